@@ -1,0 +1,3 @@
+"""actuarial."""
+
+__all__: list[str] = []

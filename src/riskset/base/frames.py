@@ -1,0 +1,61 @@
+"""Polars inside, the user's kind of frame outside."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import polars as pl
+
+Backend: TypeAlias = Literal["polars", "pandas"]
+# A pandas or a Polars frame, whichever came in; pandas is optional, so its type is not named.
+Frame: TypeAlias = Any
+
+
+def build_frame(columns: Mapping[str, Any]) -> pl.DataFrame:
+    """A Polars frame from arrays, lists or series, with null for NaN."""
+    return pl.DataFrame([_series(name, values) for name, values in columns.items()])
+
+
+def export(table: pl.DataFrame | Mapping[str, Any], backend: Backend) -> Frame:
+    """The table as the user's kind of frame."""
+    if backend == "polars":
+        return table.fill_nan(None) if isinstance(table, pl.DataFrame) else build_frame(table)
+    import pandas as pd
+
+    columns = table.to_dict() if isinstance(table, pl.DataFrame) else table
+    return pd.DataFrame({name: _for_pandas(values) for name, values in columns.items()})
+
+
+def to_polars(frame: Frame) -> pl.DataFrame:
+    """A result's table as Polars, whichever kind it is."""
+    if isinstance(frame, pl.DataFrame):
+        return frame
+    columns = {}
+    for name, column in frame.items():
+        plain = isinstance(column.dtype, np.dtype) and column.dtype.kind != "O"
+        present = column.astype(object).where(column.notna(), None)
+        columns[name] = column.to_numpy() if plain else present.tolist()
+    return build_frame(columns)
+
+
+def _series(name: str, values: Any) -> pl.Series:
+    if isinstance(values, np.ndarray):
+        has_gaps = values.dtype.kind == "f" and bool(np.isnan(values).any())
+        return pl.Series(name, values, nan_to_null=has_gaps)
+    series = values.alias(name) if isinstance(values, pl.Series) else pl.Series(name, values)
+    return series.fill_nan(None) if series.dtype.is_float() else series
+
+
+def _for_pandas(values: Any) -> Any:
+    """Convert without pyarrow, which pandas users need not have."""
+    import pandas as pd
+
+    if not isinstance(values, pl.Series):
+        return values
+    if isinstance(values.dtype, pl.Enum):
+        codes = values.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+        return pd.Categorical.from_codes(codes, values.dtype.categories.to_list())
+    if values.dtype == pl.String and len(values):
+        runs = values.rle().struct.unnest()
+        return pd.Series(runs["value"].to_list()).array.repeat(runs["len"].to_numpy())
+    return values.to_list() if values.dtype.is_nested() else values.to_numpy()

@@ -1,0 +1,52 @@
+"""Numbers and users' labels as text for people."""
+
+import math
+import re
+
+import polars as pl
+
+# Control characters and the marks that reorder text could rewrite what a terminal shows.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: object) -> str:
+    """The text with control characters spelled out."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], str(text))
+
+
+def show(value: object, digits: int = 6) -> str:
+    """A cell for reading: rounded, whole numbers bare, and a dash when undefined."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, float):
+        whole = 10**digits <= abs(value) < 1e15
+        return f"{value:.0f}" if whole else f"{value + 0.0:.{digits}g}"
+    return printable(value)
+
+
+def show_p(p_value: float | None) -> str:
+    """A p-value for a sentence."""
+    if p_value is None or math.isnan(p_value):
+        return "p undefined"
+    return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.3g}"
+
+
+def counted(number: float, noun: str, plural: str | None = None) -> str:
+    """'1 row', '2,000 rows'."""
+    amount = f"{number:,.0f}" if float(number).is_integer() else f"{number:,.1f}"
+    return f"{amount} {noun if number == 1 else plural or noun + 's'}"
+
+
+def text_table(frame: pl.DataFrame) -> str:
+    """Aligned columns, never wrapped or cut."""
+    from rich.cells import cell_len
+
+    columns = []
+    for series in frame:
+        cells = [printable(series.name), *map(show, series)]
+        width = max(map(cell_len, cells))
+        gaps = [" " * (width - cell_len(cell)) for cell in cells]
+        pairs = zip(gaps, cells, strict=True)
+        numeric = series.dtype.is_numeric()
+        columns.append([gap + cell if numeric else cell + gap for gap, cell in pairs])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

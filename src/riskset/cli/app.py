@@ -1,0 +1,94 @@
+"""Assembling the subcommands, and turning errors and warnings into messages."""
+
+import dataclasses
+import functools
+import importlib
+import inspect
+import pkgutil
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import typer
+
+from riskset import __version__
+from riskset.base.errors import InputError, RisksetWarning
+from riskset.base.text import printable
+from riskset.cli import commands
+from riskset.cli.output import note
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    build_app()(arguments, prog_name="riskset")
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_root)
+    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
+        for command in importlib.import_module(module.name).COMMANDS:
+            app.command()(_as_command(command))
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"riskset {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Competing-risks analysis. Start with: riskset report FILE --time COL --event COL"""
+
+
+def _as_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread parameters that are dataclasses into options, so that commands can share them."""
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RisksetWarning)
+            warnings.showwarning = lambda message, *_: note(str(message))
+            try:
+                _call(command, given)
+            except InputError as error:
+                typer.echo(f"error: {printable(error)}", err=True)
+                raise typer.Exit(2) from None
+
+    options = _options(command)
+    run.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
+    run.__annotations__ = {option.name: option.annotation for option in options}
+    return run
+
+
+def _options(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    options = []
+    for parameter in inspect.signature(function).parameters.values():
+        if _is_option_set(parameter):
+            options += _options(parameter.annotation)
+        else:
+            options.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
+    return options
+
+
+def _call(function: Callable[..., Any], given: dict[str, Any]) -> Any:
+    return function(
+        **{
+            name: _call(parameter.annotation, given) if _is_option_set(parameter) else given[name]
+            for name, parameter in inspect.signature(function).parameters.items()
+        }
+    )
+
+
+def _is_option_set(parameter: inspect.Parameter) -> bool:
+    return isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)

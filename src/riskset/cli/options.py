@@ -1,0 +1,96 @@
+"""Options that subcommands share."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from riskset.base.errors import InputError
+from riskset.cli.file_options import FileOptions
+from riskset.data import Lifetimes, lifetimes
+from riskset.data.outcomes import AUTO
+
+
+def option(text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar)
+
+
+Cause = Annotated[list[str] | None, option("A cause; repeat to pool several.", "LABEL")]
+At = Annotated[str | None, option("Times to report, such as 1,2,5.", "TIMES")]
+ConfLevel = Annotated[float, option("The coverage of confidence limits.", "LEVEL")]
+ConfType = Annotated[str, option("log-log, log, plain, logit or arcsine.", "SCALE")]
+Seed = Annotated[int, option("The seed for resampling.", "N")]
+Strata = Annotated[list[str] | None, option("A column of strata; may be repeated.", "COL")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LivesOptions:
+    """The arguments of `lifetimes`, under the same names."""
+
+    source: FileOptions
+    time: Annotated[str, option("The column of times or dates of failure or loss.", "COL")]
+    event: Annotated[list[str], option("The column of causes; repeat for 0/1 columns.", "COL")]
+    censored: Annotated[
+        list[str] | None,
+        option("The labels that mean a loss, such as 1,2; '' for a blank; none if none.", "LABEL"),
+    ] = None
+    by: Annotated[list[str] | None, option("A column of groups; may be repeated.", "COL")] = None
+    entry: Annotated[str | None, option("The column of delayed entry times.", "COL")] = None
+    count: Annotated[str | None, option("The column of frequencies.", "COL")] = None
+    weight: Annotated[str | None, option("The column of sampling weights.", "COL")] = None
+    origin: Annotated[str | None, option("For dates: when each life began.", "COL|DATE")] = None
+    unit: Annotated[str, option("What dates are counted in: seconds to years.", "NAME")] = "days"
+    cause_sep: Annotated[str | None, option("What joins simultaneous causes.", "TEXT")] = None
+    missing: Annotated[str, option("What to do with missing values.", "error|drop")] = "error"
+    tie_tolerance: Annotated[float, option("Times this close, relatively, tie.", "X")] = 1e-9
+
+    def load(self) -> Lifetimes:
+        table = self.source.read()
+        event = split_names(self.event, table.columns)
+        censored: Any = AUTO
+        if self.censored is not None:
+            labels = table.labels(event[0]).drop_nulls().unique()
+            named = split_names(self.censored, {str(label) for label in labels})
+            no_losses = [text.casefold() for text in named] == ["none"]
+            is_label = any(str(label).casefold() == "none" for label in labels)
+            censored = None if no_losses and not is_label else named
+        return lifetimes(
+            table,
+            time=self.time,
+            event=event[0] if len(event) == 1 else event,
+            censored=censored,
+            by=self.by and split_names(self.by, table.columns),
+            entry=self.entry,
+            count=self.count,
+            weight=self.weight,
+            origin=self.origin,
+            unit=self.unit,
+            cause_sep=self.cause_sep,
+            missing=self.missing,
+            tie_tolerance=self.tie_tolerance,
+        )
+
+
+def split_names(texts: list[str], known: Any) -> list[str]:
+    """Repeated or comma-separated names. A known name that holds a comma stays whole."""
+    return [part for text in texts for part in ([text] if text in known else text.split(","))]
+
+
+def parse_cause(texts: list[str] | None, lives: Lifetimes) -> list[str] | None:
+    return split_names(texts, set(map(str, lives.causes))) if texts else None
+
+
+def parse_numbers(name: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{name} takes numbers separated by commas, such as 1,2.5,5; got {text!r}."
+        ) from None
+
+
+def at_most_one(**given: object) -> None:
+    """Refuse options that each ask for a different table."""
+    names = [f"--{name.replace('_', '-')}" for name, v in given.items() if v not in (None, False)]
+    if len(names) > 1:
+        raise InputError(f"{' and '.join(names)} each ask for a different table. Give one of them.")

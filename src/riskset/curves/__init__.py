@@ -1,0 +1,19 @@
+"""Step curves: survival, cumulative hazard and incidence, and all that can be read off them."""
+
+from riskset.curves.curve import Curves
+from riskset.curves.estimators import (
+    censoring_curve,
+    cumulative_incidence,
+    kaplan_meier,
+    median_follow_up,
+    nelson_aalen,
+)
+
+__all__ = [
+    "Curves",
+    "censoring_curve",
+    "cumulative_incidence",
+    "kaplan_meier",
+    "median_follow_up",
+    "nelson_aalen",
+]

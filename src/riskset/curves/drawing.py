@@ -1,0 +1,119 @@
+"""Laying out `Curves` as a figure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from riskset.base.errors import InputError
+from riskset.curves.limits import normal_quantile
+from riskset.curves.steps import Steps, initial_value
+from riskset.data.labels import Labels, as_list
+from riskset.data.risk_table import RiskTable
+from riskset.plots import style
+from riskset.plots.steps import ROW_INCHES, StepLine, draw_at_risk, draw_stack, draw_steps
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from riskset.curves.curve import Curves
+
+_MOST_WITH_LIMITS = 4
+
+
+def chosen_groups(labels: Labels, group: Any) -> list[int]:
+    """The codes of the groups to draw."""
+    wanted = range(len(labels)) if group is None else as_list(group)
+    if not 0 < len(wanted) <= style.MOST_SERIES:
+        raise InputError(
+            f"A plot shows from 1 to {style.MOST_SERIES} groups, not {len(wanted):,}. "
+            "Choose some with group=[...]."
+        )
+    return list(wanted) if group is None else [labels.index(label, "group") for label in wanted]
+
+
+def finish_time_axis(
+    ax: "Axes", table: RiskTable, labels: Labels, groups: list[int], at_risk: bool
+) -> None:
+    """Fit the axis to the follow-up of the groups, with their at-risk rows if wanted."""
+    end = float(table.time[table.last[groups]].max())
+    ax.set_xlim(table.origin, end + (0.02 * (end - table.origin) or 1))
+    ax.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
+    if at_risk:
+        tints = [style.colour(index) for index in range(len(groups))]
+        names = [labels[group] for group in groups]
+        draw_at_risk(ax, names, tints, lambda ticks: table.at_risk_at(ticks)[groups])
+
+
+def step_line(curves: "Curves", steps: Steps, group: int, limits: bool, marks: bool) -> StepLine:
+    table = curves.risk_table
+    rows = slice(table.starts[group], table.starts[group + 1])
+    value = np.append(initial_value(curves.kind), steps.estimate[rows])
+    lower = upper = marked = None
+    if limits:
+        error = np.sqrt(np.append(0.0, steps.variance[rows]))
+        lower, upper = curves.limits(value, normal_quantile(curves.conf_level) * error)
+    if marks:
+        marked = np.append(False, table.exits[steps.censoring, rows].any(axis=0))
+    return StepLine(np.append(table.origin, table.time[rows]), value, lower, upper, marked)
+
+
+def plot_curves(
+    curves: "Curves", ax: "Axes | None", group: Any, limits: bool | None, marks: bool, at_risk: bool
+) -> "Figure":
+    groups, causes = chosen_groups(curves.group_labels, group), range(len(curves.cause_labels))
+    split = ax is None and len(groups) > 1 and len(causes) > 1
+    pages = [[cause] for cause in causes] if split else [list(causes)]
+    height = ROW_INCHES * (len(groups) + 1) * at_risk
+    figure, axes = style.panels(len(pages), ax, extra_height=height)
+    for panel, page in zip(axes, pages, strict=True):
+        pairs = [(place, code, cause) for place, code in enumerate(groups) for cause in page]
+        shaded = len(pairs) <= _MOST_WITH_LIMITS if limits is None else limits
+        handles, names = [], []
+        for place, code, cause in pairs:
+            series = place if len(groups) > 1 else cause
+            crossed = len(groups) > 1 and len(page) > 1
+            dashes = style.DASHES[cause % len(style.DASHES)] if crossed else style.dash(series)
+            line = step_line(curves, curves.steps[cause], code, shaded, marks)
+            handles.append(draw_steps(panel, line, style.colour(series), dashes))
+            parts = [curves.group_labels[code]] * (len(groups) > 1)
+            parts += [curves.cause_labels[cause]] * (len(page) > 1)
+            names.append(": ".join(map(str, parts)))
+        if len(pairs) > 1:
+            style.legend(panel, handles, names)
+        style.label_axes(panel, curves.time_label, curves.value_label, _title(curves, page, groups))
+        finish_time_axis(panel, curves.risk_table, curves.group_labels, groups, at_risk)
+    top = 1.02 if curves.kind == "survival" else max(p.dataLim.y1 for p in axes) * 1.05
+    axes[0].set_ylim(0, top if 0 < top < np.inf else 1)
+    return figure
+
+
+def plot_stacked(curves: "Curves", ax: "Axes | None", group: Any, at_risk: bool) -> "Figure":
+    if curves.kind != "incidence":
+        raise InputError("Only incidences add up, so only they can be stacked.")
+    if np.sum([steps.events for steps in curves.steps], axis=0).max() > 1:
+        raise InputError(
+            "With simultaneous causes the incidences overlap, so a stack would count failures "
+            "twice. Stack pattern_incidence(lives) instead."
+        )
+    groups = chosen_groups(curves.group_labels, group)
+    figure, axes = style.panels(len(groups), ax, extra_height=ROW_INCHES * at_risk)
+    for panel, code in zip(axes, groups, strict=True):
+        lines = [step_line(curves, steps, code, False, False) for steps in curves.steps]
+        handles = draw_stack(panel, lines[0].time, [line.value for line in lines])
+        style.legend(panel, handles[::-1], list(curves.cause_labels)[::-1], "upper left")
+        title = curves.group_labels[code] if len(curves.group_labels) > 1 else None
+        style.label_axes(panel, curves.time_label, curves.value_label, title)
+        panel.set_ylim(0, 1)
+        finish_time_axis(panel, curves.risk_table, curves.group_labels, [code], at_risk)
+    return figure
+
+
+def _title(curves: "Curves", causes: list[int], groups: list[int]) -> str | None:
+    """Names whatever the legend does not."""
+    parts = []
+    if len(groups) == 1 < len(curves.group_labels):
+        parts.append(curves.group_labels[groups[0]])
+    if len(causes) == 1 and curves.cause_labels[causes[0]] not in ("any", "censored"):
+        parts.append(curves.cause_labels[causes[0]])
+    return ": ".join(map(str, parts)) or None

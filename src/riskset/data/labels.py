@@ -1,0 +1,117 @@
+"""Users' labels for causes, groups and strata, and the codes that stand for them."""
+
+import functools
+import math
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Ints
+from riskset.base.errors import InputError, listing, nearest
+
+_COUNTING_RANGE = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Distinct labels in display order. Code i stands for the i-th."""
+
+    values: pl.Series
+
+    @classmethod
+    def of(cls, *labels: Any) -> "Labels":
+        return cls(pl.Series(labels))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._listed)
+
+    def __getitem__(self, code: int) -> Any:
+        return self._listed[code]
+
+    @functools.cached_property
+    def _listed(self) -> list[Any]:
+        return self.values.to_list()
+
+    def take(self, codes: Ints) -> pl.Series:
+        return self.values.gather(codes)
+
+    def matches(self, label: Any) -> list[int]:
+        """Codes of the label itself or, failing that, of its other spellings."""
+        exact = [code for code, known in enumerate(self) if known == label]
+        key = label_key(label)
+        return exact or [code for code, known in enumerate(self) if label_key(known) == key]
+
+    def index(self, label: Any, what: str) -> int:
+        """The label's code. `what` names its role for the error, such as "cause"."""
+        codes = self.matches(label)
+        if len(codes) == 1:
+            return codes[0]
+        known = f"Choose from {listing(self, 20)}." if len(self) else f"The data hold no {what}."
+        raise InputError(f"There is no {what} {label!r}.{nearest(label, self)} {known}")
+
+
+def label_key(label: Any) -> str:
+    """What stays the same across a label's spellings: 'Died ' and 'died', or 1 and '1.0'."""
+    text = unicodedata.normalize("NFKC", str(label)).strip().casefold()
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    if not math.isfinite(number) or abs(number) >= 2**53 or "_" in text:
+        return text
+    return str(int(number)) if number.is_integer() else repr(number)
+
+
+def as_list(labels: Any) -> list[Any]:
+    """One label or several as a list."""
+    if isinstance(labels, str | bytes) or not hasattr(labels, "__iter__"):
+        return [labels]
+    return [item.item() if isinstance(item, np.generic) else item for item in labels]
+
+
+def encode(column: pl.Series) -> tuple[Ints, Labels]:
+    """Codes and sorted labels for a column with nothing missing. Categories keep their order."""
+    if column.dtype.is_float() and ((column.abs() < 2**53) & (column == column.floor())).all():
+        column = column.cast(pl.Int64)
+    if column.dtype == pl.String:
+        levels = column.unique().sort()
+        codes = column.cast(pl.Enum(levels)).to_physical().to_numpy()
+        return codes.astype(np.int32), Labels(levels)
+    physical = column.to_physical()
+    if physical.dtype.is_integer() or physical.dtype == pl.Boolean:
+        numbers = physical.to_numpy()
+        low, high = int(numbers.min()), int(numbers.max())
+        if high - low < _COUNTING_RANGE and high < 2**63:
+            offsets = numbers.astype(np.int64, copy=False) - low
+            present = np.bincount(offsets) > 0
+            distinct = pl.Series(np.flatnonzero(present) + low).cast(physical.dtype)
+            if isinstance(column.dtype, pl.Enum):
+                distinct = column.dtype.categories.gather(distinct)
+            codes = offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+            return codes.astype(np.int32), Labels(distinct.cast(column.dtype))
+    codes = column.rank("dense").to_numpy().astype(np.int32) - 1
+    return codes, Labels(column.unique().sort())
+
+
+def encode_together(columns: Sequence[pl.Series]) -> tuple[Ints, Labels]:
+    """Codes for the combinations that occur, labelled like 'arm=A, sex=F' if there are several."""
+    encoded = [encode(column) for column in columns]
+    codes, labels = encoded[0]
+    if len(columns) == 1:
+        return codes, labels
+    for more_codes, more_labels in encoded[1:]:
+        codes, labels = encode(pl.Series(codes.astype(np.int64) * len(more_labels) + more_codes))
+    example = np.empty(len(labels), dtype=np.int64)
+    example[codes] = np.arange(len(codes))
+    parts = [
+        [f"{column.name}={label}" for label in own_labels.take(own_codes[example])]
+        for column, (own_codes, own_labels) in zip(columns, encoded, strict=True)
+    ]
+    return codes, Labels(pl.Series([", ".join(part) for part in zip(*parts, strict=True)]))

@@ -1,0 +1,148 @@
+"""`Lifetimes`: validated times and causes, and their cached risk table."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Ints, group_sum
+from riskset.base.errors import InputError, listing
+from riskset.base.frames import Backend, export
+from riskset.base.results import Result, Summary
+from riskset.base.text import counted
+from riskset.data.labels import Labels, as_list, encode_together
+from riskset.data.outcomes import Outcomes
+from riskset.data.risk_table import RiskTable
+from riskset.data.rows import Rows
+from riskset.data.tabulate import tabulate
+from riskset.files.series import gaps_in, to_series
+from riskset.files.table import Table
+
+_OPTIONS = {"entry": "delayed entry", "weight": "sampling weights", "count": "counts"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Lifetimes(Result):
+    """Times and causes, checked once. Make them with `riskset.lifetimes`."""
+
+    rows: Rows
+    outcomes: Outcomes
+    group_labels: Labels
+    source: Table
+    backend: Backend = "polars"
+    # The column given for each argument of `lifetimes` that was used.
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    unit: str | None = None
+    tie_tolerance: float = 1e-9
+    notes: tuple[str, ...] = ()
+
+    @property
+    def causes(self) -> tuple[Any, ...]:
+        """The causes of failure, under the user's own labels."""
+        return tuple(self.outcomes.causes)
+
+    @property
+    def groups(self) -> tuple[Any, ...]:
+        """The groups; ("all",) without `by`."""
+        return tuple(self.group_labels)
+
+    @functools.cached_property
+    def risk_table(self) -> RiskTable:
+        return tabulate(self.rows, len(self.outcomes), len(self.group_labels), self.tie_tolerance)
+
+    @property
+    def time_label(self) -> str:
+        """What an axis calls time."""
+        return f"Time ({self.unit})" if self.unit else str(self.columns.get("time", "time"))
+
+    def uses(self, option: str) -> bool:
+        """Whether "entry", "count" or "weight" was given."""
+        return getattr(self.rows, option) is not None
+
+    def refuse(self, method: str, *options: str) -> None:
+        """Stop a method that is not valid with "entry", "count" or "weight"."""
+        for option in options:
+            if self.uses(option):
+                raise InputError(
+                    f"{method} is not valid with {_OPTIONS[option]} ({option}=). "
+                    f"Use a method that allows for it, or build the lifetimes without {option}."
+                )
+
+    def need_rows(self, method: str) -> Rows:
+        """The individual rows, for a method that cannot work from the risk table."""
+        return self.rows
+
+    def column(self, given: Any, role: str, reading: str = "values") -> pl.Series:
+        """A further column, by name or as an array, aligned with the rows and complete.
+
+        `reading` is the method of `Table` that types it: values, labels, numbers or times.
+        """
+        rows = self.need_rows(role)
+        table, name = self.source, given
+        if hasattr(given, "__len__") and not isinstance(given, str):
+            table, name = replace(table, columns={role: to_series(given, role)}), role
+        values: pl.Series = getattr(table, reading)(name)
+        length = len(self.source.columns[self.columns["time"]])
+        if len(values) != length:
+            raise InputError(
+                f"{role} has {len(values):,} values for {length:,} rows. Give one per row."
+            )
+        values = values if rows.position is None else values.gather(rows.position)
+        if (gaps := gaps_in(values)) is not None:
+            remedy = "Fill them in, or remove those rows before building the lifetimes."
+            raise table.error(name, rows.positions[gaps], "is missing", remedy)
+        return values.alias(str(name))
+
+    def classify(self, given: Any, role: str) -> tuple[Ints, Labels]:
+        """Codes and labels from a column, a list of columns or an array, such as strata."""
+        names = as_list(given) if isinstance(given, list | tuple) else []
+        by_name = 0 < len(names) < len(self.rows) and all(isinstance(n, str) for n in names)
+        columns = names if by_name else [given]
+        return encode_together([self.column(column, role, "labels") for column in columns])
+
+    def stratified(self, strata: Any) -> tuple[RiskTable, Ints, Ints]:
+        """A risk table with a group for each stratum and group that occur together.
+
+        Returns the table and, for each of its groups, the stratum and the original group.
+        They are ordered by stratum, then group.
+        """
+        size = len(self.group_labels)
+        if strata is None:
+            return self.risk_table, np.zeros(size, dtype=np.int64), np.arange(size)
+        stratum, _ = self.classify(strata, "strata")
+        group = 0 if self.rows.group is None else self.rows.group
+        cell, cells = encode_together([pl.Series(stratum.astype(np.int64) * size + group)])
+        rows = replace(self.rows, group=cell)
+        table = tabulate(rows, len(self.outcomes), len(cells), self.tie_tolerance)
+        return table, *np.divmod(cells.values.to_numpy(), size)
+
+    def regrouped(self, group: Ints | None = None, labels: Labels | None = None) -> "Lifetimes":
+        """The same units in other groups; with no arguments, pooled."""
+        columns = {role: name for role, name in self.columns.items() if role != "by"}
+        rows = replace(self.rows, group=group)
+        return replace(self, rows=rows, group_labels=labels or Labels.of("all"), columns=columns)
+
+    def _summary(self) -> Summary:
+        table = self.risk_table
+        totals = group_sum(table.exits, table.starts)
+        columns = {"group": self.group_labels.values, "n": totals.sum(axis=0)}
+        columns["censored"] = totals[0]
+        for label, failures in zip(self.outcomes.pattern_labels, totals[1:], strict=True):
+            columns[f"failed: {label}"] = failures
+        losses = self.outcomes.loss_labels
+        notes = [f"Counted as a loss: {listing(losses)}."] if losses else []
+        notes += [f"With {what}." for option, what in _OPTIONS.items() if self.uses(option)]
+        title = f"Lifetimes: {counted(float(totals.sum()), 'unit')}"
+        return Summary(title, export(columns, "polars"), [*notes, *self.notes])
+
+
+def check_lifetimes(lives: object) -> None:
+    """Explain the commonest slip: handing a method the raw frame."""
+    if not isinstance(lives, Lifetimes):
+        raise InputError(
+            f"Expected lifetimes, got a {type(lives).__name__}. Build them first: "
+            "lives = rs.lifetimes(data, time=..., event=...)."
+        )

@@ -1,0 +1,218 @@
+"""How each unit's observation ended: in a loss, or in failure from one or several causes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Bools, Ints
+from riskset.base.errors import InputError, listing
+from riskset.data.labels import Labels, as_list, encode, label_key
+
+MAX_CAUSES = 100
+MAX_PATTERNS = 2_000
+CENSORED_WORDS = frozenset(
+    {
+        "0",
+        "false",
+        "censored",
+        "censor",
+        "cens",
+        "right censored",
+        "alive",
+        "living",
+        "survived",
+        "suspended",
+        "suspension",
+        "lost",
+        "lost to follow up",
+        "withdrawn",
+        "running",
+        "unfailed",
+        "no event",
+        "event free",
+    }
+)
+_CENSORING_COLUMNS = frozenset({"cnsr", "cens", "censor", "censored", "censoring", "iscensored"})
+
+
+class Auto:
+    """The default of `censored`: find the label that means a loss."""
+
+    def __repr__(self) -> str:
+        return "<auto>"
+
+
+AUTO = Auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Outcome 0 is a loss; outcome i + 1 is failure from the causes in `patterns[i]`."""
+
+    causes: Labels
+    patterns: tuple[tuple[int, ...], ...]
+    loss_labels: tuple[Any, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.patterns) + 1
+
+    @property
+    def simultaneous(self) -> bool:
+        return any(len(pattern) > 1 for pattern in self.patterns)
+
+    @property
+    def pattern_labels(self) -> Labels:
+        if self.patterns == tuple((code,) for code in range(len(self.causes))):
+            return self.causes
+        return Labels.of(*("+".join(str(self.causes[c]) for c in p) for p in self.patterns))
+
+    def codes(self, cause: Any) -> list[int]:
+        """Codes of one cause or a list of them; of every cause for None."""
+        if cause is None:
+            return list(range(len(self.causes)))
+        codes = sorted({self.causes.index(label, "cause") for label in as_list(cause)})
+        if not codes:
+            raise InputError(f"cause is an empty list. Choose from {listing(self.causes)}.")
+        return codes
+
+    def select(self, cause: Any) -> Bools:
+        """Which outcomes are failures that involve the cause, or any of a list of causes."""
+        wanted = set(self.codes(cause))
+        return np.array([False, *(not wanted.isdisjoint(pattern) for pattern in self.patterns)])
+
+    def label(self, cause: Any) -> Any:
+        """What tables call the cause: its own label, 'a or b' for a list, 'any' for None."""
+        if cause is None:
+            return "any"
+        labels = [self.causes[code] for code in self.codes(cause)]
+        return labels[0] if len(labels) == 1 else " or ".join(map(str, labels))
+
+
+def outcomes_from_labels(
+    column: pl.Series, censored: Any, cause_sep: str | None, doubts: list[str]
+) -> tuple[Ints, Outcomes]:
+    """Outcome codes for a column of labels. Doubts about the coding are added to `doubts`."""
+    codes, labels = encode(column)
+    _check_label_count(column, labels, MAX_CAUSES + 10 if cause_sep is None else MAX_PATTERNS)
+    if isinstance(censored, Auto):
+        losses = _find_losses(column.name, labels, doubts)
+    else:
+        losses = _named_losses(column.name, labels, censored, doubts)
+    failing = [code for code in range(len(labels)) if code not in losses]
+    if cause_sep is None:
+        causes = Labels(labels.take(np.array(failing, dtype=np.int64)))
+        members: list[tuple[int, ...]] = [(code,) for code in range(len(failing))]
+    else:
+        causes, members = _split([labels[code] for code in failing], cause_sep)
+    _check_label_count(column, causes, MAX_CAUSES)
+    pattern_of = dict(zip(failing, members, strict=True))
+    ended = [pattern_of.get(code, ()) for code in range(len(labels))]
+    return _number_patterns(codes, ended, causes, tuple(labels[code] for code in losses))
+
+
+def outcomes_from_indicators(names: Sequence[Any], flags: Bools) -> tuple[Ints, Outcomes]:
+    """Outcome codes from one row of flags per cause. A unit with no flag is a loss."""
+    if len(names) > MAX_CAUSES:
+        raise InputError(f"event lists {len(names)} causes; the limit is {MAX_CAUSES}. Pool some.")
+    codes = np.zeros(flags.shape[1], dtype=np.int32)
+    ended: list[tuple[int, ...]] = [()]
+    for cause, flag in enumerate(flags):
+        codes, seen = encode(pl.Series(2 * codes + flag))
+        ended = [ended[code // 2] + (cause,) * (code % 2) for code in seen]
+        if len(ended) > MAX_PATTERNS:
+            raise InputError(
+                f"The event columns combine in more than {MAX_PATTERNS:,} ways, which is the "
+                "limit. Pool the rarer causes."
+            )
+    return _number_patterns(codes, ended, Labels.of(*map(str, names)), ())
+
+
+def _number_patterns(
+    codes: Ints, ended: list[tuple[int, ...]], causes: Labels, loss_labels: tuple[Any, ...]
+) -> tuple[Ints, Outcomes]:
+    patterns = sorted({pattern for pattern in ended if pattern}, key=lambda p: (len(p), p))
+    number = {pattern: outcome for outcome, pattern in enumerate([(), *patterns])}
+    outcome_of = np.array([number[pattern] for pattern in ended], dtype=np.int32)
+    unchanged = np.array_equal(outcome_of, np.arange(len(ended)))
+    return codes if unchanged else outcome_of[codes], Outcomes(causes, tuple(patterns), loss_labels)
+
+
+def _check_label_count(column: pl.Series, labels: Labels, most: int) -> None:
+    fractional = labels.values.dtype.is_float() and len(labels) > max(10, len(column) / 2)
+    if len(labels) > most or fractional:
+        raise InputError(
+            f"Column {column.name!r} holds {len(labels):,} different causes, such as "
+            f"{listing(labels.values.head(3))}. Are time and event swapped? "
+            f"If not, pool the rarer causes: the limit is {MAX_CAUSES}."
+        )
+
+
+def _means_loss(label: Any) -> bool:
+    return re.sub(r"(?<=[a-z])[-_\s]+", " ", label_key(label)) in CENSORED_WORDS
+
+
+def _find_losses(name: str, labels: Labels, doubts: list[str]) -> list[int]:
+    keys = {label_key(label) for label in labels}
+    losses = [code for code, label in enumerate(labels) if _means_loss(label)]
+    in_words = any(label_key(labels[code]) not in ("0", "false") for code in losses)
+    if "".join(filter(str.isalpha, name.casefold())) in _CENSORING_COLUMNS and not in_words:
+        raise InputError(
+            f"In a column called {name!r}, 0 usually means a failure and the other codes losses. "
+            f"It holds {listing(labels)}: say which mean a loss, such as censored=[1, 2] or "
+            "censored=0."
+        )
+    if not losses and keys == {"1", "2"}:
+        raise InputError(
+            f"Column {name!r} holds only 1 and 2. In R's usual coding 1 is a loss and 2 a "
+            "failure: for that, pass censored=1. If they are two causes, pass censored=None."
+        )
+    if not losses and keys not in ({"1"}, {"true"}):
+        doubts.append(
+            f"No label in column {name!r} is known to mean a loss, so all are taken as causes: "
+            f"{listing(labels)}. Name the loss with censored=, or confirm with censored=None."
+        )
+    return losses
+
+
+def _named_losses(name: str, labels: Labels, censored: Any, doubts: list[str]) -> list[int]:
+    wanted = [] if censored is None else as_list(censored)
+    losses = sorted({code for label in wanted for code in labels.matches(label)})
+    absent = [label for label in wanted if not labels.matches(label)]
+    # A sample with no losses is ordinary; a misspelt label would turn losses into failures.
+    if absent and not losses and not _plainly_no_losses(absent, labels):
+        doubts.append(
+            f"censored={listing(absent)} does not occur in column {name!r}, so all its labels are "
+            f"taken as causes: {listing(labels)}. If there are no losses, pass censored=None."
+        )
+    elif losses and (misspelt := [label for label in absent if _is_word(label)]):
+        doubts.append(
+            f"censored={listing(misspelt)} does not occur in column {name!r}, which holds "
+            f"{listing(labels)}. Check its spelling."
+        )
+    return losses
+
+
+def _plainly_no_losses(absent: list[Any], labels: Labels) -> bool:
+    return not any(map(_is_word, [*absent, *labels])) and not any(map(_means_loss, labels))
+
+
+def _is_word(label: Any) -> bool:
+    return isinstance(label, str) and any(map(str.isalpha, label))
+
+
+def _split(labels: list[Any], cause_sep: str) -> tuple[Labels, list[tuple[int, ...]]]:
+    if not isinstance(cause_sep, str) or not cause_sep:
+        raise InputError(f"cause_sep must be the text between causes, like '+'; got {cause_sep!r}.")
+    parts = [{part.strip() for part in str(label).split(cause_sep)} for label in labels]
+    if blank := [label for label, names in zip(labels, parts, strict=True) if "" in names]:
+        raise InputError(
+            f"Splitting {listing(blank)} at {cause_sep!r} leaves an empty cause. "
+            "Correct the label or choose another cause_sep."
+        )
+    names = sorted(set().union(*parts))
+    members = [tuple(sorted(names.index(name) for name in pattern)) for pattern in parts]
+    return Labels(pl.Series(names, dtype=pl.String)), members

@@ -1,0 +1,42 @@
+"""The validated input, one element per row."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Arrays of equal length. None stands for an option that was not given."""
+
+    time: Floats
+    outcome: Ints
+    group: Ints | None = None
+    entry: Floats | None = None
+    count: Floats | None = None
+    weight: Floats | None = None
+    # Where each row stood in the user's table, if some were left out.
+    position: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def mass(self) -> Floats | None:
+        """What each row adds to a total: its count times its weight."""
+        if self.count is None or self.weight is None:
+            return self.weight if self.count is None else self.count
+        return self.count * self.weight
+
+    @property
+    def positions(self) -> Ints:
+        return np.arange(len(self)) if self.position is None else self.position
+
+    def subset(self, keep: Bools | Ints) -> "Rows":
+        arrays: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays["position"] = self.positions
+        arrays = {name: None if a is None else a[keep] for name, a in arrays.items()}
+        return Rows(**arrays)

@@ -1,0 +1,3 @@
+"""hypotheses."""
+
+__all__: list[str] = []

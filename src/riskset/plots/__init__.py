@@ -1,0 +1,1 @@
+"""Drawing. Plots take arrays and labels; they know no estimator."""

@@ -1,0 +1,116 @@
+"""The look that all plots share."""
+
+import functools
+import io
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, cast
+
+from riskset.base.errors import InputError
+from riskset.base.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+DASHES = ("solid", "dashed", "dotted", "dashdot")
+GREY = "#555555"
+MOST_SERIES = len(COLOURS) * len(DASHES)
+MOST_PANELS = 24
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def dash(index: int) -> str:
+    """Tells apart the series that must share a colour."""
+    return DASHES[index // len(COLOURS) % len(DASHES)]
+
+
+def literal(label: object, most: int = 40) -> str:
+    """A user's label, shortened, that Matplotlib will not read as mathematics."""
+    text = printable(label)
+    if len(text) > most:
+        text = f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
+    return text.replace("$", r"\$")
+
+
+def panels(
+    count: int = 1, ax: "Axes | None" = None, *, extra_height: float = 0.0, share_y: bool = True
+) -> tuple["Figure", list["Axes"]]:
+    """Styled axes, two to a row, on a figure that pyplot does not hold; or the user's own axes."""
+    if ax is not None:
+        if count > 1:
+            raise InputError(
+                f"This plot needs {count} panels, but ax is one. Leave ax out, or choose one "
+                "group or cause."
+            )
+        return cast("Figure", ax.get_figure(root=True)), [ax]
+    if count > MOST_PANELS:
+        raise InputError(
+            f"This plot would have {count} panels; the limit is {MOST_PANELS}. "
+            "Choose fewer groups or causes."
+        )
+    columns = min(count, 2)
+    rows = math.ceil(count / columns)
+    size = (7.0, 4.2 + extra_height) if count == 1 else (10.0, rows * (3.6 + extra_height))
+    figure = _figure_type()(figsize=size, layout="constrained")
+    axes: list[Axes] = []
+    for index in range(count):
+        shared = axes[0] if axes and share_y else None
+        axes.append(figure.add_subplot(rows, columns, index + 1, sharey=shared))
+        axes[-1].spines[["top", "right"]].set_visible(False)
+        axes[-1].grid(axis="y", color="#E5E5E5", linewidth=0.6)
+        axes[-1].set_axisbelow(True)
+    return figure, axes
+
+
+def label_axes(ax: "Axes", x_label: object, y_label: object, title: object = None) -> None:
+    ax.set_xlabel(literal(x_label, 60))
+    ax.set_ylabel(literal(y_label, 50))
+    if title is not None:
+        ax.set_title(textwrap.fill(literal(title, 100), 52), loc="left", fontsize="medium")
+
+
+def legend(
+    ax: "Axes", handles: Sequence[Any], labels: Sequence[object], place: Any = "best"
+) -> None:
+    """Handles are passed by hand because Matplotlib hides labels that start with an underscore."""
+    texts = [literal(label) for label in labels]
+    if len(handles) > len(COLOURS):
+        outside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
+        ax.legend(handles, texts, frameon=False, fontsize="x-small", **outside)
+    else:
+        ax.legend(handles, texts, loc=place, fontsize="small", edgecolor="none", framealpha=0.7)
+
+
+def render(figure: "Figure", file_format: str) -> bytes:
+    """The figure as a file's contents."""
+    import matplotlib
+
+    buffer = io.BytesIO()
+    # No date and no random identifiers, so that the same figure gives the same bytes.
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
+    with matplotlib.rc_context({"svg.hashsalt": "riskset"}):
+        figure.savefig(buffer, format=file_format, dpi=150, metadata=undated)
+    return buffer.getvalue()
+
+
+@functools.cache
+def _figure_type() -> "type[Figure]":
+    from matplotlib.figure import Figure
+
+    class NotebookFigure(Figure):
+        """Shows itself in a notebook even if pyplot was never imported."""
+
+        def _repr_png_(self) -> bytes:
+            return render(self, "png")
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return object.__new__, (Figure,), self.__getstate__()
+
+    return NotebookFigure

@@ -1,0 +1,3 @@
+"""systems."""
+
+__all__: list[str] = []
