@@ -7,8 +7,11 @@ from riskset.base.errors import RisksetWarning as RisksetWarning
 from riskset.curves import *
 from riskset.data import *
 from riskset.files import *
-from riskset.hypotheses import *
-from riskset.models import *
+from riskset.hypotheses.groups import *
+from riskset.hypotheses.independence import *
+from riskset.models.laws import *
+from riskset.models.parametric import *
+from riskset.models.regression import *
 from riskset.net import *
 from riskset.systems import *
 

@@ -1,3 +1,1 @@
-"""hypotheses."""
-
-__all__: list[str] = []
+"""Tests of hypotheses: comparisons of groups, and tests of independence."""

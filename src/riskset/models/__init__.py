@@ -1,3 +1,1 @@
-"""models."""
-
-__all__: list[str] = []
+"""Joint laws of net lives, likelihood fits and regression."""

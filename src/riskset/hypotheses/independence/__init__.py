@@ -1,0 +1,3 @@
+"""independence."""
+
+__all__: list[str] = []
