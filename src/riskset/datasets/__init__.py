@@ -1,3 +1,59 @@
-"""datasets."""
+"""Small public data sets, as Polars frames. `about` gives each one's source, credit and licence."""
 
-__all__: list[str] = []
+from importlib import resources
+
+import polars as pl
+
+from riskset.datasets.credits import About, about
+
+__all__ = ["About", "about", "feigl_zelen", "gehan", "hoel", "melanoma", "mgus2"]
+
+
+def melanoma() -> pl.DataFrame:
+    """205 patients operated on for melanoma in Odense, 1962 to 1977 (Andersen et al., 1993).
+
+    `time` is days from the operation; `event` is "melanoma" or "other" for a death, or "alive".
+    Also `sex`, `age`, `year` of operation, tumour `thickness` in mm, and `ulcer`.
+    """
+    return _load("melanoma")
+
+
+def mgus2() -> pl.DataFrame:
+    """1,384 Mayo Clinic patients with monoclonal gammopathy (Kyle et al., 2002).
+
+    `time` is months to the first `event`: "progression", "death" or "censored". Both are derived
+    from the source's own columns, which follow them; `hgb`, `creat` and `mspike` have gaps.
+    """
+    return _load("mgus2")
+
+
+def hoel() -> pl.DataFrame:
+    """181 irradiated mice, all followed to death (Hoel, 1972).
+
+    `time` is in days; `event` is the cause found at necropsy; `treatment` is "Control", a
+    conventional laboratory, or "Germ-free".
+    """
+    return _load("hoel")
+
+
+def gehan() -> pl.DataFrame:
+    """42 leukaemia patients in a trial of 6-mercaptopurine (Gehan, 1965).
+
+    `time` is weeks in remission; `event` is "relapse" or "censored"; `treatment` is "6-MP" or
+    "control"; `pair` numbers the matched pairs.
+    """
+    return _load("gehan")
+
+
+def feigl_zelen() -> pl.DataFrame:
+    """33 patients who died of acute myelogenous leukaemia (Feigl and Zelen, 1965).
+
+    `time` is in weeks; `event` is always "death"; `wbc` is the white cell count at diagnosis;
+    `ag` says whether Auer rods or granulation were "present".
+    """
+    return _load("feigl_zelen")
+
+
+def _load(name: str) -> pl.DataFrame:
+    content = resources.files(__name__).joinpath(f"{name}.csv").read_bytes()
+    return pl.read_csv(content, infer_schema_length=None)

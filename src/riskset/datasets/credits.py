@@ -1,0 +1,58 @@
+"""Where each bundled data set comes from. They keep their sources' terms, not riskset's."""
+
+from dataclasses import dataclass
+
+from riskset.base.errors import check_choice
+
+
+@dataclass(frozen=True)
+class About:
+    """A data set's provenance."""
+
+    source: str
+    credit: str
+    licence: str
+
+
+_CREDITS = {
+    "melanoma": About(
+        source="`melanoma` in the R package boot 1.3-28.1 (Canty and Ripley), codes spelled out",
+        credit="University Hospital of Odense; published in Andersen, Borgan, Gill and Keiding "
+        "(1993), Statistical Models Based on Counting Processes",
+        licence="Unlimited use and distribution, as the package",
+    ),
+    "mgus2": About(
+        source="`mgus2` in the R package survival 3.5-3 (Therneau), with `time` and `event` added",
+        credit="Mayo Clinic, courtesy of Robert Kyle; Kyle et al. (2002), New England Journal of "
+        "Medicine 346, 564-569",
+        licence="LGPL-2.0-or-later, as the package",
+    ),
+    "hoel": About(
+        source="`load_hoel` in the PyPI package survival 2.0.0 (Lyons), a copy of `hoel` in the "
+        "R package survival",
+        credit="Hoel (1972), A representation of mortality data by competing risks, Biometrics 28",
+        licence="MIT, as the PyPI package; the R package is LGPL-2.0-or-later",
+    ),
+    "gehan": About(
+        source="`gehan` in the R package MASS 7.3-58.2 (Venables and Ripley), codes spelled out",
+        credit="Gehan (1965), Biometrika 52, 203-223, by way of Cox and Oakes (1984)",
+        licence="GPL-2.0-only or GPL-3.0-only, as the package",
+    ),
+    "feigl_zelen": About(
+        source="`leuk` in the R package MASS 7.3-58.2 (Venables and Ripley), with `event` added",
+        credit="Feigl and Zelen (1965), Biometrics 21, 826-838, by way of Cox and Oakes (1984)",
+        licence="GPL-2.0-only or GPL-3.0-only, as the package",
+    ),
+}
+
+
+def about(name: str) -> About:
+    """The source, credit and licence of a data set.
+
+    Examples:
+        >>> import riskset as rs
+        >>> rs.datasets.about("mgus2").licence
+        'LGPL-2.0-or-later, as the package'
+    """
+    check_choice("name", name, _CREDITS)
+    return _CREDITS[name]

@@ -1,0 +1,39 @@
+"""Write the bundled data sets from the packages that publish them.
+
+Needs R with boot, survival and MASS, and PyPI's `survival`. Run from the project root.
+"""
+
+import csv
+import subprocess
+from pathlib import Path
+
+import survival
+
+FOLDER = Path("src/riskset/datasets")
+EXPORT = f"""
+save <- function(frame, name)
+  write.csv(frame, file.path("{FOLDER}", paste0(name, ".csv")), row.names=FALSE, quote=FALSE, na="")
+save(with(boot::melanoma, data.frame(
+  time, event=c("melanoma", "alive", "other")[status], sex=c("female", "male")[sex + 1],
+  age, year, thickness, ulcer=c("absent", "present")[ulcer + 1])), "melanoma")
+save(with(survival::mgus2, data.frame(
+  id, time=ifelse(pstat == 1, ptime, futime),
+  event=ifelse(pstat == 1, "progression", ifelse(death == 1, "death", "censored")),
+  age, sex, dxyr, hgb, creat, mspike, ptime, pstat, futime, death)), "mgus2")
+save(with(MASS::gehan, data.frame(
+  pair, time, event=c("censored", "relapse")[cens + 1], treatment=treat)), "gehan")
+save(with(MASS::leuk, data.frame(time, event="death", wbc, ag)), "feigl_zelen")
+"""
+
+
+def main() -> None:
+    subprocess.run(["Rscript", "-"], input=EXPORT, text=True, check=True)
+    mice = survival.datasets.load_hoel()
+    with (FOLDER / "hoel.csv").open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["time", "event", "treatment"])
+        writer.writerows(zip(map(int, mice["days"]), mice["outcome"], mice["trt"], strict=True))
+
+
+if __name__ == "__main__":
+    main()
