@@ -1,3 +1,5 @@
-"""groups."""
+"""Comparisons of groups: k-sample tests, and differences and ratios of their curves."""
 
-__all__: list[str] = []
+from riskset.hypotheses.result import HypothesisTest
+
+__all__ = ["HypothesisTest"]
