@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+import riskset as rs
+from riskset.data.sorting import snap_ties, sort_times
+
+SHAPES = {
+    "even": lambda rng, n: rng.random(n),
+    "skewed": lambda rng, n: rng.lognormal(0, 30, n),
+    "days": lambda rng, n: rng.integers(0, 50, n).astype(float),
+    "clustered": lambda rng, n: np.append(1 + rng.random(n - 2) * 1e-6, [0, 1e300]),
+    "constant": lambda rng, n: np.full(n, 3.0),
+    "descending": lambda rng, n: np.arange(n, 0, -1.0),
+}
+
+
+@pytest.mark.parametrize("n", [3, 5_000, 300_000])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_sort_is_numpys_stable_sort(shape, n, monkeypatch):
+    monkeypatch.setenv("RISKSET_COMPILE", "always")
+    time = SHAPES[shape](np.random.default_rng(0), n)
+    ordered, order = sort_times(time)
+    np.testing.assert_array_equal(order, np.argsort(time, kind="stable"))
+    np.testing.assert_array_equal(ordered, np.sort(time))
+
+
+def test_ties_do_not_chain(kernel_mode):
+    snapped = snap_ties(np.array([1.12, 1.0, 1.06, 1.18]), 0.1)
+    assert snapped.tolist() == [1.12, 1.0, 1.0, 1.12]
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("shape", ["even", "days"])
+def test_table_equals_counting_by_definition(shape, weighted, kernel_mode):
+    rng = np.random.default_rng(1)
+    entry = SHAPES[shape](rng, 600)
+    time = entry + 1 + SHAPES[shape](rng, 600)
+    event, group, count = rng.integers(0, 3, 600), rng.integers(0, 2, 600), rng.integers(1, 4, 600)
+    weight = rng.random(600) if weighted else None
+    lives = rs.lifetimes(time=time, event=event, by=group, entry=entry, count=count, weight=weight)
+    table, mass = lives.risk_table, count * (weight if weighted else 1)
+    assert len(table) == len({*zip(group, time, strict=True), *zip(group, entry, strict=True)})
+    mine, now = group == table.group[:, None], table.time[:, None]
+    np.testing.assert_allclose(table.at_risk, (mine & (entry < now) & (now <= time)) @ mass)
+    np.testing.assert_allclose(table.entries, (mine & (entry == now)) @ mass)
+    for outcome in range(3):
+        expected = (mine & (time == now) & (event == outcome)) @ mass
+        np.testing.assert_allclose(table.exits[outcome], expected)
+
+
+def test_later_changes_to_the_users_arrays_do_not_reach_the_results():
+    time, event = np.array([1.0, 2.0]), np.array([1, 0], dtype=np.int32)
+    lives = rs.lifetimes(time=time, event=event)
+    time[:], event[:] = 9, 0
+    assert rs.kaplan_meier(lives).at(1)["estimate"][0] == 0.5
+
+
+def test_negative_zero_is_zero(kernel_mode):
+    lives = rs.lifetimes(time=[-0.0, 0.0, 1.0], event=[1, 1, 0])
+    assert rs.kaplan_meier(lives).table["events"].to_list() == [2, 0]
