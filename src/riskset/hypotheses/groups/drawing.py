@@ -1,0 +1,83 @@
+"""Laying out contrasts as a figure."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Floats
+from riskset.base.errors import InputError, check_choice
+from riskset.base.text import show
+from riskset.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_LINES = 60
+_LINE_INCHES = 0.28
+_POINT_WORDS = {"time": "at", "limit": "up to", "p": "p ="}
+
+
+def plot_contrasts(
+    table: pl.DataFrame, quantity: str, conf_level: float, measure: str, ax: "Axes | None"
+) -> "Figure":
+    check_choice("measure", measure, ("difference", "ratio"))
+    point = next(name for name in _POINT_WORDS if name in table.columns)
+    table = table.filter(pl.col("measure") == measure)
+    if len(table) > MOST_LINES:
+        raise InputError(
+            f"This plot would have {len(table):,} lines; the limit is {MOST_LINES}. "
+            "Compare fewer groups, causes or times."
+        )
+    # Each cause is a block, so that like stands beside like.
+    causes = table["cause"].unique(maintain_order=True).to_list()
+    block = np.array([causes.index(cause) for cause in table["cause"]])
+    order = np.argsort(block, kind="stable")
+    table, block = table[order], block[order]
+    height = np.arange(len(table)) + 0.5 * block
+
+    inches = 1.3 + _LINE_INCHES * (height[-1] + 1)
+    figure, (panel,) = style.panels(1, ax, extra_height=inches - 4.2)
+    estimate, lower, upper = (table[name].to_numpy() for name in ("estimate", "lower", "upper"))
+    if measure == "ratio":
+        estimate = np.where(estimate > 0, estimate, np.nan)
+        _use_ratio_scale(panel, np.concatenate([estimate, lower, upper]))
+    tints = [style.colour(index) for index in block]
+    panel.axvline(float(measure == "ratio"), color=style.GREY, linewidth=0.8)
+    panel.hlines(height, lower, upper, colors=tints)
+    panel.scatter(estimate, height, c=tints, s=24, zorder=3)
+
+    several_groups = table["group"].n_unique() > 1
+    names = [
+        ", ".join(
+            [style.literal(row["cause"], 22)] * (len(causes) > 1)
+            + [style.literal(row["group"], 22)] * several_groups
+            + [f"{_POINT_WORDS[point]} {show(row[point])}"]
+        )
+        + " (undefined)" * bool(np.isnan(value))
+        for row, value in zip(table.iter_rows(named=True), estimate, strict=True)
+    ]
+    panel.set_yticks(height, names)
+    panel.set_ylim(height[-1] + 0.7, -0.7)
+    title = f"{'Each group' if several_groups else table['group'][0]} against "
+    title += str(table["reference"][0])
+    if len(causes) == 1 and causes[0] != "any":
+        title = f"{causes[0]}: {title}"
+    axis = f"{'Ratio of' if measure == 'ratio' else 'Difference in'} {quantity}"
+    style.label_axes(panel, f"{axis}, {100 * conf_level:g}% limits", "", title)
+    return figure
+
+
+def _use_ratio_scale(panel: "Axes", values: Floats) -> None:
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+    shown = np.append(values[np.isfinite(values) & (values > 0)], 1.0)
+    low, high = float(shown.min()), float(shown.max())
+    margin = max(high / low, 1.01) ** 0.05
+    panel.set_xscale("log")
+    panel.set_xlim(low / margin, high * margin)
+    marks = (1.0, 2.0, 5.0) if high / low < 1000 else (1.0,)
+    panel.xaxis.set_major_locator(LogLocator(subs=marks) if high / low > 8 else MaxNLocator(6))
+    panel.xaxis.set_minor_locator(NullLocator())
+    panel.xaxis.set_major_formatter("{x:g}")
