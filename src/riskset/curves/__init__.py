@@ -8,12 +8,15 @@ from riskset.curves.estimators import (
     median_follow_up,
     nelson_aalen,
 )
+from riskset.curves.hazard import KernelHazard, kernel_hazard
 
 __all__ = [
     "Curves",
+    "KernelHazard",
     "censoring_curve",
     "cumulative_incidence",
     "kaplan_meier",
+    "kernel_hazard",
     "median_follow_up",
     "nelson_aalen",
 ]

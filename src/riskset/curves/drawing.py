@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from riskset.base.arrays import Floats
 from riskset.base.errors import InputError
 from riskset.curves.limits import normal_quantile
 from riskset.curves.steps import Steps, initial_value
@@ -106,6 +107,37 @@ def plot_stacked(curves: "Curves", ax: "Axes | None", group: Any, at_risk: bool)
         style.label_axes(panel, curves.time_label, curves.value_label, title)
         panel.set_ylim(0, 1)
         finish_time_axis(panel, curves.risk_table, curves.group_labels, [code], at_risk)
+    return figure
+
+
+def plot_rates(
+    columns: dict[str, Floats],
+    labels: Labels,
+    texts: tuple[object, object, object],
+    ax: "Axes | None",
+    group: Any,
+    limits: bool | None,
+) -> "Figure":
+    """Smooth curves from (groups, times) columns. `texts` are the two axis labels and the title."""
+    groups = chosen_groups(labels, group)
+    shaded = len(groups) <= _MOST_WITH_LIMITS if limits is None else limits
+    figure, (panel,) = style.panels(1, ax)
+    handles = []
+    for place, code in enumerate(groups):
+        time, rate, lower, upper = (
+            columns[n][code] for n in ("time", "estimate", "lower", "upper")
+        )
+        tint = style.colour(place)
+        handles += panel.plot(time, rate, color=tint, linestyle=style.dash(place))
+        if shaded:
+            panel.fill_between(time, lower, upper, color=tint, alpha=0.15, linewidth=0)
+    if len(labels) > 1:
+        style.legend(panel, handles, [labels[code] for code in groups])
+    style.label_axes(panel, *texts)
+    # Log limits soar where a rate nears zero, and must not flatten the curves.
+    top = min(2 * np.nan_to_num(columns["estimate"][groups]).max(), panel.dataLim.y1)
+    panel.set_ylim(0, 1.05 * top if top > 0 else 1)
+    panel.margins(x=0)
     return figure
 
 

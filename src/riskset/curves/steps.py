@@ -6,7 +6,7 @@ from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, group_sum, pick
+from riskset.base.arrays import Bools, Floats, Ints, first_row, group_sum, pick
 from riskset.data.risk_table import RiskTable
 
 Kind: TypeAlias = Literal["survival", "incidence", "hazard"]
@@ -80,3 +80,19 @@ def area(table: RiskTable, values: Floats, initial: float, limit: float) -> Floa
     steps = group_sum(np.where(weights > 0, weights * values, 0.0), table.starts)
     total: Floats = initial * before + steps
     return total
+
+
+def units_at_risk(table: RiskTable) -> Floats:
+    """The number at risk, on a scale that does not depend on that of sampling weights."""
+    if (spells := table.spells) is None:
+        return table.at_risk
+    squares = np.bincount(table.group[spells.exit_row], spells.squared_weight, table.n_groups)
+    total = group_sum(table.losses + table.failures, table.starts)
+    units: Floats = table.at_risk * (total / squares)[table.group]
+    return units
+
+
+def last_row(condition: Bools, starts: Ints) -> Ints:
+    """Each group's last row that meets the condition, or -1."""
+    from_end = first_row(condition[::-1], len(condition) - starts[::-1])[::-1]
+    return np.where(from_end >= 0, len(condition) - 1 - from_end, -1)

@@ -1,0 +1,40 @@
+"""`riskset hazard`."""
+
+from typing import Annotated
+
+from riskset.cli.options import (
+    At,
+    Cause,
+    ConfLevel,
+    LivesOptions,
+    option,
+    parse_cause,
+    parse_numbers,
+)
+from riskset.cli.output import Format, Plot, emit, save_plot
+from riskset.curves import kernel_hazard
+
+
+def hazard(
+    data: LivesOptions,
+    cause: Cause = None,
+    at: At = None,
+    bandwidth: Annotated[
+        float | None, option("Half the kernel's width; by default chosen from the data.", "TIME")
+    ] = None,
+    start: Annotated[float | None, option("Use only the time after this.", "TIME")] = None,
+    conf_level: ConfLevel = 0.95,
+    plot: Plot = None,
+    format: Format = "table",
+) -> None:
+    """A smooth estimate of the failure rate, overall or from one cause."""
+    lives = data.load()
+    rate = kernel_hazard(
+        lives, parse_cause(cause, lives), bandwidth=bandwidth, start=start, conf_level=conf_level
+    )
+    table = rate.table if at is None else rate.at(parse_numbers("--at", at))
+    save_plot(plot, data.source.file, rate.plot)
+    emit(table, format, rate.notes)
+
+
+COMMANDS = (hazard,)

@@ -1,0 +1,177 @@
+"""Kernel smoothing of any increments on the rows of a risk table (Ramlau-Hansen, 1983).
+
+The kernel is Epanechnikov's. Within a bandwidth of either end of follow-up it is multiplied by the
+straight line that keeps the estimate unbiased for a linear rate (Gasser and Müller, 1979).
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from riskset.base.arrays import (
+    Floats,
+    Ints,
+    divide,
+    first_row,
+    group_of_rows,
+    group_sum,
+    pick,
+    running_sum,
+)
+from riskset.base.kernels import kernel, subroutine
+from riskset.data.risk_table import RiskTable
+
+# Past this many jumps in a group, those within a sliver of a bandwidth are added up first.
+_MOST_EXACT_JUMPS = 4096
+_CELLS_PER_BANDWIDTH = 256
+# Bandwidths are compared on a grid of bins, and counted in bins.
+_BINS = 96
+_CANDIDATES = np.geomspace(1.5, _BINS / 2, 30)
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """The rate at which `increments` accrue. `variances` are theirs, taken as uncorrelated."""
+
+    table: RiskTable
+    increments: Floats  # one per row, none negative
+    variances: Floats
+
+    @property
+    def support(self) -> tuple[Floats, Floats]:
+        """Per group, when follow-up begins and ends."""
+        table = self.table
+        begins = np.full(table.n_groups, table.origin)
+        if table.entries is not None:
+            first = table.starts[:-1]
+            begins = np.where(table.at_risk[first] > 0, begins, table.time[first])
+        return begins, table.time[table.last]
+
+    def at(self, times: Floats, bandwidth: Floats) -> tuple[Floats, Floats]:
+        """(groups, times): the rate and its variance, NaN outside follow-up.
+
+        `times` is (times,) or (groups, times). `bandwidth`, half the kernel's width, is
+        (groups,) or (groups, times).
+        """
+        shape = (self.table.n_groups, times.shape[-1])
+        widths = np.broadcast_to(bandwidth.reshape(shape[0], -1), shape).astype(float, order="C")
+        points = np.broadcast_to(times, shape).astype(float, order="C")
+        begins, ends = self.support
+        slack = self.table.tie_tolerance * points
+        points[(points + slack < begins[:, None]) | (points - slack > ends[:, None])] = np.nan
+        jumps = self._condensed(np.fmin.reduce(widths, axis=1))
+        rate, variance = _convolve(*jumps, points, widths, begins, ends)
+        return np.maximum(rate, 0.0), variance
+
+    def bandwidth(self) -> Floats:
+        """Per group, the bandwidth with the least estimated squared error.
+
+        As in Müller and Wang (1994), the bias is what smoothing does to a pilot estimate. Errors
+        are weighted by precision, so that a sparse tail does not decide. A group with fewer
+        than two jumps gets half its follow-up.
+        """
+        table, (begins, ends) = self.table, self.support
+        events = divide(self.increments**2, self.variances)
+        total, so_far = group_sum(events, table.starts), running_sum(events, table.starts)
+        rows = [
+            first_row((so_far >= share * total[table.group]) & (events > 0), table.starts)
+            for share in (0.25 - 1e-9, 0.75 - 1e-9, 0.95 - 1e-9)
+        ]
+        early, late, last = (pick(table.time, row) for row in rows)
+        jumps = running_sum((events > 0).astype(float), table.starts)
+        # A kernel that spans only a tied time or two would show the rounding, not the rate.
+        floor = 2 * divide(late - early, jumps[rows[1]] - jumps[rows[0]], np.nan)
+        floor = np.where(np.isnan(floor), (ends - begins) / 2, floor)
+        pilot = np.fmax((late - early) * divide(1.0, total ** (1 / 7)), floor)
+
+        step = np.where(last > begins, (last - begins) / _BINS, np.nan)
+        rate, variance = self.at(begins[:, None] + step[:, None] * (np.arange(_BINS) + 0.5), pilot)
+        place = (table.time - begins[table.group]) / step[table.group]
+        inside = place <= _BINS * (1 + 1e-9)
+        cell = table.group[inside] * _BINS + np.minimum(place[inside].astype(np.int64), _BINS - 1)
+        noise = np.bincount(cell, self.variances[inside], table.n_groups * _BINS)
+        noise = noise.reshape(-1, _BINS) / step[:, None] ** 2
+        precision = divide(rate, variance)
+        errors = [
+            (precision * ((rate @ weights - rate) ** 2 + noise @ weights**2)).sum(axis=1)
+            for weights in _binned_kernels()
+        ]
+        chosen = np.fmax(_CANDIDATES[np.argmin(errors, axis=0)] * step, floor)
+        return np.where(chosen > 0, chosen, np.nan)
+
+    def _condensed(self, bandwidth: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+        """The starts of the groups, and the time, size and variance of their jumps."""
+        rows = np.flatnonzero(self.increments > 0)
+        starts = np.searchsorted(rows, self.table.starts)
+        time, size, variance = self.table.time[rows], self.increments[rows], self.variances[rows]
+        crowded = np.diff(starts) > _MOST_EXACT_JUMPS
+        if not crowded.any():
+            return starts, time, size, variance
+        group = group_of_rows(starts)
+        cell = np.floor(time * (_CELLS_PER_BANDWIDTH / bandwidth)[group])
+        opens = ~crowded[group]
+        opens[1:] |= (cell[1:] != cell[:-1]) | (group[1:] != group[:-1])
+        opens[0] = True
+        first = np.flatnonzero(opens)
+        total = np.add.reduceat(size, first)
+        centre = np.add.reduceat(size * time, first) / total
+        return np.searchsorted(first, starts), centre, total, np.add.reduceat(variance, first)
+
+
+@subroutine
+def _boundary_line(low: Any, high: Any) -> tuple[Any, Any]:
+    """The a and b for which (1 − u²)(a + bu) has area 1 and mean 0 from `low` to `high`."""
+    area = high - low - (high**3 - low**3) / 3
+    first = (high**2 - low**2) / 2 - (high**4 - low**4) / 4
+    second = (high**3 - low**3) / 3 - (high**5 - low**5) / 5
+    determinant = area * second - first * first
+    return second / determinant, -first / determinant
+
+
+@functools.cache
+def _binned_kernels() -> list[Floats]:
+    """For each candidate bandwidth, what each bin (row) adds to the estimate in each (column)."""
+    centres = np.arange(_BINS) + 0.5
+    kernels = []
+    for width in _CANDIDATES:
+        offset = (centres[:, None] - centres) / width
+        level, tilt = _boundary_line(
+            np.maximum(-centres / width, -1), np.minimum((_BINS - centres) / width, 1)
+        )
+        weights = np.maximum(1 - offset**2, 0) * (level + tilt * offset)
+        kernels.append(weights / weights.sum(axis=0))
+    return kernels
+
+
+@kernel
+def _convolve(
+    starts: Ints,
+    time: Floats,
+    size: Floats,
+    noise: Floats,
+    points: Floats,
+    widths: Floats,
+    begins: Floats,
+    ends: Floats,
+) -> tuple[Floats, Floats]:
+    rate, variance = np.full(points.shape, np.nan), np.full(points.shape, np.nan)
+    for group in range(points.shape[0]):
+        own = time[starts[group] : starts[group + 1]]
+        for index in range(points.shape[1]):
+            point, width = points[group, index], widths[group, index]
+            if np.isnan(point) or not width > 0 or ends[group] <= begins[group]:
+                continue
+            level, tilt = _boundary_line(
+                max((begins[group] - point) / width, -1.0), min((ends[group] - point) / width, 1.0)
+            )
+            first = starts[group] + np.searchsorted(own, point - width)
+            total = squares = 0.0
+            for jump in range(first, starts[group] + np.searchsorted(own, point + width)):
+                offset = (time[jump] - point) / width
+                weight = (1 - offset * offset) * (level + tilt * offset) / width
+                total += weight * size[jump]
+                squares += weight * weight * noise[jump]
+            rate[group, index], variance[group, index] = total, squares
+    return rate, variance
