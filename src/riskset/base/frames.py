@@ -40,7 +40,7 @@ def to_polars(frame: Frame) -> pl.DataFrame:
 
 def _series(name: str, values: Any) -> pl.Series:
     if isinstance(values, np.ndarray):
-        has_gaps = values.dtype.kind == "f" and bool(np.isnan(values).any())
+        has_gaps = values.dtype.kind == "f" and bool(np.isnan(values.min(initial=0)))
         return pl.Series(name, values, nan_to_null=has_gaps)
     series = values.alias(name) if isinstance(values, pl.Series) else pl.Series(name, values)
     return series.fill_nan(None) if series.dtype.is_float() else series

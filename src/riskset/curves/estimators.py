@@ -9,6 +9,7 @@ import numpy as np
 from riskset.base.arrays import Bools, first_row
 from riskset.base.errors import InputError, check_number, listing, warn
 from riskset.base.frames import Frame
+from riskset.base.parallel import in_parallel
 from riskset.base.text import counted, show
 from riskset.curves import passes
 from riskset.curves.curve import Curves
@@ -126,7 +127,7 @@ def cumulative_incidence(
     else:
         labels, chosen = Labels.of(outcomes.label(cause)), [outcomes.select(cause)]
     warn_if_emptied(lives, table, passes.any_failure(table))
-    steps = [passes.incidence(table, own) for own in chosen]
+    steps = in_parallel(lambda own: passes.incidence(table, own), chosen, len(table))
     title = "Cumulative incidence"
     return make_curves(
         lives, table, title, "incidence", labels, steps, conf_level, conf_type, notes

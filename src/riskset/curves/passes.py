@@ -41,9 +41,7 @@ def cumulative_hazard(table: RiskTable, own: Bools) -> Steps:
 def incidence(table: RiskTable, own: Bools) -> Steps:
     """The probability of having failed by the `own` outcomes, with all causes acting."""
     failing = any_failure(table)
-    estimate, variance, complete = _aalen_johansen(
-        table.starts, table.at_risk, table.events(own), table.failures
-    )
+    estimate, variance, complete = _aalen_johansen(table, table.events(own))
 
     def influence() -> Influence:
         # A failure at s scales all later incidence, F(t) − F(s); an own failure adds S(s−) too.
@@ -79,12 +77,25 @@ def reverse_product_limit(table: RiskTable) -> Steps:
     return Steps(followed, variance, ~failing, failing, followed[table.last] == 0, influence)
 
 
-@kernel
 def _product_limit(starts: Ints, at_risk: Floats, events: Floats) -> tuple[Floats, Floats]:
     estimate, variance = np.empty(len(events)), np.empty(len(events))
+    _multiply_survival(starts, at_risk, events, estimate, variance)
+    return estimate, variance
+
+
+def _aalen_johansen(table: RiskTable, own: Floats) -> tuple[Floats, Floats, Bools]:
+    results = np.empty(len(own)), np.empty(len(own)), np.empty(table.n_groups, dtype=bool)
+    _add_incidence(table.starts, table.at_risk, own, table.failures, *results)
+    return results
+
+
+@kernel
+def _multiply_survival(
+    starts: Ints, at_risk: Floats, events: Floats, estimate: Floats, variance: Floats
+) -> None:
     for group in range(len(starts) - 1):
         survival, greenwood = 1.0, 0.0
-        for row in range(starts[group], starts[group + 1]):
+        for row in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
             survivors = at_risk[row] - events[row]
             if survivors > 0:
                 survival *= survivors / at_risk[row]
@@ -92,24 +103,27 @@ def _product_limit(starts: Ints, at_risk: Floats, events: Floats) -> tuple[Float
             elif events[row] > 0:
                 survival = 0.0
             estimate[row], variance[row] = survival, survival * survival * greenwood
-    return estimate, variance
 
 
 @kernel
-def _aalen_johansen(
-    starts: Ints, at_risk: Floats, own: Floats, failures: Floats
-) -> tuple[Floats, Floats, Bools]:
+def _add_incidence(
+    starts: Ints,
+    at_risk: Floats,
+    own: Floats,
+    failures: Floats,
+    estimate: Floats,
+    variance: Floats,
+    complete: Bools,
+) -> None:
     """Carries the covariance matrix of survival and incidence from row to row."""
-    estimate, variance = np.empty(len(own)), np.empty(len(own))
-    complete = np.empty(len(starts) - 1, dtype=np.bool_)
     for group in range(len(starts) - 1):
         survival, risk, rivals = 1.0, 0.0, 0.0
         survival_variance = risk_variance = covariance = 0.0
-        for row in range(starts[group], starts[group + 1]):
+        for row in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
             if at_risk[row] > 0:
                 each = 1 / at_risk[row]
                 hazard = own[row] * each
-                surviving = (at_risk[row] - failures[row]) * each
+                surviving = (at_risk[row] - failures[row]) / at_risk[row]
                 noise = survival * survival * each
                 risk_variance += hazard * (
                     2 * covariance + hazard * survival_variance + noise * (1 - hazard)
@@ -120,9 +134,8 @@ def _aalen_johansen(
                 )
                 risk += survival * hazard
                 rivals += survival * (failures[row] - own[row])
-                survival *= surviving if failures[row] > 0 else 1.0
+                survival *= surviving
                 if survival == 0 and rivals == 0:
                     risk, risk_variance = 1.0, 0.0  # exactly, whatever the rounding
             estimate[row], variance[row] = risk, max(risk_variance, 0.0)
         complete[group] = survival == 0
-    return estimate, variance, complete

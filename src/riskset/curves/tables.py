@@ -4,9 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from riskset.base.arrays import Bools, Floats, Ints, group_of_rows, starts_of_groups
+from riskset.base.parallel import in_parallel
 from riskset.data.labels import Labels
+
+_LONG_RUN = 20_000
 
 
 def per_curve(
@@ -40,14 +44,25 @@ def per_row(
         lengths = np.repeat(sizes, len(causes))
         order = np.repeat(sources - starts_of_groups(lengths)[:-1], lengths)
         order += np.arange(len(order))
-    for name in columns[0]:
-        parts = [c[name] for c in columns]
-        labelled[name] = parts[0] if len(parts) == 1 else np.concatenate(parts)[order]
-    return labelled
+    if len(causes) == 1:
+        return labelled | dict(columns[0])
+    names = list(columns[0])
+    joined = in_parallel(
+        lambda n: np.concatenate([c[n] for c in columns])[order], names, starts[-1]
+    )
+    return labelled | dict(zip(names, joined, strict=True))
 
 
 def _label_columns(groups: Labels, causes: Labels, sizes: Ints) -> dict[str, Any]:
-    group = np.repeat(np.arange(len(groups), dtype=np.uint32), sizes * len(causes))
-    cause = np.tile(np.arange(len(causes), dtype=np.uint32), len(groups))
-    cause = np.repeat(cause, np.repeat(sizes, len(causes)))
-    return {"group": groups.values.gather(group), "cause": causes.values.gather(cause)}
+    cause = np.tile(np.arange(len(causes)), len(groups))
+    return {
+        "group": _repeated(groups, np.arange(len(groups)), sizes * len(causes)),
+        "cause": _repeated(causes, cause, np.repeat(sizes, len(causes))),
+    }
+
+
+def _repeated(labels: Labels, codes: Ints, lengths: Ints) -> pl.Series:
+    if lengths.sum() < _LONG_RUN * len(codes):
+        return labels.values.gather(np.repeat(codes.astype(np.uint32), lengths))
+    runs = zip(codes.tolist(), lengths.tolist(), strict=True)
+    return pl.concat([labels.values.new_from_index(code, length) for code, length in runs])

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, group_of_rows, starts_of_groups
-from riskset.base.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,23 +129,3 @@ def _search(time: Floats, starts: Ints, targets: Floats, right: bool) -> Ints:
         low = np.where(open_ & earlier, middle + 1, low)
         high = np.where(earlier, high, middle)
     return low
-
-
-@kernel
-def count_at_risk(starts: Ints, exits: Floats, entries: Floats, least: float) -> Floats:
-    """Sum backwards. `entries` may be empty; `least` is the smallest amount a unit has."""
-    at_risk = np.empty(exits.shape[1])
-    for group in range(len(starts) - 1):
-        staying = 0.0
-        for row in range(starts[group + 1] - 1, starts[group] - 1, -1):
-            if len(entries):
-                staying -= entries[row]
-                # Weights leave rounding behind, and an empty risk set must be exactly empty.
-                if staying < least / 2:
-                    staying = 0.0
-            failures = 0.0
-            for outcome in range(1, exits.shape[0]):
-                failures += exits[outcome, row]
-            staying += exits[0, row] + failures
-            at_risk[row] = staying
-    return at_risk

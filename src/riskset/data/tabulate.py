@@ -1,43 +1,51 @@
 """Building the risk table: count where times repeat, otherwise sort."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from riskset.base.arrays import Floats, Ints, starts_of_groups
 from riskset.base.errors import InputError
 from riskset.base.kernels import compiles, kernel
-from riskset.data.risk_table import RiskTable, Spells, count_at_risk
+from riskset.base.parallel import in_parallel, shares
+from riskset.data.risk_table import RiskTable, Spells
 from riskset.data.rows import Rows
 from riskset.data.sorting import merge_ties, sort_times
 
 MAX_CELLS = 2_000_000_000
 _SLOT_BITS = 17
+_PROBE = 2_000
 _MOST_REPEATED_TIMES = 1 << 16
 _NO_AMOUNTS = np.empty(0)
-_NO_CODES = np.empty(0, dtype=np.int32)
 
 
 def tabulate(rows: Rows, n_outcomes: int, n_groups: int, tolerance: float) -> RiskTable:
     """The risk table of the rows. Every group must have at least one."""
-    time, kind, mass = rows.time, rows.outcome.astype(np.int32, copy=False), rows.mass
-    group = _NO_CODES if rows.group is None else rows.group.astype(np.int32, copy=False)
-    n_kinds = n_outcomes
+    n_kinds = n_outcomes + (rows.entry is not None)
+    # A record's cell packs its group above its kind, so that one number goes through the sort.
+    kind_bits = (n_kinds - 1).bit_length()
+    packed: type[np.signedinteger[Any]] = np.int32 if n_groups << kind_bits < 2**31 else np.int64
+    time, cell, mass = rows.time, rows.outcome.astype(packed, copy=False), rows.mass
+    if rows.group is not None:
+        cell = (rows.group.astype(packed, copy=False) << kind_bits) | cell
     if rows.entry is not None:
         # An entry is one more kind of record, so that it shares the sort and the ties.
         time = np.concatenate([time, rows.entry])
-        kind = np.concatenate([kind, np.full_like(kind, n_outcomes)])
-        group = np.tile(group, 2)
+        cell = np.concatenate([cell, cell - rows.outcome + n_outcomes], dtype=packed)
         mass = None if mass is None else np.tile(mass, 2)
-        n_kinds += 1
     amount = _NO_AMOUNTS if mass is None else mass
     least = 1.0 if mass is None else float(mass.min())
     if rows.weight is None and compiles(len(time)):
-        time, kind, group, amount = _collapse(time, kind, group, amount, n_kinds, n_groups)
+        time, cell, amount = _collapse(time, cell, amount, n_groups << kind_bits)
 
-    ordered, order = sort_times(time)
-    merge_ties(ordered, tolerance)
-    group = group[order] if len(group) else group
-    starts = starts_of_groups(_count_rows(ordered, group, n_groups))
+    if len(amount):
+        time, order = sort_times(time)
+        cell, amount = cell[order], amount[order]
+    else:
+        time, cell = sort_times(time, cell)
+    merge_ties(time, tolerance)
+    starts = starts_of_groups(_count_rows(time, cell, kind_bits, n_groups))
     size = int(starts[-1])
     if size * n_kinds > MAX_CELLS:
         raise InputError(
@@ -46,91 +54,132 @@ def tabulate(rows: Rows, n_outcomes: int, n_groups: int, tolerance: float) -> Ri
         )
     distinct, totals = np.empty(size), np.zeros((n_kinds, size))
     row_of = np.empty(0 if rows.weight is None else len(time), dtype=np.int64)
-    _fill(ordered, order, group, kind, amount, starts, distinct, totals, row_of)
+    _fill(time, cell, kind_bits, amount, starts, distinct, totals, row_of)
 
     exits, entries = totals[:n_outcomes], None if rows.entry is None else totals[n_outcomes]
-    at_risk = count_at_risk(starts, exits, _NO_AMOUNTS if entries is None else entries, least)
+    at_risk, failures = np.empty(size), np.empty(size)
+    entering = _NO_AMOUNTS if entries is None else entries
+    _count_at_risk(starts, exits, entering, least, at_risk, failures)
     spells = None
     if rows.weight is not None:
+        row_of[order] = row_of.copy()
         entry_row = np.full(len(rows), -1) if rows.entry is None else row_of[len(rows) :]
         squares = rows.weight**2 * (1.0 if rows.count is None else rows.count)
         spells = Spells(entry_row, row_of[: len(rows)], rows.outcome, squares)
-    return RiskTable(starts, distinct, at_risk, exits, entries, spells, tolerance)
+    table = RiskTable(starts, distinct, at_risk, exits, entries, spells, tolerance)
+    vars(table)["failures"] = failures  # fills the cached property
+    return table
 
 
 def _collapse(
-    time: Floats, kind: Ints, group: Ints, amount: Floats, n_kinds: int, n_groups: int
-) -> tuple[Floats, Ints, Ints, Floats]:
+    time: Floats, cell: Ints, amount: Floats, n_cells: int
+) -> tuple[Floats, Ints, Floats]:
     """The same records with repeats added up, or unchanged if there are too few repeats."""
-    room = min(_MOST_REPEATED_TIMES, 2 * len(time) // (n_kinds * n_groups))
-    distinct = np.empty(room, dtype=np.uint64)
-    totals = np.zeros((room, n_groups, n_kinds))
-    found = _count_repeats(time.view(np.uint64), kind, group, amount, distinct, totals)
-    if found < 0:
-        return time, kind, group, amount
-    cells = np.nonzero(totals[:found])
-    times = distinct.view(np.float64)[cells[0]]
-    return times, cells[2].astype(np.int32), cells[1].astype(np.int32), totals[cells]
+    probe = time[:: max(1, len(time) // _PROBE)]
+    if len(np.unique(probe)) > 0.99 * len(probe):
+        return time, cell, amount
+
+    def count(part: slice) -> tuple[Floats, Ints, Floats]:
+        records = time[part], cell[part], amount[part]
+        room = min(_MOST_REPEATED_TIMES, 2 * len(records[0]) // n_cells)
+        distinct, totals = np.empty(room, dtype=np.uint64), np.zeros((room, n_cells))
+        found = _count_repeats(records[0].view(np.uint64), *records[1:], distinct, totals)
+        if found < 0:
+            return records[0], records[1], records[2] if len(amount) else np.ones(len(records[0]))
+        used = np.flatnonzero(totals[:found] > 0)
+        times = distinct.view(np.float64)[used // n_cells]
+        return times, (used % n_cells).astype(cell.dtype), totals.ravel()[used]
+
+    times, cells, amounts = zip(*in_parallel(count, shares(len(time)), len(time)), strict=True)
+    if 2 * sum(map(len, times)) > len(time):
+        return time, cell, amount
+    return np.concatenate(times), np.concatenate(cells), np.concatenate(amounts)
 
 
 @kernel
 def _count_repeats(
     keys: NDArray[np.uint64],
-    kind: Ints,
-    group: Ints,
+    cell: Ints,
     amount: Floats,
     distinct: NDArray[np.uint64],
     totals: Floats,
 ) -> int:
     """Sum by a hash of the time. Returns how many times there are, or -1 if they do not fit."""
-    slots = np.full(1 << _SLOT_BITS, -1, dtype=np.int32)
-    found = 0
+    slots = np.zeros(1 << _SLOT_BITS, dtype=np.uint32)  # one more than the index; 0 if free
+    found, one = 0, np.uint64(1)
     for record in range(len(keys)):
         key = keys[record]
         mixed = (key ^ (key >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-        slot = np.int64(mixed >> np.uint64(64 - _SLOT_BITS))
-        while slots[slot] >= 0 and distinct[slots[slot]] != key:
-            slot = (slot + 1) & ((1 << _SLOT_BITS) - 1)
-        if slots[slot] < 0:
+        slot = mixed >> np.uint64(64 - _SLOT_BITS)
+        while slots[slot] and distinct[slots[slot] - one] != key:
+            slot = (slot + one) & np.uint64((1 << _SLOT_BITS) - 1)
+        if not slots[slot]:
             if found == len(distinct):
                 return -1
-            slots[slot], distinct[found] = found, key
+            slots[slot], distinct[found] = found + 1, key
             found += 1
-        own = group[record] if len(group) else 0
-        totals[slots[slot], own, kind[record]] += amount[record] if len(amount) else 1.0
+        totals[slots[slot] - one, np.uint64(cell[record])] += amount[record] if len(amount) else 1.0
     return found
 
 
 @kernel
-def _count_rows(ordered: Floats, group: Ints, n_groups: int) -> Ints:
+def _count_rows(time: Floats, cell: Ints, kind_bits: int, n_groups: int) -> Ints:
     sizes = np.zeros(n_groups, dtype=np.int64)
     latest = np.full(n_groups, -1.0)
-    for place in range(len(ordered)):
-        own = group[place] if len(group) else 0
-        sizes[own] += ordered[place] != latest[own]
-        latest[own] = ordered[place]
+    for record in range(len(time)):
+        group = np.uint64(cell[record] >> kind_bits)
+        sizes[group] += time[record] != latest[group]
+        latest[group] = time[record]
     return sizes
 
 
 @kernel
 def _fill(
-    ordered: Floats,
-    order: Ints,
-    group: Ints,
-    kind: Ints,
+    time: Floats,
+    cell: Ints,
+    kind_bits: int,
     amount: Floats,
     starts: Ints,
     distinct: Floats,
     totals: Floats,
     row_of: Ints,
 ) -> None:
-    """`ordered` and `group` are in time order; `kind` and `amount` in the order of the records."""
     current = starts[:-1] - 1
     latest = np.full(len(current), -1.0)
-    for place in range(len(ordered)):
-        own, record = group[place] if len(group) else 0, order[place]
-        current[own] += ordered[place] != latest[own]
-        latest[own] = distinct[current[own]] = ordered[place]
-        totals[kind[record], current[own]] += amount[record] if len(amount) else 1.0
+    for record in range(len(time)):
+        group = np.uint64(cell[record] >> kind_bits)
+        kind = np.uint64(cell[record] & ((1 << kind_bits) - 1))
+        current[group] += time[record] != latest[group]
+        row = np.uint64(current[group])
+        added = amount[record] if len(amount) else 1.0
+        # Writing without reading first saves the system mapping each fresh page twice.
+        if time[record] != latest[group]:
+            totals[kind, row] = added
+        else:
+            totals[kind, row] += added
+        latest[group] = distinct[row] = time[record]
         if len(row_of):
-            row_of[record] = current[own]
+            row_of[record] = row
+
+
+@kernel
+def _count_at_risk(
+    starts: Ints, exits: Floats, entries: Floats, least: float, at_risk: Floats, failures: Floats
+) -> None:
+    """Sum backwards. `entries` may be empty; `least` is the smallest amount a unit has."""
+    failures[:] = 0.0
+    for outcome in range(1, len(exits)):
+        failing = exits[outcome]
+        for row in range(len(failures)):
+            failures[row] += failing[row]
+    for group in range(len(starts) - 1):
+        staying = 0.0
+        for back in range(starts[group + 1] - starts[group]):
+            at = np.uint64(starts[group + 1] - 1 - back)
+            if len(entries):
+                staying -= entries[at]
+                # Weights leave rounding behind, and an empty risk set must be exactly empty.
+                if staying < least / 2:
+                    staying = 0.0
+            staying += exits[0, at] + failures[at]
+            at_risk[at] = staying
