@@ -13,6 +13,8 @@ from riskset.base.errors import InputError, listing
 from riskset.base.frames import Backend, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import counted
+from riskset.data.grouped import Intervals
+from riskset.data.grouping import group_lifetimes
 from riskset.data.labels import Labels, as_list, encode_together
 from riskset.data.outcomes import Outcomes
 from riskset.data.risk_table import RiskTable
@@ -57,6 +59,21 @@ class Lifetimes(Result):
     def time_label(self) -> str:
         """What an axis calls time."""
         return f"Time ({self.unit})" if self.unit else str(self.columns.get("time", "time"))
+
+    def grouped(self, breaks: Any) -> Intervals:
+        """Counts in the intervals (start, end] between rising `breaks`, for a life table.
+
+        A failure on a break belongs to the interval that ends there. So does a loss, which was
+        at risk throughout it; an entry on a break is at risk from the next. A failure at 0
+        counts in the first interval. The last break may be infinite.
+
+        Examples:
+            >>> import riskset as rs
+            >>> lives = rs.lifetimes(time=[0.5, 1, 1.5, 3], event=[1, 1, 0, 1])
+            >>> lives.grouped([0, 1, 2]).table["deaths"].to_list()
+            [2.0, 0.0]
+        """
+        return group_lifetimes(self, breaks)
 
     def uses(self, option: str) -> bool:
         """Whether "entry", "count" or "weight" was given."""
