@@ -5,7 +5,7 @@ buckets small enough for the cache, and each bucket is then sorted on its own.
 """
 
 import itertools
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,8 @@ def sort_times(time: Floats, tags: Ints | None = None) -> tuple[Floats, Ints]:
     if not size or not compiles(size):
         order = np.argsort(time, kind="stable")
         return time[order], order if tags is None else tags[order]
-    given = np.arange(size, dtype=np.int32 if size < 2**31 else np.int64) if tags is None else tags
+    narrowest: type[np.signedinteger[Any]] = np.int32 if size < 2**31 else np.int64
+    given: Ints = np.arange(size, dtype=narrowest) if tags is None else tags
     keys = np.ascontiguousarray(time).view(np.uint64)
     if keys.max() >> np.uint64(63):
         keys = (time + 0.0).view(np.uint64)  # turns -0.0 into 0.0
