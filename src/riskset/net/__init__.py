@@ -1,3 +1,25 @@
-"""net."""
+"""Net lives: what would happen with one cause alone, and how much of that the data determine."""
 
-__all__: list[str] = []
+from riskset.net.bounds import NetBounds, net_bounds
+from riskset.net.crude import CauseProbabilities, cause_probabilities, crude_lives
+from riskset.net.gain import LifeGained, life_gained
+from riskset.net.patterns import equivalent_system, pattern_incidence
+from riskset.net.sensitivity import NetDifference, NetSensitivity, net_sensitivity
+from riskset.net.survival import net_survival, survival_without
+
+__all__ = [
+    "CauseProbabilities",
+    "LifeGained",
+    "NetBounds",
+    "NetDifference",
+    "NetSensitivity",
+    "cause_probabilities",
+    "crude_lives",
+    "equivalent_system",
+    "life_gained",
+    "net_bounds",
+    "net_sensitivity",
+    "net_survival",
+    "pattern_incidence",
+    "survival_without",
+]

@@ -1,0 +1,233 @@
+"""Peterson's bounds: what the data say about net survival under any dependence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from riskset.base.arrays import Bools, Floats
+from riskset.base.errors import InputError, check_numbers, listing
+from riskset.base.frames import Backend, Frame, export
+from riskset.base.results import Result, Summary
+from riskset.curves import passes
+from riskset.curves.curve import Curves
+from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
+from riskset.curves.limits import normal_quantile
+from riskset.curves.steps import Steps, values_at
+from riskset.curves.tables import per_curve
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes
+from riskset.data.outcomes import Outcomes
+from riskset.data.risk_table import RiskTable
+from riskset.net.drawing import plot_bounds
+from riskset.net.survival import NO_RIVALS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class NetBounds(Result):
+    """Bounds on a net survival curve in each group. Make them with `net_bounds`.
+
+    Every table ends `lower_bound, upper_bound, lower, upper`: the estimated bounds, then a
+    confidence interval that covers both.
+    """
+
+    # Each bound is a survival curve, with Polars tables.
+    _lowest: Curves
+    _highest: Curves
+    _outcomes: Outcomes
+    _cause: Any
+    _backend: Backend
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> Frame:
+        """One row for each group and time at which a unit failed or was lost."""
+        return self._paired(lambda curves: curves.table)
+
+    def at(self, times: ArrayLike, *, extend: bool = False) -> Frame:
+        """The bounds at chosen times.
+
+        Past a last observation that was a loss they are null. `extend` gives what still holds
+        there: the upper bound carried forward, and a lower bound of 0.
+        """
+        low, high = self._lowest.at(times), self._highest.at(times, extend=extend)
+        if extend:
+            unknown = low["estimate"].is_null() & high["estimate"].is_not_null()
+            low = low.with_columns(estimate=pl.when(unknown).then(0.0).otherwise("estimate"))
+        return export(_side_by_side(low, high), self._backend)
+
+    def quantile(self, p: ArrayLike = 0.5, *, rule: str = "first") -> Frame:
+        """Bounds on the time by which a share `p` would have failed.
+
+        Null where the bounding curve does not reach `p`: the data then set no upper bound.
+        """
+        return self._paired(lambda curves: curves.quantile(p, rule=rule))
+
+    def restricted_mean(self, limit: ArrayLike) -> Frame:
+        """Bounds on the net mean life up to `limit`: the areas under the two bounds."""
+        return self._paired(lambda curves: curves.restricted_mean(limit))
+
+    def joint(self, times: ArrayLike, other_times: ArrayLike, *, other_cause: Any = None) -> Frame:
+        """Bounds on the chance that this net life exceeds one time and another life a second.
+
+        They are S(max(s, t)) and 1 − F₁(s) − F₂(t), Birnbaum's (33), with a simultaneous failure
+        subtracted once.
+
+        Args:
+            times: One time or several, for this cause.
+            other_times: The time paired with each, or one for all.
+            other_cause: The other cause or causes. By default, all the rest.
+        """
+        first, second = check_numbers("times", times), check_numbers("other_times", other_times)
+        if len(first) != len(second) and 1 not in (len(first), len(second)):
+            raise InputError(
+                f"times has {len(first)} values and other_times {len(second)}. They are paired: "
+                "give as many of each, or just one of either."
+            )
+        first, second = np.broadcast_arrays(first, second)
+        other_cause = self._check_other(other_cause)
+        curves, table = self._lowest, self._lowest.risk_table
+        own, other = self._outcomes.select(self._cause), self._outcomes.select(other_cause)
+        low, low_variance = values_at(table, curves.steps[0], "survival", np.maximum(first, second))
+        highs = [_joint_upper(table, own, other, *pair) for pair in zip(first, second, strict=True)]
+        high, high_variance = np.concatenate(highs, axis=-1)
+        low = np.where(np.minimum(first, second) < table.origin, np.nan, low)
+        high = np.maximum(high, low)
+        reach = normal_quantile(curves.conf_level)
+        columns = {
+            "time": first,
+            "other_time": second,
+            "lower_bound": low,
+            "upper_bound": high,
+            "lower": np.where(low == 0, 0.0, curves.limits(low, reach * np.sqrt(low_variance))[0]),
+            "upper": curves.limits(high, reach * np.sqrt(high_variance))[1],
+        }
+        frame = export(per_curve(curves.group_labels, curves.cause_labels, [columns]), "polars")
+        label = Labels.of(self._outcomes.label(other_cause)).take(np.zeros(len(frame), dtype=int))
+        return export(frame.insert_column(2, label.alias("other_cause")), self._backend)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        group: Any = None,
+        limits: bool = True,
+        at_risk: bool = True,
+    ) -> "Figure":
+        """Shade the region between the bounds, with a panel per group.
+
+        `limits` adds the confidence limits; the other arguments are those of `Curves.plot`.
+        """
+        return plot_bounds(self._lowest, self._highest, {}, ax, group, limits, at_risk)
+
+    def _check_other(self, other_cause: Any) -> Any:
+        causes, own = self._outcomes.causes, self._outcomes.codes(self._cause)
+        rest = [label for code, label in enumerate(causes) if code not in own]
+        if not rest:
+            raise InputError("Joint bounds need a second cause, and the data hold no other.")
+        if other_cause is not None and set(own) & set(self._outcomes.codes(other_cause)):
+            raise InputError(f"other_cause overlaps cause. Choose from {listing(rest)}.")
+        return rest if other_cause is None else other_cause
+
+    def _paired(self, read: Callable[[Curves], pl.DataFrame]) -> Frame:
+        return export(_side_by_side(read(self._lowest), read(self._highest)), self._backend)
+
+    def _summary(self) -> Summary:
+        curves = self._lowest
+        title = f"Bounds on net survival, with {100 * curves.conf_level:g}% limits"
+        return Summary(title, self.at(typical_time(self._highest)), self.notes)
+
+
+def net_bounds(
+    lives: Lifetimes,
+    cause: Any,
+    *,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> NetBounds:
+    """Bounds on survival if only this cause acted, whatever the dependence between the causes.
+
+    S(t) ≤ net(t) ≤ 1 − F(t), for the overall survival S and the cumulative incidence F of the
+    cause (Peterson, 1976; Birnbaum, 1979, (34)). At one extreme a unit that failed otherwise was
+    about to fail from this cause; at the other it never would have. More data do not narrow
+    them. Losses are taken as independent of all causes. The arguments are those of
+    `net_survival`.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=["b", "a", "b", "a"], censored=None)
+        >>> rs.net_bounds(lives, "a").at(2).select("lower_bound", "upper_bound").rows()
+        [(0.5, 0.75)]
+    """
+    table = table_from(lives, start)
+    own, label = lives.outcomes.select(cause), Labels.of(lives.outcomes.label(cause))
+    warn_if_emptied(lives, table, passes.any_failure(table))
+    meaning = (
+        "The bounds hold under any dependence between the causes, and more data would not narrow "
+        "them. The confidence limits cover both. Losses are taken as independent."
+    )
+    notes = [NO_RIVALS if own[1:].all() else meaning]
+    low, high = bounding_steps(table, own)
+    curves = make_curves(lives, table, "", "survival", label, [low], conf_level, conf_type, notes)
+    lowest = replace(curves, backend="polars", value_label="Net survival")
+    highest = replace(lowest, steps=[high])
+    return NetBounds(lowest, highest, lives.outcomes, cause, lives.backend, curves.notes)
+
+
+def bounding_steps(table: RiskTable, own: Bools) -> tuple[Steps, Steps]:
+    """The overall survival, and one minus the incidence of the `own` outcomes."""
+    low, risk = passes.product_limit(table, passes.any_failure(table)), passes.incidence(table, own)
+    # Until a rival failure the two are one curve, and rounding must not put them out of order.
+    return low, replace(risk, estimate=np.maximum(1 - risk.estimate, low.estimate))
+
+
+def typical_time(curves: Curves) -> float:
+    """A time for a summary: half the failures are in by then, unless a group ends sooner."""
+    table = curves.risk_table
+    failed = table.time[table.events(curves.steps[0].events) > 0]
+    middle = np.quantile(failed, 0.5, method="lower") if len(failed) else np.inf
+    return float(min(middle, table.time[table.last].min()))
+
+
+def _side_by_side(low: pl.DataFrame, high: pl.DataFrame) -> pl.DataFrame:
+    return high.drop("estimate", "std_error", "lower", "upper", strict=False).with_columns(
+        lower_bound=low["estimate"],
+        upper_bound=high["estimate"],
+        lower=pl.when(low["estimate"] == 0).then(0.0).otherwise(low["lower"]),
+        upper=high["upper"],
+    )
+
+
+def _joint_upper(table: RiskTable, own: Bools, other: Bools, time: float, second: float) -> Floats:
+    """(2, groups, 1): the upper bound on a joint survival, and its variance.
+
+    It is one minus the incidence of the failures that rule the pair out, so relabel those.
+    """
+    row = np.arange(len(table))
+    early, other_early = (
+        row <= table.rows_at(np.array([t]))[table.group, 0] for t in (time, second)
+    )
+    ruled_out = np.select(
+        [early & other_early, early, other_early],
+        [table.events(own | other), table.events(own), table.events(other)],
+    )
+    rest = table.failures - ruled_out
+    spells = table.spells
+    if spells is not None:
+        hit = own[spells.outcome] & early[spells.exit_row]
+        hit |= other[spells.outcome] & other_early[spells.exit_row]
+        spells = replace(spells, outcome=np.where(hit, 1, 2 * (spells.outcome > 0)))
+    # Subtracting twice makes the parts add up to the failures exactly, even with weights.
+    exits = np.stack([table.losses, table.failures - rest, rest])
+    relabelled = replace(table, exits=exits, spells=spells)
+    steps = passes.incidence(relabelled, np.array([False, True, False]))
+    risk, variance = values_at(table, steps, "incidence", np.array([max(time, second)]))
+    return np.stack([np.maximum(1 - risk, 0.0), variance])

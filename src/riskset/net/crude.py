@@ -1,0 +1,255 @@
+"""Crude lives: the probability of each cause, and the time of failure given the cause."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    divide,
+    group_sum,
+    pick,
+    previous,
+    remaining_sum,
+    running_sum,
+    spread,
+)
+from riskset.base.errors import check_number, listing, warn
+from riskset.base.frames import Frame, export
+from riskset.base.results import Result, Summary
+from riskset.base.text import show
+from riskset.curves import passes
+from riskset.curves.curve import Curves
+from riskset.curves.estimators import cumulative_incidence
+from riskset.curves.influence import Hazards, Influence, Slopes
+from riskset.curves.limits import normal_quantile
+from riskset.curves.steps import Steps
+from riskset.curves.tables import per_curve
+from riskset.data.lifetimes import Lifetimes
+from riskset.data.risk_table import RiskTable
+
+# A last step is fragile if it is this large and losses have at least doubled its units' weight.
+_LARGE_STEP = 0.05
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CauseProbabilities(Result):
+    """The probability of ever failing from each cause. Make it with `cause_probabilities`.
+
+    Attributes:
+        table: `group, cause, last_time, estimate, std_error, lower_bound, upper_bound, lower,
+            upper`. The confidence limits cover both bounds.
+    """
+
+    title: str
+    table: Frame
+    notes: tuple[str, ...] = ()
+
+    def _summary(self) -> Summary:
+        return Summary(self.title, self.table, self.notes)
+
+
+def cause_probabilities(
+    lives: Lifetimes,
+    cause: Any = None,
+    *,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> CauseProbabilities:
+    """The probability of ever failing from each cause: F(∞), with all causes acting.
+
+    If follow-up ends while some survive, the estimate is null: the probability then lies between
+    F and F + S at the last time. The arguments are those of `cumulative_incidence`.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=["a", "b", "a", "censored"])
+        >>> table = rs.cause_probabilities(lives).table
+        >>> table.select("cause", "estimate", "lower_bound", "upper_bound").rows()
+        [('a', None, 0.5, 0.75), ('b', None, 0.25, 0.5)]
+    """
+    risks = cumulative_incidence(
+        lives, cause, start=start, conf_level=conf_level, conf_type=conf_type
+    )
+    table, reach = risks.risk_table, normal_quantile(conf_level)
+    last, columns = table.last[:, None], []
+    for steps in risks.steps:
+        rivals = passes.incidence(table, passes.any_failure(table) & ~steps.events)
+        known, low = steps.complete[:, None], steps.estimate[last]
+        high = np.where(known, low, np.maximum(1 - rivals.estimate[last], low))
+        error, high_error = np.sqrt(steps.variance[last]), np.sqrt(rivals.variance[last])
+        columns.append(
+            {
+                "last_time": table.time[last],
+                "estimate": np.where(known, low, np.nan),
+                "std_error": np.where(known, error, np.nan),
+                "lower_bound": low,
+                "upper_bound": high,
+                "lower": risks.limits(low, reach * error)[0],
+                "upper": np.where(high == 1, 1.0, risks.limits(high, reach * high_error)[1]),
+            }
+        )
+    notes = _fragile_end(risks)
+    if len(short := np.flatnonzero(~risks.steps[0].complete)):
+        notes.append(
+            f"Follow-up{_in_groups(risks, short)} ends while some still survive, so it is too "
+            "short to determine the probabilities. The bounds allow those units any cause."
+        )
+    return CauseProbabilities(
+        f"Probability of each cause, with {100 * conf_level:g}% {conf_type} limits",
+        export(per_curve(risks.group_labels, risks.cause_labels, columns), lives.backend),
+        (*notes, *risks.notes),
+    )
+
+
+def crude_lives(
+    lives: Lifetimes,
+    cause: Any = None,
+    *,
+    limit: float | None = None,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> Curves:
+    """Survival among those who fail from a cause, with all causes acting: 1 − F(t)/F(∞).
+
+    This is Birnbaum's (1979) crude life. If follow-up ends while some survive, F(∞) is unknown
+    and the curve is null, with a warning. `limit` asks instead about those who fail from the
+    cause by that time: 1 − F(t)/F(limit). The other arguments are those of
+    `cumulative_incidence`.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=["a", "b", "a", "censored"])
+        >>> rs.crude_lives(lives, "a", limit=4).at([1, 3])["estimate"].to_list()
+        [0.5, 0.0]
+    """
+    risks = cumulative_incidence(
+        lives, cause, start=start, conf_level=conf_level, conf_type=conf_type
+    )
+    table = risks.risk_table
+    if limit is None:
+        end, reached = table.last, risks.steps[0].complete
+    else:
+        limit = check_number("limit", limit, table.origin)
+        end = table.rows_at(np.array([limit]))[:, 0]
+        reached = risks.steps[0].complete | ~table.beyond(np.array([limit]))[:, 0]
+    steps = [_given_cause(table, risk, end, reached) for risk in risks.steps]
+    notes = _fragile_end(risks, end)
+    if len(short := np.flatnonzero(~reached)):
+        shortest = show(float(table.time[table.last[short]].min()))
+        notes.append(
+            f"Follow-up{_in_groups(risks, short)} is too short to determine the crude lives: some "
+            f"still survive at its end. For those who fail by a given time, set a limit of "
+            f"{shortest} or less."
+        )
+        warn(notes[-1])
+    if any((reached & ~own.complete).any() for own in steps):
+        notes.append("A cause with no failure in a group has no crude life there.")
+    by_then = "" if limit is None else f" by {show(limit)}"
+    return replace(
+        risks,
+        title=f"Crude lives: survival given failure from the cause{by_then}",
+        kind="survival",
+        steps=steps,
+        value_label="Survival given the cause",
+        notes=(*notes, *risks.notes),
+    )
+
+
+def _given_cause(table: RiskTable, risk: Steps, end: Ints, reached: Bools) -> Steps:
+    """1 − F(t)/F(end), for an incidence F and a row `end` in each group."""
+    known = reached & (pick(risk.estimate, end, 0.0) > 0)
+    each = spread(divide(known, pick(risk.estimate, end)), table.starts)
+    row, last = np.arange(len(table)), spread(end, table.starts)
+    share = divide(risk.estimate, spread(pick(risk.estimate, end), table.starts))
+    open_ = spread(known, table.starts) & (row < last) & (share < 1)
+    share, each = np.where(open_, share, 1.0), np.where(open_, each, 0.0)
+    influence = risk.error()
+    assert isinstance(influence, Influence)
+    error = _RatioError(influence, each, share, (row == last).astype(float))
+    undefined = np.where(spread(known, table.starts), 0.0, np.nan)
+    variance = error.variance(risk.variance, spread(risk.variance[end], table.starts))
+    return Steps(
+        1 - share + undefined, variance + undefined, risk.events, ~risk.events, known, lambda: error
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _RatioError:
+    """The error of F(t)/F(end) is each × (that of F(t) − share × that of F(end))."""
+
+    risk: Influence
+    each: Floats
+    share: Floats
+    at_end: Floats
+
+    def variance(self, of_risk: Floats, of_end: Floats) -> Floats:
+        hazards = self.risk.hazards
+        own, other = _covariance_with_hazards(hazards, self.risk.slopes(self.at_end))
+        with_end = np.zeros(len(own))
+        for scale, slopes in self.risk.terms:
+            terms = slopes.own * own + slopes.other * other
+            with_end += scale * running_sum(terms, hazards.table.starts)
+        total = of_risk - 2 * self.share * with_end + self.share**2 * of_end
+        variance: Floats = self.each**2 * np.maximum(total, 0.0)
+        return variance
+
+    def covariance(self, first: Floats, second: Floats) -> Floats:
+        return self.risk.covariance(self._on_risk(first), self._on_risk(second))
+
+    def _on_risk(self, weights: Floats) -> Floats:
+        starts, scaled = self.risk.hazards.table.starts, weights * self.each
+        total: Floats = scaled - self.at_end * spread(
+            group_sum(scaled * self.share, starts), starts
+        )
+        return total
+
+
+def _covariance_with_hazards(hazards: Hazards, slopes: Slopes) -> tuple[Floats, Floats]:
+    """The covariance of a statistic with each row's own hazard, and with its other hazard."""
+    table, spells = hazards.table, hazards.table.spells
+    if spells is None:
+        own, other = hazards.own * slopes.own, hazards.other * slopes.other
+        everyone = own + other
+    else:
+        amounts = spells.squared_weight * hazards.unit_influence(slopes, spells)
+
+        def per_row(rows: Ints, chosen: Bools) -> Floats:
+            return np.asarray(np.bincount(rows[chosen], amounts[chosen], len(table)), dtype=float)
+
+        own = per_row(spells.exit_row, hazards.own_outcomes[spells.outcome])
+        other = per_row(spells.exit_row, hazards.other_outcomes[spells.outcome])
+        entering = per_row(spells.entry_row, spells.entry_row >= 0)
+        leaving = per_row(spells.exit_row, spells.exit_row >= 0)
+        everyone = remaining_sum(leaving - entering, table.starts)
+    return (
+        divide(own - hazards.own * everyone, table.at_risk),
+        divide(other - hazards.other * everyone, table.at_risk),
+    )
+
+
+def _fragile_end(risks: Curves, end: Ints | None = None) -> list[str]:
+    """A note where a chance last failure, after many losses, closes the distribution."""
+    table = risks.risk_table
+    overall = passes.product_limit(table, passes.any_failure(table)).estimate
+    step = previous(overall, table.starts, 1.0)[table.last]
+    share = table.at_risk[table.last] / group_sum(table.losses + table.failures, table.starts)
+    fragile = (overall[table.last] == 0) & (step >= np.maximum(_LARGE_STEP, 2 * share))
+    groups = np.flatnonzero(fragile if end is None else fragile & (end == table.last))
+    if not groups.size:
+        return []
+    return [
+        f"After many losses{_in_groups(risks, groups)}, the last failure alone decides the cause "
+        f"for as much as {step[groups].max():.0%} of units. The limits do not show that doubt."
+    ]
+
+
+def _in_groups(curves: Curves, groups: Ints) -> str:
+    if len(curves.group_labels) == 1:
+        return ""
+    return f" in group{'s' * (len(groups) > 1)} {listing(curves.group_labels.take(groups), 4)}"

@@ -1,0 +1,119 @@
+"""The gain in restricted mean life from removing causes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskset.base.arrays import Floats, divide, remaining_sum
+from riskset.base.errors import check_numbers
+from riskset.base.frames import Frame, export
+from riskset.base.results import Result, Summary
+from riskset.curves import passes
+from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
+from riskset.curves.influence import Slopes
+from riskset.curves.limits import normal_quantile
+from riskset.curves.steps import Steps, area, area_weights, undefined_at
+from riskset.curves.tables import per_curve
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes
+from riskset.net.bounds import bounding_steps
+from riskset.net.copulas import make_copula
+from riskset.net.graphic import CopulaGraphic
+from riskset.net.survival import assumption_notes, describe, remaining_causes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LifeGained(Result):
+    """The gain in restricted mean life. Make it with `life_gained`.
+
+    Attributes:
+        table: `group, cause, limit, mean, mean_without, estimate, std_error, lower, upper,
+            lower_bound, upper_bound`. The bounds hold under any dependence.
+    """
+
+    title: str
+    table: Frame
+    notes: tuple[str, ...] = ()
+
+    def _summary(self) -> Summary:
+        return Summary(self.title, self.table, self.notes)
+
+
+def life_gained(
+    lives: Lifetimes,
+    cause: Any,
+    *,
+    limit: ArrayLike,
+    copula: str = "independence",
+    tau: float = 0.0,
+    start: float | None = None,
+    conf_level: float = 0.95,
+) -> LifeGained:
+    """How much longer units would live, on average up to `limit`, if this cause were removed.
+
+    The gain is the area between `survival_without` and the overall survival. Its variance allows
+    for both curves coming from the same units, and its limits are symmetric in the logarithm.
+    Under any dependence it lies between 0 and the time lost to failures from the cause alone.
+    The other arguments are those of `net_survival`.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=["a", "b", "a", "b"], censored=None)
+        >>> gain = rs.life_gained(lives, "a", limit=4).table
+        >>> [round(gain[name][0], 4) for name in ("mean", "estimate", "upper_bound")]
+        [2.5, 0.8333, 1.0]
+    """
+    table = table_from(lives, start)
+    limits = np.sort(check_numbers("limit", limit, table.origin))
+    rest, joining = lives.outcomes.select(remaining_causes(lives, cause)), make_copula(copula, tau)
+    reach = normal_quantile(conf_level)
+    warn_if_emptied(lives, table, passes.any_failure(table))
+    graphic = CopulaGraphic(table, rest)
+    without, (overall, highest) = graphic.steps(joining), bounding_steps(table, rest)
+
+    def mean(steps: Steps, end: float) -> Floats:
+        undefined = undefined_at(table, steps, np.array([end]))[:, 0]
+        return np.where(undefined, np.nan, area(table, steps.estimate, 1.0, end))
+
+    def variance(end: float) -> Floats:
+        weights = area_weights(table, end)
+        net = graphic.slopes(without, weights)
+        shared = remaining_sum(weights * overall.estimate, table.starts)
+        shared *= graphic.overall_slopes.own
+        difference = Slopes(net.own - shared, net.other - shared)
+        return np.maximum(graphic.hazards.covariance(difference, difference), 0.0)
+
+    actual, longer, longest = (
+        np.stack([mean(steps, end) for end in limits], 1) for steps in (overall, without, highest)
+    )
+    # Before any removed failure the gain is exactly 0, whatever the rounding.
+    removed = np.stack([area(table, graphic.hazards.other, 0.0, end) for end in limits], 1) > 0
+    gain, most = (np.maximum(m - actual, 0.0) * removed for m in (longer, longest))
+    error = np.sqrt(np.stack([variance(end) for end in limits], 1)) * removed
+    error[np.isnan(gain)] = np.nan
+    with np.errstate(over="ignore"):
+        factor = np.exp(divide(reach * error, gain))
+    columns = {
+        "limit": limits,
+        "mean": actual,
+        "mean_without": longer,
+        "estimate": gain,
+        "std_error": error,
+        "lower": gain / factor,
+        "upper": np.minimum(gain * factor, limits - table.origin),
+        "lower_bound": 0.0 * most,
+        "upper_bound": most,
+    }
+    notes = assumption_notes(lives, rest, joining)
+    if np.isnan(gain).any():
+        notes.append("The gain is undefined where the limit lies past the end of follow-up.")
+    labels = Labels.of(lives.outcomes.label(cause))
+    curves = make_curves(lives, table, "", "survival", labels, [without], conf_level, "log", notes)
+    return LifeGained(
+        f"Gain in restricted mean life assuming {describe(joining)}, "
+        f"with {100 * conf_level:g}% limits",
+        export(per_curve(lives.group_labels, labels, [columns]), lives.backend),
+        curves.notes,
+    )

@@ -1,0 +1,98 @@
+"""Failure patterns: the sets of causes that are seen to strike together."""
+
+from typing import Any
+
+import numpy as np
+
+from riskset.base.arrays import Bools, divide, running_product
+from riskset.curves import passes
+from riskset.curves.curve import Curves
+from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
+from riskset.curves.influence import Hazards, Influence, Slopes
+from riskset.curves.steps import Steps
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes
+from riskset.data.risk_table import RiskTable
+
+
+def pattern_incidence(
+    lives: Lifetimes,
+    *,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> Curves:
+    """The cumulative incidence of each observed pattern of simultaneous causes.
+
+    A failure has exactly one pattern, so these curves add up to one minus the overall survival
+    and can be stacked. With no simultaneous causes they are those of `cumulative_incidence`,
+    whose arguments they share.
+
+    Examples:
+        >>> import riskset as rs
+        >>> events = ["a", "a+b", "b", "a+b"]
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=events, cause_sep="+", censored=None)
+        >>> rs.pattern_incidence(lives).at(4).select("cause", "estimate").rows()
+        [('a', 0.25), ('b', 0.25), ('a+b', 0.5)]
+    """
+    table = table_from(lives, start)
+    labels, patterns = _each_pattern(lives)
+    warn_if_emptied(lives, table, passes.any_failure(table))
+    steps = [passes.incidence(table, own) for own in patterns]
+    title = "Cumulative incidence of each failure pattern"
+    return make_curves(lives, table, title, "incidence", labels, steps, conf_level, conf_type)
+
+
+def equivalent_system(
+    lives: Lifetimes,
+    *,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> Curves:
+    """Independent lives, one per observed pattern, that in series would give the same data.
+
+    Every dependent system has such an equivalent (Langberg, Proschan and Quinzi, 1981, Theorem
+    2.1). A pattern's curve is Π (1 − d/n)^(its share of the d failures), so the curves multiply
+    to the overall survival even where patterns tie. Without such ties it is the product-limit
+    estimate. The arguments are those of `kaplan_meier`.
+
+    Examples:
+        >>> import riskset as rs
+        >>> events = ["a", "a+b", "b", "a+b"]
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=events, cause_sep="+", censored=None)
+        >>> rs.equivalent_system(lives).at(3)["estimate"].round(4).to_list()
+        [0.75, 0.5, 0.6667]
+    """
+    table = table_from(lives, start)
+    labels, patterns = _each_pattern(lives)
+    warn_if_emptied(lives, table, passes.any_failure(table))
+    steps = [_shared_product_limit(table, own) for own in patterns]
+    notes = [
+        "These curves multiply to the overall survival. They describe the data under any "
+        "dependence, but are net lives only under an assumption that the data cannot test."
+    ]
+    title = "Independent equivalent system"
+    return make_curves(lives, table, title, "survival", labels, steps, conf_level, conf_type, notes)
+
+
+def _each_pattern(lives: Lifetimes) -> tuple[Labels, Any]:
+    outcomes = lives.outcomes
+    if not outcomes.patterns:
+        return Labels.of(outcomes.label(None)), [outcomes.select(None)]
+    return outcomes.pattern_labels, np.eye(len(outcomes), dtype=bool)[1:]
+
+
+def _shared_product_limit(table: RiskTable, own: Bools) -> Steps:
+    surviving = divide(table.at_risk - table.failures, table.at_risk, 1.0)
+    estimate = running_product(surviving ** divide(table.events(own), table.failures), table.starts)
+
+    def influence() -> Influence:
+        hazards = Hazards(table, own, passes.any_failure(table) & ~own)
+        total = hazards.own + hazards.other
+        share = divide(hazards.own, total)
+        per_hazard = divide(np.log(np.where(surviving > 0, surviving, 1.0)), total)
+        common = -share * (per_hazard + divide(1.0, surviving))
+        return Influence(hazards, [(estimate, Slopes(common + per_hazard, common))])
+
+    return Steps(estimate, influence().variance(), own, ~own, estimate[table.last] == 0, influence)

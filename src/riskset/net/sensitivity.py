@@ -1,0 +1,275 @@
+"""How net survival, and its difference between groups, moves with the assumed dependence."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+import scipy
+from numpy.typing import ArrayLike
+
+from riskset.base.arrays import Floats, Ints, divide
+from riskset.base.errors import InputError, check_choice, check_number, check_numbers
+from riskset.base.frames import Frame, export
+from riskset.base.resampling import with_progress
+from riskset.base.results import Result, Summary
+from riskset.curves.limits import normal_quantile
+from riskset.curves.steps import Steps, values_at
+from riskset.curves.tables import per_curve
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes
+from riskset.net.bounds import NetBounds, net_bounds, typical_time
+from riskset.net.copulas import FAMILIES, make_copula
+from riskset.net.drawing import plot_bounds, plot_difference
+from riskset.net.graphic import CopulaGraphic
+from riskset.net.tipping import check_searchable, tipping_columns, whole_range
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_USUAL_TAUS = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class NetSensitivity(Result):
+    """Net survival across Kendall's tau. Make it with `net_sensitivity`.
+
+    Its tables are `group, cause, time, tau, estimate, std_error, lower, upper, lower_bound,
+    upper_bound`. The limits are those of the estimate at that tau.
+    """
+
+    copula: str
+    tau: tuple[float, ...]
+    bounds: NetBounds
+    _graphic: CopulaGraphic
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> Frame:
+        """One row for each group, time at which a unit failed or was lost, and tau."""
+        lowest = self.bounds._lowest
+        edges = {"lower_bound": lowest, "upper_bound": self.bounds._highest}
+        bounds = [curves.table["estimate"].alias(name) for name, curves in edges.items()]
+        tables = [
+            replace(lowest, steps=[steps])
+            .table.with_columns(pl.lit(tau).alias("tau"), *bounds)
+            .select(
+                "group", "cause", "time", "tau", "estimate", "std_error", "lower", "upper", *edges
+            )
+            for tau, steps in self._sweep(self.tau)
+        ]
+        order = np.arange(len(tables) * len(tables[0])).reshape(len(tables), -1).T.ravel()
+        return export(pl.concat(tables)[order], self.bounds._backend)
+
+    def at(self, times: ArrayLike) -> Frame:
+        """The curves at chosen times; null past the end of follow-up."""
+        grid = np.sort(check_numbers("times", times))
+        columns = {"time": grid[:, None], "tau": np.array(self.tau)}
+        return self._export(self._frame(columns | self._values(grid, self.tau) | self._edges(grid)))
+
+    def tipping_point(self, times: ArrayLike, threshold: float) -> Frame:
+        """The dependence that changes whether net survival is above or below a threshold.
+
+        `conclusion` says where the confidence limits lie under independence: "above", "below" or
+        "unclear". `tipping_negative` and `tipping_positive` are the taus nearest 0 at which that
+        changes, and `crossing_negative` and `crossing_positive` those at which the estimate
+        itself crosses the threshold. They are null if no tau up to ±0.99 does it.
+        """
+        check_searchable(self.copula)
+        threshold = check_number("threshold", threshold, 0, 1)
+        grid, taus = np.sort(check_numbers("times", times)), whole_range(self.copula)
+        values = self._values(grid, taus)
+        return self._export(self._frame(_tipping(grid, taus, values, threshold)))
+
+    def difference(self, times: ArrayLike, *, reference: Any = None) -> "NetDifference":
+        """Each group's net survival minus that of `reference`, by default the first group."""
+        check_searchable(self.copula)
+        labels = self.bounds._lowest.group_labels
+        if len(labels) < 2:
+            raise InputError("A difference needs two groups. Build the lifetimes with by=.")
+        grid = np.sort(check_numbers("times", times))
+        code = 0 if reference is None else labels.index(reference, "group")
+        note = "The same tau is assumed in each group. The bounds allow it to differ."
+        return NetDifference(self, grid, code, (note, *self.notes))
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        group: Any = None,
+        limits: bool = False,
+        at_risk: bool = True,
+    ) -> "Figure":
+        """Draw the bounds, the curve under independence, and the fan of copula curves.
+
+        The arguments are those of `NetBounds.plot`.
+        """
+        fan = dict(self._sweep(sorted({0.0, *self.tau})))
+        lowest, highest = self.bounds._lowest, self.bounds._highest
+        return plot_bounds(lowest, highest, fan, ax, group, limits, at_risk, self.copula)
+
+    def _sweep(self, taus: Any) -> Iterator[tuple[float, Steps]]:
+        for tau in with_progress(taus, "Varying tau"):
+            yield tau, self._graphic.steps(make_copula(self.copula, tau))
+
+    def _values(self, times: Floats, taus: Any) -> dict[str, Floats]:
+        """Columns of (groups, times, taus)."""
+        curves = self.bounds._lowest
+        found = [values_at(curves.risk_table, s, "survival", times) for _, s in self._sweep(taus)]
+        estimate, variance = np.moveaxis(np.array(found), 0, -1)
+        error = np.sqrt(variance)
+        lower, upper = curves.limits(estimate, normal_quantile(curves.conf_level) * error)
+        return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
+
+    def _edges(self, times: Floats) -> dict[str, Floats]:
+        """The bounds, as columns of (groups, times, 1)."""
+        edges = {"lower_bound": self.bounds._lowest, "upper_bound": self.bounds._highest}
+        return {
+            name: values_at(curves.risk_table, curves.steps[0], "survival", times)[0][..., None]
+            for name, curves in edges.items()
+        }
+
+    def _frame(self, columns: Mapping[str, Any], groups: Ints | None = None) -> pl.DataFrame:
+        """A table from columns that broadcast to (groups, times, taus)."""
+        curves = self.bounds._lowest
+        labels = curves.group_labels if groups is None else Labels(curves.group_labels.take(groups))
+        shape = np.broadcast_shapes(*map(np.shape, columns.values()))
+        flat = {k: np.broadcast_to(v, shape).reshape(len(labels), -1) for k, v in columns.items()}
+        labelled = per_curve(labels, curves.cause_labels, [flat])
+        if "conclusion" in labelled:
+            labelled["conclusion"] = pl.Series(labelled["conclusion"].tolist(), dtype=pl.String)
+        frame: pl.DataFrame = export(labelled, "polars")
+        return frame
+
+    def _export(self, frame: pl.DataFrame) -> Frame:
+        return export(frame, self.bounds._backend)
+
+    def _summary(self) -> Summary:
+        level = f"{100 * self.bounds._lowest.conf_level:g}%"
+        title = f"Net survival across tau ({self.copula.title()} copula), with {level} limits"
+        return Summary(title, self.at(typical_time(self.bounds._highest)), self.notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class NetDifference(Result):
+    """Differences in net survival across tau. Make them with `NetSensitivity.difference`."""
+
+    _sensitivity: NetSensitivity
+    _times: Floats
+    _reference: int
+    notes: tuple[str, ...] = ()
+
+    @functools.cached_property
+    def table(self) -> Frame:
+        """`group, cause, reference, time, tau, estimate, std_error, lower, upper, p_value,
+        lower_bound, upper_bound`."""
+        taus = np.array(self._sensitivity.tau)
+        return self._sensitivity._export(self._table(taus, self._values(taus)))
+
+    def tipping_point(self, threshold: float = 0.0) -> Frame:
+        """The dependence that changes whether the difference is above or below `threshold`.
+
+        The columns are those of `NetSensitivity.tipping_point`, and `reference`.
+        """
+        threshold = check_number("threshold", threshold, -1, 1)
+        return self._sensitivity._export(self._frame(_tipping(self._times, *self._scan, threshold)))
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the difference and its limits over the whole range of tau, between its bounds."""
+        source = self._sensitivity
+        level = source.bounds._lowest.conf_level
+        return plot_difference(self._table(*self._scan), source.copula, level, ax)
+
+    @functools.cached_property
+    def _scan(self) -> tuple[Floats, dict[str, Floats]]:
+        taus = whole_range(self._sensitivity.copula)
+        return taus, self._values(taus)
+
+    @property
+    def _others(self) -> Ints:
+        groups = np.arange(len(self._sensitivity.bounds._lowest.group_labels))
+        return np.delete(groups, self._reference)
+
+    def _values(self, taus: Floats) -> dict[str, Floats]:
+        each = self._sensitivity._values(self._times, taus)
+        estimate = each["estimate"][self._others] - each["estimate"][self._reference]
+        error = np.hypot(each["std_error"][self._others], each["std_error"][self._reference])
+        margin = normal_quantile(self._sensitivity.bounds._lowest.conf_level) * error
+        margin[error == 0] = np.nan
+        return {
+            "estimate": estimate,
+            "std_error": error,
+            "lower": np.maximum(estimate - margin, -1.0),
+            "upper": np.minimum(estimate + margin, 1.0),
+            "p_value": 2 * scipy.special.ndtr(-np.abs(divide(estimate, error, np.nan))),
+        }
+
+    def _table(self, taus: Floats, values: Mapping[str, Floats]) -> pl.DataFrame:
+        low, high = self._sensitivity._edges(self._times).values()
+        bounds = {
+            "lower_bound": low[self._others] - high[self._reference],
+            "upper_bound": high[self._others] - low[self._reference],
+        }
+        return self._frame({"time": self._times[:, None], "tau": taus, **values, **bounds})
+
+    def _frame(self, columns: Mapping[str, Any]) -> pl.DataFrame:
+        frame = self._sensitivity._frame(columns, self._others)
+        labels = self._sensitivity.bounds._lowest.group_labels
+        reference = labels.take(np.full(len(frame), self._reference))
+        return frame.insert_column(2, reference.alias("reference"))
+
+    def _summary(self) -> Summary:
+        family = self._sensitivity.copula.title()
+        return Summary(f"Difference in net survival ({family} copula)", self.table, self.notes)
+
+
+def net_sensitivity(
+    lives: Lifetimes,
+    cause: Any,
+    *,
+    copula: str = "clayton",
+    tau: ArrayLike | None = None,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> NetSensitivity:
+    """Net survival under a range of assumed dependence, beside the bounds that hold under any.
+
+    Each curve is that of `net_survival`, whose arguments these are. `tau` lists the values to
+    tabulate and draw: by default −0.5 to 0.75 in steps of 0.25, as far as the family allows.
+    Tipping points are sought over the family's whole range, whatever `tau` is.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=["b", "a", "b", "a"], censored=None)
+        >>> fan = rs.net_sensitivity(lives, "a", tau=[0, 1 / 3, 0.9])
+        >>> fan.at(2)["estimate"].round(3).to_list()
+        [0.667, 0.6, 0.5]
+    """
+    bounds = net_bounds(lives, cause, start=start, conf_level=conf_level, conf_type=conf_type)
+    check_choice("copula", copula, FAMILIES)
+    if tau is None:
+        check_searchable(copula)
+        tau = [usual for usual in _USUAL_TAUS if usual >= FAMILIES[copula].lowest_tau(2)]
+    taus = tuple((np.unique(check_numbers("tau", tau, -1, 1)) + 0.0).tolist())
+    for value in taus:
+        make_copula(copula, value)
+    own = lives.outcomes.select(cause)
+    meaning = (
+        "Tau is the assumed dependence between this cause and the others: every value fits the "
+        "data equally well. The bounds hold under any dependence."
+    )
+    notes = bounds.notes if own[1:].all() else (meaning, *bounds.notes[1:])
+    return NetSensitivity(
+        copula, taus, bounds, CopulaGraphic(bounds._lowest.risk_table, own), notes
+    )
+
+
+def _tipping(
+    times: Floats, taus: Floats, values: Mapping[str, Floats], threshold: float
+) -> dict[str, Any]:
+    found = tipping_columns(taus, values["estimate"], values["lower"], values["upper"], threshold)
+    return {"time": times, "threshold": threshold, **found}

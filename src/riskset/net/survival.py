@@ -1,0 +1,155 @@
+"""Net survival under a named assumption: from some causes alone, or with some removed."""
+
+from dataclasses import replace
+from typing import Any
+
+from riskset.base.arrays import Bools
+from riskset.base.errors import InputError
+from riskset.curves import passes
+from riskset.curves.curve import Curves
+from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.net.copulas import FAMILIES, Copula, make_copula
+from riskset.net.graphic import CopulaGraphic
+
+NO_RIVALS = "No other cause competes, so this is the overall survival and dependence plays no part."
+
+
+def net_survival(
+    lives: Lifetimes,
+    cause: Any,
+    *,
+    copula: str = "independence",
+    tau: float = 0.0,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> Curves:
+    """Survival if only this cause acted, under an assumption about dependence between causes.
+
+    The data cannot test that assumption. `net_bounds` shows what holds without it, and
+    `net_sensitivity` how much it matters.
+
+    Under independence this is the product-limit estimate from every failure that involves the
+    cause, (4.12) of Langberg, Proschan and Quinzi (1981). Under an Archimedean copula with
+    generator φ it is the copula-graphic estimate (Zheng and Klein, 1995; Rivest and Wells, 2001):
+
+        φ(net(t)) = Σ φ(S(s−) (1 − d/n)) − φ(S(s−))  over times s up to t,
+
+    where S is the overall survival and d counts the failures that involve the cause. Losses are
+    taken as independent of all causes. Standard errors come from the influence function, with
+    tau held fixed.
+
+    Args:
+        lives: From `lifetimes`.
+        cause: A cause, or a list of causes that act together.
+        copula: "independence", "clayton", "gumbel" or "frank". It joins the time to failure from
+            `cause` and the time to failure from any of the others.
+        tau: Kendall's tau between those two times, between −1 and 1; not negative for "gumbel".
+        start: Condition on survival past this time. The copula then describes the survivors.
+        conf_level: The coverage of the limits.
+        conf_type: Their scale: "log-log", "log", "plain", "logit" or "arcsine".
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=["b", "a", "b", "a"], censored=None)
+        >>> rs.net_survival(lives, "a").at(2)["estimate"].round(4).to_list()
+        [0.6667]
+        >>> curves = rs.net_survival(lives, "a", copula="clayton", tau=1 / 3)
+        >>> curves.at(2)["estimate"].round(4).to_list()
+        [0.6]
+    """
+    table = table_from(lives, start)
+    own, joining = lives.outcomes.select(cause), make_copula(copula, tau)
+    warn_if_emptied(lives, table, fatal_outcomes(lives, own, joining))
+    curves = make_curves(
+        lives,
+        table,
+        f"Net survival assuming {describe(joining)}",
+        "survival",
+        Labels.of(lives.outcomes.label(cause)),
+        [CopulaGraphic(table, own).steps(joining)],
+        conf_level,
+        conf_type,
+        assumption_notes(lives, own, joining),
+    )
+    return replace(curves, value_label="Net survival")
+
+
+def survival_without(
+    lives: Lifetimes,
+    cause: Any,
+    *,
+    copula: str = "independence",
+    tau: float = 0.0,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> Curves:
+    """Survival if this cause were removed: the net survival from all the others.
+
+    A simultaneous failure still happens unless all its causes are removed. The arguments and the
+    assumption are those of `net_survival`; `life_gained` gives the gain in mean life.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=["b", "a", "c", "a"], censored=None)
+        >>> rs.survival_without(lives, "a").at(3).select("cause", "estimate").rows()
+        [('without a', 0.375)]
+    """
+    curves = net_survival(
+        lives,
+        remaining_causes(lives, cause),
+        copula=copula,
+        tau=tau,
+        start=start,
+        conf_level=conf_level,
+        conf_type=conf_type,
+    )
+    return replace(curves, cause_labels=Labels.of(f"without {lives.outcomes.label(cause)}"))
+
+
+def remaining_causes(lives: Lifetimes, removed: Any) -> list[Any]:
+    check_lifetimes(lives)
+    codes = lives.outcomes.codes(removed)
+    rest = [label for code, label in enumerate(lives.causes) if code not in codes]
+    if not rest:
+        raise InputError(
+            "No other cause is in the data, so nothing would be left to fail from. For the time "
+            "lost to a cause, use cumulative_incidence(lives).restricted_mean(limit)."
+        )
+    return rest
+
+
+def fatal_outcomes(lives: Lifetimes, own: Bools, copula: Copula) -> Bools:
+    """Those that end the curve if they take everyone at risk."""
+    return own if copula.family == "independence" else passes.any_failure(lives.risk_table)
+
+
+def describe(copula: Copula) -> str:
+    if copula.family == "independence":
+        return "independent causes"
+    return f"a {copula.family.title()} copula with tau {copula.tau:.10g}"
+
+
+def assumption_notes(lives: Lifetimes, own: Bools, copula: Copula) -> list[str]:
+    if own[1:].all():
+        return [NO_RIVALS]
+    independent = copula.family == "independence"
+    notes = [
+        f"This assumes {describe(copula)}, which times and causes cannot confirm or refute. "
+        "See the net bounds for what holds under any dependence."
+    ]
+    if lives.outcomes.simultaneous:
+        notes.append(
+            "A simultaneous failure counts under each of its causes."
+            + independent * " The estimate also holds if they come from independent common shocks."
+        )
+    causes = len(lives.causes)
+    if causes > 2 and copula.tau < 0 and copula.tau < FAMILIES[copula.family].lowest_tau(causes):
+        notes.append(
+            "Tau is between the chosen causes and all the others pooled. In this family, "
+            f"{causes} causes cannot all be so negatively dependent on one another."
+        )
+    return notes
