@@ -1,0 +1,140 @@
+"""The null law of the U-statistics given the failure times: every placing of the 1s is as likely."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from riskset.base.arrays import Floats, Ints
+from riskset.base.errors import InputError
+from riskset.base.resampling import with_progress
+from riskset.hypotheses.independence.u_statistics import BATCH, Place, Word, scores
+
+# NumPy draws hypergeometric counts from fewer items than this.
+MOST_FAILURES = 10**9
+_FEW_ONES = 100
+# Updating one row of an array from Python costs about as much as this many additions.
+_STEP_COST = 5_000
+
+
+def draws_per_replicate(word: Word) -> Floats:
+    """Per group, the random numbers that one permutation takes."""
+    return np.where(by_blocks(word), np.diff(word.starts), word.rarer)
+
+
+def by_blocks(word: Word) -> np.ndarray:
+    """Per group, whether dealing 1s to the blocks is cheaper than placing them one by one."""
+    return np.asarray(word.rarer > np.maximum(np.diff(word.starts), _FEW_ONES))
+
+
+def permutation_tails(
+    word: Word,
+    groups: Ints,
+    observed: Floats,
+    slack: Floats,
+    replicates: int,
+    random: np.random.Generator,
+) -> Floats:
+    """(2, 5, groups): the chances of a count as high, and as low, as the one observed.
+
+    The data count as one more permutation, so the test holds its level for any number of
+    replicates (Phipson and Smyth, 2010). Counts within `slack` of each other are equal.
+    """
+    dealt = by_blocks(word)
+    if (word.length[groups][dealt[groups]] >= MOST_FAILURES).any():
+        raise InputError(
+            f"Permutations are limited to {MOST_FAILURES:,} failures in a group. "
+            "Use method='asymptotic'."
+        )
+    offsets = np.cumsum(word.length) - word.length
+    ends = np.cumsum(word.size)
+    hits = np.ones((2, *observed.shape))
+    for owner in _batches(word, groups, replicates):
+        if dealt[owner[0]]:
+            counts = _deal(word, int(owner[0]), len(owner), random)
+        else:
+            counts = _place(word, owner, offsets[owner], ends, random)
+        excess = counts - observed[:, owner]
+        extreme = np.array([excess >= -slack[:, owner], excess <= slack[:, owner]])
+        firsts = np.flatnonzero(np.diff(owner, prepend=-1))
+        hits[..., owner[firsts]] += np.add.reduceat(extreme, firsts, axis=-1, dtype=float)
+    return hits[..., groups] / (replicates + 1)
+
+
+def _batches(word: Word, groups: Ints, replicates: int) -> Iterator[Ints]:
+    """The group of each replicate, in batches of groups that have as many 1s."""
+    kind = np.where(by_blocks(word)[groups], -1 - groups, word.rarer[groups])
+    order = np.argsort(kind, kind="stable")
+    draws = draws_per_replicate(word)
+    plan = []
+    for alike in np.split(groups[order], np.flatnonzero(np.diff(kind[order])) + 1):
+        total, step = len(alike) * replicates, max(1, BATCH // int(draws[alike[0]]))
+        plan += [(alike, begin, min(begin + step, total)) for begin in range(0, total, step)]
+    for alike, begin, end in with_progress(plan, "Permuting the causes"):
+        yield alike[np.arange(begin, end) // replicates]
+
+
+def _deal(word: Word, group: int, replicates: int, random: np.random.Generator) -> Floats:
+    size, earlier = word.size[word.blocks(group)], word.earlier[word.blocks(group)]
+    rarer, length = word.rarer[group], word.length[group]
+    ones = random.multivariate_hypergeometric(size.astype(np.int64), int(rarer), replicates)
+    ones_before = np.cumsum(ones, axis=1, dtype=float) - ones
+    each = scores(Place(ones_before, ones.astype(float), earlier, size), rarer, length)
+    return np.asarray((each * ones).sum(axis=-1))
+
+
+def _place(
+    word: Word, owner: Ints, offsets: Floats, ends: Floats, random: np.random.Generator
+) -> Floats:
+    """`ends` and `offsets` count the failures of all groups, up to each block and each owner."""
+    rarer, length = word.rarer[owner, None], word.length[owner, None]
+    index = np.arange(rarer[0, 0])
+    # The runs of 0s between the 1s are Dirichlet-multinomial, so the 0s need no draws of their own.
+    chances = random.dirichlet(np.ones(len(index) + 1), len(owner))
+    runs = random.multinomial((length - rarer)[:, 0].astype(np.int64), chances)
+    rank = np.cumsum(runs[:, :-1], axis=1) + index
+    place = Place(index, 1.0, rank, 1.0)
+    if word.largest_block[owner].max() > 1:
+        block = np.searchsorted(ends, rank + offsets[:, None], side="right")
+        firsts = np.flatnonzero(np.diff(block, axis=1, prepend=-1))
+        ones = np.diff(firsts, append=block.size)
+        place = Place(
+            np.repeat(index[firsts % len(index)], ones).reshape(block.shape),
+            np.repeat(ones.astype(float), ones).reshape(block.shape),
+            word.earlier[block],
+            word.size[block],
+        )
+    return np.asarray(scores(place, rarer, length).sum(axis=-1))
+
+
+def exact_work(word: Word) -> Floats:
+    """Per group, roughly the additions that `rank_sum_law` takes."""
+    passes = np.add.reduceat(np.minimum(word.size, word.rarer[word.group]) + 1, word.starts[:-1])
+    cells = (word.rarer + 1) * word.rarer * word.length * np.where(word.largest_block > 1, 2, 1)
+    return np.asarray(np.maximum(passes, 50) * (cells / 2 + _STEP_COST))
+
+
+def rank_sum_law(word: Word, group: int) -> tuple[Floats, Floats]:
+    """The values of N(01) − N(10) and their exact chances: Wilcoxon's law, with midranks."""
+    size, earlier = word.size[word.blocks(group)], word.earlier[word.blocks(group)]
+    rarer, length = int(word.rarer[group]), word.length[group]
+    score = (2 * earlier + size - length)[size > 0].astype(np.int64)
+    step = int(np.gcd.reduce(score - score[0])) or 1
+    rises = (score - score[0]) // step
+    # Letters are drawn independently, which keeps the numbers in range; then their count is fixed.
+    log_odds = math.log(rarer / (length - rarer))
+    log_zero = math.log1p(-rarer / length)
+    law = np.zeros((rarer + 1, rarer * rises[-1] + 1))
+    law[0, 0] = 1.0
+    for tied, rise in zip(size[size > 0].astype(int).tolist(), rises.tolist(), strict=True):
+        width = rarer * rise + 1
+        so_far = law[:, :width].copy()
+        law[:, :width] = 0.0
+        for ones in range(min(tied, rarer) + 1):
+            ways = math.lgamma(tied + 1) - math.lgamma(ones + 1) - math.lgamma(tied - ones + 1)
+            chance = math.exp(ways + ones * log_odds + tied * log_zero)
+            shift = ones * rise
+            law[ones:, shift:width] += chance * so_far[: rarer + 1 - ones, : width - shift]
+    possible = np.flatnonzero(law[rarer])
+    values = (rarer * score[0] + step * possible).astype(float)
+    return values, law[rarer, possible] / law[rarer].sum()
