@@ -1,5 +1,16 @@
 """Tests of independence: of the cause and the time of failure, and of a life and a covariate."""
 
+from riskset.hypotheses.independence.deshpande import DeshpandeFamily, deshpande_family
+from riskset.hypotheses.independence.kendall import kendall_test
+from riskset.hypotheses.independence.share_curves import TimeCauseCurves, time_cause_curves
 from riskset.hypotheses.independence.time_cause import TimeCauseTests, time_cause_tests
 
-__all__ = ["TimeCauseTests", "time_cause_tests"]
+__all__ = [
+    "DeshpandeFamily",
+    "TimeCauseCurves",
+    "TimeCauseTests",
+    "deshpande_family",
+    "kendall_test",
+    "time_cause_curves",
+    "time_cause_tests",
+]

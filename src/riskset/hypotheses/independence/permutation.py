@@ -1,11 +1,11 @@
-"""The null law of the U-statistics given the failure times: every placing of the 1s is as likely."""
+"""The null law of the U-statistics given the times: every placing of the 1s is as likely."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from riskset.base.arrays import Floats, Ints
+from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError
 from riskset.base.resampling import with_progress
 from riskset.hypotheses.independence.u_statistics import BATCH, Place, Word, scores
@@ -22,7 +22,7 @@ def draws_per_replicate(word: Word) -> Floats:
     return np.where(by_blocks(word), np.diff(word.starts), word.rarer)
 
 
-def by_blocks(word: Word) -> np.ndarray:
+def by_blocks(word: Word) -> Bools:
     """Per group, whether dealing 1s to the blocks is cheaper than placing them one by one."""
     return np.asarray(word.rarer > np.maximum(np.diff(word.starts), _FEW_ONES))
 
@@ -92,7 +92,7 @@ def _place(
     # The runs of 0s between the 1s are Dirichlet-multinomial, so the 0s need no draws of their own.
     chances = random.dirichlet(np.ones(len(index) + 1), len(owner))
     runs = random.multinomial((length - rarer)[:, 0].astype(np.int64), chances)
-    rank = np.cumsum(runs[:, :-1], axis=1) + index
+    rank = np.cumsum(runs[:, :-1], axis=1, dtype=float) + index
     place = Place(index, 1.0, rank, 1.0)
     if word.largest_block[owner].max() > 1:
         block = np.searchsorted(ends, rank + offsets[:, None], side="right")

@@ -63,7 +63,7 @@ class TimeCauseTests(Result):
         word = self._word
         groups = np.flatnonzero(_testable(word))
         _check_exact(word, groups, self._groups)
-        laws = [permutation.rank_sum_law(word, group) for group in groups]
+        laws = [permutation.rank_sum_law(word, group) for group in groups.tolist()]
         owner = np.repeat(groups, [len(values) for values, _ in laws])
         values, chances = (np.concatenate([[], *(law[part] for law in laws)]) for part in (0, 1))
         columns = {"u": values / word.subsets()[0, owner], "probability": chances}
@@ -143,13 +143,13 @@ def time_cause_tests(
             word, permuted, counts, 1e-9 * error, replicates, random
         )
         notes.append(f"Permutation p-values rest on {replicates:,} permutations.")
-    for group in np.flatnonzero(used[0] == _EXACT):
-        values, chances = permutation.rank_sum_law(word, group)
-        excess = values - np.round(counts[0, group])
-        tails[:, 0, group] = chances[excess >= 0].sum(), chances[excess <= 0].sum()
+    for code in np.flatnonzero(used[0] == _EXACT).tolist():
+        values, chances = permutation.rank_sum_law(word, code)
+        excess = values - np.round(counts[0, code])
+        tails[:, 0, code] = chances[excess >= 0].sum(), chances[excess <= 0].sum()
 
     def per_test(values: Any) -> Floats:
-        return word.restore(values)[SOURCE]
+        return word.restore(values).take(SOURCE, axis=0)
 
     events = np.where(word.mirrored, n - word.rarer, word.rarer)
     share = divide(events, n, np.nan)

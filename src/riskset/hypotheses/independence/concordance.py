@@ -1,0 +1,126 @@
+"""Counting the pairs that two censored variables are known to order alike, in n log n time."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    divide,
+    group_of_rows,
+    group_sum,
+    remaining_sum,
+    running_sum,
+)
+from riskset.base.kernels import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Ordering:
+    """A censored variable within strata, as levels: units that no comparison can tell apart.
+
+    Levels are in order of stratum and value, with failures before the losses tied with them.
+    One unit is known to be below another exactly when it failed and its level is lower.
+    """
+
+    level: Ints  # per row
+    starts: Ints  # of each stratum's levels
+    failed: Bools  # per level
+    size: Floats  # per level
+
+    @classmethod
+    def of(cls, rank: Ints, failed: Bools, stratum: Ints, count: Floats) -> "Ordering":
+        """From dense ranks and strata, each numbered from 0 without gaps."""
+        span, strata = 2 * (int(rank.max()) + 1), int(stratum.max()) + 1
+        key = stratum.astype(np.int64) * span + 2 * rank.astype(np.int64) + ~failed
+        if span * strata <= 4 * len(key):
+            present = np.bincount(key) > 0
+            keys, level = np.flatnonzero(present), (np.cumsum(present) - 1)[key]
+        else:
+            keys, level = np.unique(key, return_inverse=True)
+        starts = np.searchsorted(keys, span * np.arange(strata + 1))
+        return cls(level, starts, keys % 2 == 0, np.asarray(np.bincount(level, count), dtype=float))
+
+    @functools.cached_property
+    def _below(self) -> Floats:
+        failures = self.size * self.failed
+        return running_sum(failures, self.starts) - failures
+
+    @functools.cached_property
+    def _squared_scores(self) -> Floats:
+        above = (remaining_sum(self.size, self.starts) - self.size) * self.failed
+        return np.square(self._below - above)
+
+    @functools.cached_property
+    def pairs(self) -> Floats:
+        """Per stratum, the pairs whose order is known."""
+        return group_sum(self.size * self._below, self.starts)
+
+    def score_moment(self, power: int) -> Floats:
+        """Per stratum, the sum over units of (known below − known above) to an even power."""
+        return group_sum(self.size * self._squared_scores ** (power // 2), self.starts)
+
+    @property
+    def local_level(self) -> Ints:
+        """Each row's level, counted from the first of its stratum."""
+        within = np.arange(len(self.size)) - self.starts[group_of_rows(self.starts)]
+        return np.asarray(within[self.level])
+
+
+def permutation_variance(x: Ordering, y: Ordering, n: Floats) -> Floats:
+    """Per stratum, the variance of concordant − discordant pairs (Daniels, 1944)."""
+    triples = (x.score_moment(2) - 2 * x.pairs) * (y.score_moment(2) - 2 * y.pairs)
+    return divide(triples, n * (n - 1) * (n - 2)) + divide(2 * x.pairs * y.pairs, n * (n - 1))
+
+
+def roughness(x: Ordering, y: Ordering, n: Floats) -> float:
+    """Lyapunov's ratio for the scores: the further from 0, the further the law from normal."""
+    fourth = (x.score_moment(4) * y.score_moment(4) / n).sum()
+    return float(fourth / (x.score_moment(2) * y.score_moment(2) / n).sum() ** 2)
+
+
+@kernel
+def count_pairs(
+    starts: Ints, x_level: Ints, x_failed: Bools, y_level: Ints, y_failed: Bools, count: Floats
+) -> Floats:
+    """(2, samples, strata): the concordant and the discordant pairs.
+
+    Rows are in order of `x_level`. The y arrays have a row for each sample, and local levels.
+    Going down in x, a Fenwick tree holds the y levels of the units above: all, and failures.
+    """
+    pairs = np.zeros((2, y_level.shape[0], len(starts) - 1))
+    tree = np.zeros((y_level.max() + 2, 3))  # the third column is each level's own count
+    for sample in range(y_level.shape[0]):
+        for stratum in range(len(starts) - 1):
+            first, end = starts[stratum], starts[stratum + 1]
+            levels = y_level[sample, first:end].max() + 1
+            tree[: levels + 1] = 0.0
+            above = concordant = discordant = 0.0
+            waiting = end
+            for row in range(end - 1, first - 1, -1):
+                if not x_failed[row]:
+                    continue
+                while x_level[waiting - 1] > x_level[row]:
+                    waiting -= 1
+                    node, amount = y_level[sample, waiting] + 1, count[waiting]
+                    failures = amount if y_failed[sample, waiting] else 0.0
+                    above += amount
+                    tree[node, 2] += amount
+                    while node <= levels:
+                        tree[node, 0] += amount
+                        tree[node, 1] += failures
+                        node += node & -node
+                node = y_level[sample, row]
+                not_longer, shorter = tree[node + 1, 2], 0.0
+                while node > 0:
+                    not_longer += tree[node, 0]
+                    shorter += tree[node, 1]
+                    node -= node & -node
+                discordant += count[row] * shorter
+                if y_failed[sample, row]:
+                    concordant += count[row] * (above - not_longer)
+            pairs[0, sample, stratum], pairs[1, sample, stratum] = concordant, discordant
+    return pairs

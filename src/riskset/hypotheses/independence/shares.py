@@ -1,0 +1,139 @@
+"""One cause's share of the failures before and after each time, with its delta-method variance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    divide,
+    pick,
+    previous,
+    remaining_sum,
+    running_product,
+    running_sum,
+    spread,
+)
+from riskset.curves.influence import Hazards, Slopes
+from riskset.curves.passes import any_failure
+from riskset.data.risk_table import RiskTable
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The chances of failing from the cause and from the rest, over some stretch of time."""
+
+    own: Floats
+    other: Floats
+    variance: Floats  # of either's share in their sum
+    undecided: Floats  # the chance of a failure that may belong to the stretch, but is not seen
+
+    @property
+    def total(self) -> Floats:
+        return self.own + self.other
+
+    def swapped(self) -> "Split":
+        return Split(self.other, self.own, self.variance, self.undecided)
+
+    @property
+    def share(self) -> Floats:
+        return divide(self.own, self.total, np.nan)
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The share if none, and if all, of the undecided fail from the cause."""
+        everyone = self.total + self.undecided
+        return divide(self.own, everyone, np.nan), divide(
+            self.own + self.undecided, everyone, np.nan
+        )
+
+    def at(self, rows: Ints, undecided: Floats) -> "Split":
+        """On these rows; a row of −1 stands for a stretch with no failures."""
+        own, other = pick(self.own, rows, 0.0), pick(self.other, rows, 0.0)
+        return Split(own, other, pick(self.variance, rows), np.broadcast_to(undecided, own.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """For each row of a risk table, the failures from it to the horizon, and those up to it."""
+
+    table: RiskTable
+    own_outcomes: Bools
+    horizon: Floats  # per group
+    later: Split
+    so_far: Split
+
+    @classmethod
+    def of(cls, table: RiskTable, own: Bools, limit: float) -> "Shares":
+        starts = table.starts
+        hazards = Hazards(table, own, any_failure(table) & ~own)
+        within = table.time <= limit * (1 + table.tie_tolerance)
+        surviving = 1 - divide(table.failures, table.at_risk) * within
+        survival = running_product(surviving, starts)
+        exposed = previous(survival, starts, 1.0) * within
+        masses = exposed * hazards.own, exposed * hazards.other
+        scaling = divide(within, surviving)
+
+        def split(
+            totals: list[Floats],
+            carried: list[Floats],
+            over_stretch: Callable[[Floats], Floats],
+            undecided: Floats,
+        ) -> Split:
+            # A failure adds its own mass and scales all later mass, which `carried` stands for.
+            first = Slopes(exposed + carried[0] * scaling, carried[0] * scaling)
+            second = Slopes(carried[1] * scaling, exposed + carried[1] * scaling)
+            own_own, own_other, other_other = (
+                over_stretch(hazards.running_covariance(a, b))
+                for a, b in ((first, first), (first, second), (second, second))
+            )
+            own, other = totals
+            form = other**2 * own_own - 2 * own * other * own_other + own**2 * other_other
+            variance = divide(np.maximum(form, 0.0), (own + other) ** 4, np.nan)
+            return Split(own, other, variance, undecided)
+
+        def from_each_row(running: Floats) -> Floats:
+            totals: Floats = spread(running[table.last], starts)
+            return totals - previous(running, starts, 0.0)
+
+        remaining = [remaining_sum(mass, starts) for mass in masses]
+        ahead = [mass - total for mass, total in zip(masses, remaining, strict=True)]
+        later = split(remaining, ahead, from_each_row, spread(survival[table.last], starts))
+        incidences = [running_sum(mass, starts) for mass in masses]
+        so_far = split(incidences, incidences, np.asarray, np.zeros(len(table)))
+        return cls(table, own, np.minimum(table.time[table.last], limit), later, so_far)
+
+    @property
+    def undecided(self) -> Floats:
+        """Per group, the chance of outliving the horizon."""
+        return self.later.undecided[self.table.last]
+
+    @property
+    def before(self) -> Split:
+        """The failures strictly before each row."""
+        rows = np.arange(len(self.table)) - 1
+        rows[self.table.starts[:-1]] = -1
+        return self.so_far.at(rows, np.zeros(1))
+
+    def around(self, times: Floats) -> tuple[Split, Split]:
+        """(groups, times): the failures at or after each time, and those before it."""
+        table = self.table
+        earliest = np.broadcast_to(times, (table.n_groups, times.shape[-1]))
+        earliest = earliest * (1 - table.tie_tolerance)
+        first = _first_rows_from(table, earliest)
+        undecided = np.where(times < table.origin, np.nan, self.undecided[:, None])
+        inside = (first < table.starts[1:, None]) & (times >= table.origin)
+        later = self.later.at(np.where(inside, first, -1), undecided)
+        past = earliest > self.horizon[:, None]
+        rows = np.where(first > table.starts[:-1, None], first - 1, -1)
+        return later, self.so_far.at(rows, undecided * past)
+
+
+def _first_rows_from(table: RiskTable, times: Floats) -> Ints:
+    """(groups, times): the first row at or after each of the group's own times."""
+    # Complex numbers sort by their real part and then by their imaginary part.
+    wanted = np.arange(table.n_groups)[:, None] + 1j * times
+    return np.searchsorted(table.group + 1j * table.time, wanted)
