@@ -1,6 +1,17 @@
 """Comparisons of groups: k-sample tests, and differences and ratios of their curves."""
 
 from riskset.hypotheses.groups.contrasts import Contrasts, compare_at, compare_means
+from riskset.hypotheses.groups.gehan import gehan_test
+from riskset.hypotheses.groups.gray import gray_test
+from riskset.hypotheses.groups.logrank import logrank_test
 from riskset.hypotheses.result import HypothesisTest
 
-__all__ = ["Contrasts", "HypothesisTest", "compare_at", "compare_means"]
+__all__ = [
+    "Contrasts",
+    "HypothesisTest",
+    "compare_at",
+    "compare_means",
+    "gehan_test",
+    "gray_test",
+    "logrank_test",
+]

@@ -16,6 +16,7 @@ from riskset.base.results import Result, Summary
 from riskset.curves import Curves
 from riskset.curves.limits import normal_quantile
 from riskset.hypotheses.groups.drawing import plot_contrasts
+from riskset.hypotheses.groups.scores import check_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,14 +109,6 @@ def check_curves(curves: object) -> None:
             "curves = rs.cumulative_incidence(lives) or rs.kaplan_meier(lives)."
         )
     check_groups(len(curves.group_labels))
-
-
-def check_groups(count: int) -> None:
-    if count < 2:
-        raise InputError(
-            "There is only one group, so there is nothing to compare. Build the lifetimes with "
-            "by= naming a column that has two or more values."
-        )
 
 
 def contrast(

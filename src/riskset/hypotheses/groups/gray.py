@@ -1,0 +1,46 @@
+"""Gray's test that groups have the same cumulative incidence."""
+
+from typing import Any
+
+from riskset.base.errors import check_number
+from riskset.base.text import show
+from riskset.data.lifetimes import Lifetimes
+from riskset.hypotheses.groups.gray_pass import gray_scores
+from riskset.hypotheses.groups.scores import LARGEST_POWER, Question, conclude
+from riskset.hypotheses.groups.timeline import Timeline
+from riskset.hypotheses.result import HypothesisTest
+
+
+def gray_test(
+    lives: Lifetimes, cause: Any, strata: Any = None, *, rho: float = 0.0
+) -> HypothesisTest:
+    """Test whether the groups have the same cumulative incidence of a cause (Gray, 1988).
+
+    It is a log-rank test of the subdistribution hazard. A group with n at risk, survival S and
+    incidence F just before a time has the risk set n (1 − F)/S, which keeps the units that failed
+    from other causes. Its score is Σ (1 − F₀)^rho (observed − expected), for the pooled incidence
+    F₀. The variance is Gray's, which allows for the error in S and F; ties are handled as in R's
+    `cmprsk`. Delayed entry and sampling weights are refused.
+
+    Args:
+        lives: From `lifetimes`, with 2 to 1,000 groups.
+        cause: A cause, or a list of causes to pool. The others compete with it.
+        strata: A column, a list of columns or an array. Groups are compared within each stratum.
+        rho: Above 0, stresses early differences; below 0, late ones.
+
+    Returns:
+        A test whose table has `group, cause, n, observed, expected, score, variance`.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(rs.datasets.melanoma(), time="time", event="event", by="ulcer")
+        >>> round(rs.gray_test(lives, "melanoma").statistic, 4)
+        26.1207
+    """
+    question = Question.of(lives, cause, "gray_test")
+    lives.refuse("gray_test", "entry", "weight")
+    rho = check_number("rho", rho, -LARGEST_POWER, LARGEST_POWER)
+    timeline = Timeline.of(lives, strata)
+    scores = gray_scores(timeline, question.outcomes, rho)
+    name = f"Gray's test (rho {show(rho)})" if rho else "Gray's test"
+    return conclude(question, name, timeline, scores, [])

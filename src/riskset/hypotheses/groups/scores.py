@@ -1,0 +1,155 @@
+"""From each group's score and their covariance to a χ² test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+import scipy
+
+from riskset.base.arrays import Bools, Floats, group_sum
+from riskset.base.errors import InputError, listing
+from riskset.base.frames import export
+from riskset.base.text import counted
+from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.hypotheses.groups.timeline import Timeline
+from riskset.hypotheses.result import HypothesisTest, undefined_test
+
+MOST_GROUPS = 1_000
+LARGEST_POWER = 10.0
+_NEGLIGIBLE = 1e-9
+_FEW_EXPECTED = 5
+
+
+class UndefinedError(ArithmeticError):
+    """The data cannot support the test. The message is the reason, as a clause."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Per group. The scores sum to zero, and so does each row of their covariance."""
+
+    expected: Floats
+    score: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Whether the groups differ in failure by some outcomes."""
+
+    lives: Lifetimes
+    outcomes: Bools
+    label: Any
+
+    @classmethod
+    def of(
+        cls, lives: Lifetimes, cause: Any, method: str, most_groups: int = MOST_GROUPS
+    ) -> "Question":
+        check_lifetimes(lives)
+        count = len(lives.group_labels)
+        check_groups(count)
+        if count > most_groups:
+            raise InputError(
+                f"{method} compares at most {most_groups:,} groups, not {count:,}. Pool some, or "
+                "if they are centres or matched sets, pass them as strata."
+            )
+        # Data with no failure know no cause, which leaves a test undefined but is no mistake.
+        cause = cause if lives.causes else None
+        return cls(lives, lives.outcomes.select(cause), lives.outcomes.label(cause))
+
+    @property
+    def has_rivals(self) -> bool:
+        return not self.outcomes[1:].all()
+
+    def title(self, test: str) -> str:
+        return f"{test} for {self.label}" if self.has_rivals else test
+
+    def totals(self, timeline: Timeline) -> dict[str, Any]:
+        """The columns that every table of groups starts with."""
+        exits = group_sum(timeline.table.exits, timeline.table.starts)
+        return {
+            "group": self.lives.group_labels.values,
+            "cause": pl.Series([self.label] * timeline.n_groups),
+            "n": timeline.by_group(exits.sum(axis=0)),
+            "observed": timeline.by_group(exits[self.outcomes].sum(axis=0)),
+        }
+
+
+def check_groups(count: int) -> None:
+    if count < 2:
+        raise InputError(
+            "There is only one group, so there is nothing to compare. Build the lifetimes with "
+            "by= naming a column that has two or more values."
+        )
+
+
+def covariance_from_pairs(pairs: Floats) -> Floats:
+    """Two scores' covariance is minus the sum of their two entries, and each row sums to zero."""
+    with np.errstate(invalid="ignore"):
+        covariance = -(pairs + pairs.T)
+        np.fill_diagonal(covariance, 0.0)
+        np.fill_diagonal(covariance, -covariance.sum(axis=1))
+    return covariance
+
+
+def chi_square(score: Floats, covariance: Floats) -> tuple[float, int]:
+    """The quadratic form in a generalised inverse of the covariance, and its rank."""
+    variance = np.diag(covariance)
+    if not (np.isfinite(covariance).all() and np.isfinite(score).all()):
+        raise UndefinedError("its weights or its variance are infinite in these data")
+    # One group is redundant, and leaving out the largest loses the fewest digits.
+    kept = variance != 0
+    kept[np.argmax(variance)] = False
+    if not kept.any():
+        raise UndefinedError("no failure sets one group against another that is still at risk")
+    scale = np.sqrt(np.abs(variance[kept]))
+    spreads, directions = np.linalg.eigh(covariance[np.ix_(kept, kept)] / np.outer(scale, scale))
+    if spreads[0] < -_NEGLIGIBLE:
+        raise UndefinedError("its variance is negative, as it can be with heavy ties in few units")
+    real = spreads > _NEGLIGIBLE
+    parts = (score[kept] / scale) @ directions[:, real]
+    return float(np.sum(parts**2 / spreads[real])), int(real.sum())
+
+
+def chi_square_p(statistic: float, df: int) -> float:
+    return float(scipy.special.chdtrc(df, statistic))
+
+
+def conclude(
+    question: Question, test: str, timeline: Timeline, scores: Scores, notes: Sequence[str]
+) -> HypothesisTest:
+    """The χ² test of the scores, with a row for each group."""
+    variance = np.diag(scores.covariance) + 0.0
+    columns = question.totals(timeline)
+    columns |= {"expected": scores.expected, "score": scores.score, "variance": variance}
+    title, table = question.title(test), export(columns, question.lives.backend)
+    if len(timeline.strata) > 2:
+        strata = counted(len(timeline.strata) - 1, "stratum", "strata")
+        notes = [*notes, f"Groups are compared within {strata}."]
+    try:
+        if not columns["observed"].any():
+            raise UndefinedError("no unit failed")
+        statistic, df = chi_square(scores.score, scores.covariance)
+    except UndefinedError as reason:
+        return undefined_test(title, table, str(reason), notes)
+    notes = [*notes, *lost_freedom(question, variance, df)]
+    if timeline.table.spells is None and scores.expected[variance > 0].min() < _FEW_EXPECTED:
+        notes.append(
+            f"A group expects fewer than {_FEW_EXPECTED} failures, so the p-value is only rough."
+        )
+    return HypothesisTest(title, statistic, df, chi_square_p(statistic, df), table, tuple(notes))
+
+
+def lost_freedom(question: Question, variance: Floats, df: int) -> list[str]:
+    """Why there are fewer degrees of freedom than groups less one, if there are."""
+    notes = []
+    if (silent := np.flatnonzero(variance == 0)).size:
+        notes.append(
+            f"No failure sets group {listing(question.lives.group_labels.take(silent))} against "
+            "another, so the test says nothing about it."
+        )
+    if df < len(variance) - len(silent) - 1:
+        notes.append("Some groups are never at risk together, and are not compared.")
+    return notes
