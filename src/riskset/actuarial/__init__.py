@@ -1,3 +1,28 @@
-"""actuarial."""
+"""Life tables, multiple decrements, cause elimination, and estimates from limits of observation."""
 
-__all__: list[str] = []
+from riskset.actuarial.averaging import AverageSurvival, average_survival
+from riskset.actuarial.bias import GroupingBias, grouping_bias
+from riskset.actuarial.decrements import DecrementTable, decrement_table
+from riskset.actuarial.elimination import Elimination, eliminate_cause
+from riskset.actuarial.immunity import DiseaseElimination, eliminate_disease
+from riskset.actuarial.reduced import ReducedSample, reduced_sample
+from riskset.actuarial.replacement import replacement_lifetimes
+from riskset.actuarial.tables import LifeTable, life_table
+
+__all__ = [
+    "AverageSurvival",
+    "DecrementTable",
+    "DiseaseElimination",
+    "Elimination",
+    "GroupingBias",
+    "LifeTable",
+    "ReducedSample",
+    "average_survival",
+    "decrement_table",
+    "eliminate_cause",
+    "eliminate_disease",
+    "grouping_bias",
+    "life_table",
+    "reduced_sample",
+    "replacement_lifetimes",
+]

@@ -6,7 +6,7 @@ import polars as pl
 
 from riskset.datasets.credits import About, about
 
-__all__ = ["About", "about", "feigl_zelen", "gehan", "hoel", "melanoma", "mgus2"]
+__all__ = ["About", "about", "feigl_zelen", "gehan", "halley", "hoel", "melanoma", "mgus2"]
 
 
 def melanoma() -> pl.DataFrame:
@@ -52,6 +52,15 @@ def feigl_zelen() -> pl.DataFrame:
     `ag` says whether Auer rods or granulation were "present".
     """
     return _load("feigl_zelen")
+
+
+def halley() -> pl.DataFrame:
+    """The life table of Breslau, 1687 to 1691 (Halley, 1693): `survivors` at each `age`, 1 to 84.
+
+    Halley's ages are "current": 1 is the first year of life. Bernoulli read them as exact ages,
+    and put 1,300 births before them; Halley's own figure is 1,238.
+    """
+    return _load("halley")
 
 
 def _load(name: str) -> pl.DataFrame:

@@ -38,6 +38,13 @@ _CREDITS = {
         credit="Gehan (1965), Biometrika 52, 203-223, by way of Cox and Oakes (1984)",
         licence="GPL-2.0-only or GPL-3.0-only, as the package",
     ),
+    "halley": About(
+        source="Halley's table, from public transcriptions; where they differ, the figure that "
+        "gives his total of 34,000 with the 107 people over 84",
+        credit="Halley (1693), An estimate of the degrees of the mortality of mankind, "
+        "Philosophical Transactions 17, 596-610, from the records of Caspar Neumann",
+        licence="Public domain",
+    ),
     "feigl_zelen": About(
         source="`leuk` in the R package MASS 7.3-58.2 (Venables and Ripley), with `event` added",
         credit="Feigl and Zelen (1965), Biometrics 21, 826-838, by way of Cox and Oakes (1984)",

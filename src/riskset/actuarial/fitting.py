@@ -1,0 +1,115 @@
+"""What every table from intervals starts with: a checked estimate, its doubts and its limits."""
+
+import numpy as np
+
+from riskset.actuarial import estimates
+from riskset.actuarial.mortality import Mortality, estimate_mortality, share_lived
+from riskset.base.arrays import Floats, divide, previous
+from riskset.base.errors import InputError, check_choice, check_number, warn
+from riskset.base.text import show
+from riskset.curves.limits import normal_quantile, probability_limits
+from riskset.data.grouped import Counts, Intervals, check_intervals, name_first
+
+# These two state the order of events, so it is not in doubt.
+_ORDERED = ("deaths-first", "losses-first")
+
+
+def fit_mortality(intervals: Intervals, method: str) -> tuple[Mortality, list[str]]:
+    """The estimate and notes on it. Warns of what may make it unreliable."""
+    check_intervals(intervals)
+    check_choice("method", method, estimates.ESTIMATES)
+    counts = intervals.counts
+    notes = [*intervals.notes, *_check_mean_ages(intervals, method)]
+    mortality = estimate_mortality(counts, estimates.ESTIMATES[method](counts))
+    if counts.source == "cohort" and (counts.is_open & (counts.deaths > 0)).any():
+        notes.append("The open interval is taken to have constant hazards, until all have died.")
+    late = mortality.begun & (previous(mortality.begun.astype(float), counts.starts, 1.0) == 0)
+    if late.any():
+        notes.append(
+            f"No one is at risk before {name_first(intervals, late)}: survival counts from there."
+        )
+    _warn_if_wide(intervals, method)
+    _warn_if_broken(intervals, mortality)
+    return mortality, notes
+
+
+def grouping_ratios(counts: Counts) -> tuple[Floats, Floats]:
+    """Kaplan and Meier's (4h) and (4i). Entries blur the order of events as losses do."""
+    deaths, losses, entries = counts.deaths, counts.losses.inside, counts.entries.inside
+    square = (2 * counts.at_risk + entries - deaths - losses) ** 2
+    blurred = losses + entries
+    ratios = deaths * blurred**2, blurred * (deaths + blurred + 1) / 3
+    defined = counts.observed & ~counts.is_open
+    widest, typical = (np.where(defined, divide(top, square, np.nan), np.nan) for top in ratios)
+    return widest, typical
+
+
+def check_limit(counts: Counts, limit: float) -> float:
+    """The limit, moved on to a break if it is one but for rounding."""
+    limit = check_number("limit", limit)
+    if limit <= counts.start.min():
+        raise InputError(
+            f"limit is an age, so it must be past the first start, {show(counts.start.min())}; "
+            f"got {show(limit)}."
+        )
+    close = counts.end[np.abs(counts.end - limit) <= 1e-9 * limit]
+    return float(close[0]) if close.size else limit
+
+
+def with_limits(
+    estimate: Floats, variance: Floats, conf_level: float, conf_type: str, exhausted: float
+) -> dict[str, Floats]:
+    """The standard error and limits of a probability, which is `exhausted` once all have died."""
+    error = np.where(np.isnan(estimate), np.nan, np.sqrt(np.maximum(variance, 0.0)))
+    lower, upper = probability_limits(estimate, normal_quantile(conf_level) * error, conf_type)
+    unknown = np.isnan(error) | (np.abs(estimate - exhausted) <= 1e-12 * exhausted)
+    lower[unknown] = upper[unknown] = np.nan
+    return {"std_error": error, "lower": lower, "upper": upper}
+
+
+def _check_mean_ages(intervals: Intervals, method: str) -> list[str]:
+    counts = intervals.counts
+    matters = (counts.deaths > 0) & ~counts.is_open
+    flows = {"loss_age": counts.losses, "entry_age": counts.entries}
+    unknown = {role: (flow.inside > 0) & np.isnan(flow.mean_age) for role, flow in flows.items()}
+    unknown["death_age"] = np.isnan(counts.death_age)
+    if method != "exposure":
+        unknown["death_age"] &= counts.losses.inside + counts.entries.inside > 0
+    lacking = [role for role, rows in sorted(unknown.items()) if (rows & matters).any()]
+    if lacking and method.startswith("mean-age"):
+        rows = unknown[lacking[0]] & matters
+        raise InputError(
+            f"method={method!r} needs {' and '.join(lacking)}, not known for "
+            f'{name_first(intervals, rows)}. Give the mean ages, or use method="adjusted".'
+        )
+    if lacking and method == "exposure" and counts.population is None:
+        return [f"Where {' or '.join(lacking)} is not given, it is the middle of the interval."]
+    return []
+
+
+def _warn_if_wide(intervals: Intervals, method: str) -> None:
+    counts = intervals.counts
+    ratio = grouping_ratios(counts)[0]
+    if method not in _ORDERED and (wide := ratio > 1).any():
+        warn(
+            f"The order of deaths and losses in {name_first(intervals, wide)} could move the "
+            f"estimate by up to {np.sqrt(ratio[wide].max()):.1f} standard errors. Use narrower "
+            "intervals if you can; the diagnostics of the life table give the possible range."
+        )
+    if counts.population is not None and method != "exposure":
+        too_high = counts.deaths * share_lived(counts) * counts.width > counts.population
+        if too_high.any():
+            warn(
+                f"The death rate in {name_first(intervals, too_high)} is too high for its width, "
+                'so no one survives it. Use method="exposure", or give death_age.'
+            )
+
+
+def _warn_if_broken(intervals: Intervals, mortality: Mortality) -> None:
+    observed, before = intervals.counts.observed, mortality.at_start(mortality.survival, 1.0)
+    if (cut_off := observed & ~(before > 0)).any():
+        warn(
+            f"Survival cannot be carried into {name_first(intervals, cut_off)}: in an earlier "
+            "interval no one was at risk, or all who were died. Start the table later, or use "
+            "wider intervals."
+        )

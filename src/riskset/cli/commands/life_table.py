@@ -1,0 +1,181 @@
+"""`riskset life-table`."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Literal
+
+from riskset import actuarial
+from riskset.actuarial.decrements import INDEPENDENCE
+from riskset.base.errors import InputError
+from riskset.cli.options import (
+    ConfLevel,
+    ConfType,
+    LivesOptions,
+    option,
+    parse_numbers,
+    split_names,
+)
+from riskset.cli.output import Format, Plot, emit, save_plot
+from riskset.data import Intervals, intervals
+
+Show = Literal["table", "diagnostics", "mean", "crude", "net", "gain"]
+_FOR_READING = ("group", "start", "end", "at_risk", "deaths", "losses", "entries", "probability")
+_FOR_READING_TOO = ("survival", "std_error", "lower", "upper", "hazard", "expectation")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordOptions(LivesOptions):
+    """The options for individual records, which this command needs only with --breaks."""
+
+    time: Annotated[str, option("Records: the column of times or dates.", "COL")] = ""
+    event: Annotated[list[str] | None, option("Records: the column of causes.", "COL")] = None  # type: ignore[assignment]
+    breaks: Annotated[
+        str | None, option("Records: the ends of the intervals, such as 0,1,2,5,inf.", "TIMES")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountOptions:
+    """The arguments of `intervals`, under the same names."""
+
+    start: Annotated[str | None, option("Counts: where each interval starts.", "COL")] = None
+    end: Annotated[
+        str | None, option("Counts: where each ends, or where the last does.", "COL|AGE")
+    ] = None
+    at_risk: Annotated[
+        str | None, option("Counts: the number at each start, or at the first.", "COL|N")
+    ] = None
+    deaths: Annotated[
+        list[str] | None, option("Counts: the deaths; repeat for each cause.", "COL")
+    ] = None
+    losses: Annotated[str | None, option("Counts: the losses.", "COL")] = None
+    entries: Annotated[str | None, option("Counts: the late entrants.", "COL")] = None
+    death_age: Annotated[str | None, option("Counts: the mean age of the deaths.", "COL")] = None
+    loss_age: Annotated[str | None, option("Counts: the mean age of the losses.", "COL")] = None
+    entry_age: Annotated[str | None, option("Counts: the mean age of the entrants.", "COL")] = None
+    survivors: Annotated[str | None, option("Counts: a published table's survivors.", "COL")] = None
+    population: Annotated[str | None, option("Counts: the mid-year population.", "COL")] = None
+
+
+def life_table(
+    records: RecordOptions,
+    counts: CountOptions,
+    method: Annotated[
+        str,
+        option(
+            "adjusted, deaths-first, losses-first, joint-risk, exposure, mean-age or "
+            "mean-age-geometric.",
+            "NAME",
+        ),
+    ] = "adjusted",
+    show: Annotated[
+        Show,
+        option(
+            "The life table, what grouping may have cost, the mean life up to --limit, crude or "
+            "net probabilities by cause, or the gain from --eliminate."
+        ),
+    ] = "table",
+    eliminate: Annotated[
+        list[str] | None, option("A cause to remove; may be repeated.", "LABEL")
+    ] = None,
+    fraction: Annotated[
+        float | None, option("Remove only this share of its hazard.", "SHARE")
+    ] = None,
+    limit: Annotated[float | None, option("Count expected life up to this age.", "AGE")] = None,
+    conf_level: ConfLevel = 0.95,
+    conf_type: ConfType = "log-log",
+    plot: Plot = None,
+    format: Format = "table",
+) -> None:
+    """An actuarial life table, from counts per interval or from records and --breaks.
+
+    \b
+    Counts:  riskset life-table FILE --start age --at-risk n --deaths d --losses w
+    Records: riskset life-table FILE --time years --event status --breaks 0,1,2,5
+    """
+    _check_request(show, eliminate, fraction, limit)
+    grouped = _load(records, counts)
+    common: dict[str, Any] = {"method": method, "conf_level": conf_level, "conf_type": conf_type}
+    removed = split_names(eliminate or [], set(map(str, grouped.causes)))
+    share = 1.0 if fraction is None else fraction
+    notes: list[str] = []
+    result: actuarial.LifeTable | actuarial.DecrementTable | actuarial.Elimination
+    if show in ("crude", "net"):
+        result = actuarial.decrement_table(grouped, **common)
+        if removed:
+            table = result.partial_crude(removed, fraction=share)
+        else:
+            table = result.net() if show == "net" else result.table
+        if removed or show == "net":
+            notes.append(INDEPENDENCE)
+            notes += ["The plot shows the crude probabilities, with all causes."] * bool(plot)
+    elif removed:
+        result = actuarial.eliminate_cause(grouped, removed, fraction=share, limit=limit, **common)
+        table = result.gain if show == "gain" else result.table
+    else:
+        result = actuarial.life_table(grouped, limit=limit, **common)
+        if show == "mean" and limit is not None:
+            table = result.restricted_mean(limit)
+        else:
+            table = result.diagnostics if show == "diagnostics" else result.table
+        if show == "table" and format == "table":
+            # All nineteen columns would wrap on any terminal.
+            table = table[[*_FOR_READING, *_FOR_READING_TOO]]
+            notes.append("--format csv adds the density and more standard errors.")
+    save_plot(plot, records.source.file, result.plot)
+    emit(table, format, [*result.notes, *notes])
+
+
+def _check_request(
+    show: Show, eliminate: list[str] | None, fraction: float | None, limit: float | None
+) -> None:
+    if not eliminate and (show == "gain" or fraction is not None):
+        wanted = "--show gain" if show == "gain" else "--fraction"
+        raise InputError(f"{wanted} needs a cause to remove. Add --eliminate LABEL.")
+    if eliminate and show not in ("table", "gain", "crude"):
+        raise InputError("--eliminate goes with --show table, gain or crude. Choose one of them.")
+    if show == "mean" and limit is None:
+        raise InputError("--show mean needs the age to count up to. Add --limit AGE.")
+    if limit is not None and show in ("diagnostics", "crude", "net"):
+        raise InputError(f"--limit does not apply to --show {show}. Leave it out.")
+
+
+def _load(records: RecordOptions, counts: CountOptions) -> Intervals:
+    for_records, for_counts = _given(records), _given(counts)
+    if for_records and for_counts:
+        raise InputError(
+            f"{for_records[0]} is for individual records and {for_counts[0]} for counts per "
+            "interval. Give the options of one kind."
+        )
+    if records.time and records.event and records.breaks:
+        breaks = parse_numbers("--breaks", records.breaks)
+        return records.load().grouped(breaks)
+    if counts.start is None:
+        raise InputError(
+            "For individual records, give --time, --event and --breaks. For counts per interval, "
+            "give --start, --deaths and --at-risk (or --population, or --survivors)."
+        )
+    table = records.source.read()
+    given: dict[str, Any] = {field.name: getattr(counts, field.name) for field in fields(counts)}
+    for role in ("end", "at_risk"):
+        if given[role] is not None and given[role] not in table.columns:
+            given[role] = _number_or_name(given[role])
+    given["deaths"] = counts.deaths and split_names(counts.deaths, table.columns)
+    return intervals(table, by=records.by and split_names(records.by, table.columns), **given)
+
+
+def _given(options: RecordOptions | CountOptions) -> list[str]:
+    """The options that were given, apart from those that both kinds of input share."""
+    own = [field for field in fields(options) if field.name not in ("source", "by")]
+    used = [field.name for field in own if getattr(options, field.name) != field.default]
+    return [f"--{name.replace('_', '-')}" for name in used]
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return text if math.isnan(float(text)) else float(text)
+    except ValueError:
+        return text
+
+
+COMMANDS = (life_table,)
