@@ -1,0 +1,161 @@
+"""What can be asked of a joint law, whether it is known or fitted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskset.base.arrays import Floats, divide
+from riskset.base.errors import InputError, check_number, check_numbers
+from riskset.base.frames import Frame
+from riskset.base.results import Result
+from riskset.data.labels import Labels
+from riskset.data.outcomes import Outcomes
+
+if TYPE_CHECKING:
+    from riskset.models.laws.law import JointLaw
+
+_NEVER = np.array([np.inf])
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """A table to work out from a law."""
+
+    causes: Labels
+    points: dict[str, Floats]  # the column of times or shares, if there is one
+    answer: Callable[["JointLaw"], Floats]  # (causes, points)
+    kind: Literal["survival", "risk", "positive"]
+    crude: bool = True  # whether it depends on every cause
+
+
+class Questions(Result):
+    """The curves of a joint law, as long tables. A fitted law adds standard errors and limits.
+
+    `cause` is one label, a list for failure from any of them, or None for each in turn.
+    `start` conditions on survival past that time.
+    """
+
+    _outcomes: Outcomes
+
+    def _answer(self, question: Question) -> Frame:
+        raise NotImplementedError
+
+    @property
+    def causes(self) -> tuple[Any, ...]:
+        """The causes of failure, under the user's own labels."""
+        return tuple(self._outcomes.causes)
+
+    def survival(self, times: ArrayLike, *, start: float = 0.0) -> Frame:
+        """Overall survival: the probability that no cause has struck by each time."""
+        return self._survival(Labels.of("any"), [self._outcomes.codes(None)], times, start, True)
+
+    def net_survival(self, times: ArrayLike, cause: Any = None, *, start: float = 0.0) -> Frame:
+        """Survival if only this cause, or only these causes, could act."""
+        return self._survival(*self._chosen(cause), times, start, False)
+
+    def quantile(self, p: ArrayLike = 0.5, *, start: float = 0.0) -> Frame:
+        """The first time by which a share `p` has failed from any cause; 0.1 gives the B10 life."""
+        return self._quantile(Labels.of("any"), [self._outcomes.codes(None)], p, start, True)
+
+    def net_quantile(self, p: ArrayLike = 0.5, cause: Any = None, *, start: float = 0.0) -> Frame:
+        """The quantile of net life; null if so many never fail."""
+        return self._quantile(*self._chosen(cause), p, start, False)
+
+    def cumulative_incidence(
+        self, times: ArrayLike, cause: Any = None, *, start: float = 0.0
+    ) -> Frame:
+        """The probability of failing from the cause by each time, with all causes acting."""
+        grid = _from_start(times, start)
+        labels, chosen = self._chosen(cause)
+
+        def answer(law: "JointLaw") -> Floats:
+            risks = law._pooled(chosen, law._incidence(grid, grid[0]))
+            return np.minimum(risks[:, 1:], 1.0)
+
+        return self._answer(Question(labels, {"time": grid[1:]}, answer, "risk"))
+
+    def cause_probability(self, cause: Any = None) -> Frame:
+        """The probability of ever failing from the cause, with all causes acting."""
+        labels, chosen = self._chosen(cause)
+
+        def answer(law: "JointLaw") -> Floats:
+            return np.minimum(law._pooled(chosen, law._incidence(_NEVER)), 1.0)
+
+        return self._answer(Question(labels, {}, answer, "risk"))
+
+    def sub_survival(self, times: ArrayLike, cause: Any = None) -> Frame:
+        """The probability of living past each time and then failing from the cause."""
+        return self._crude(times, cause, False)
+
+    def crude_survival(self, times: ArrayLike, cause: Any = None) -> Frame:
+        """Survival of the crude life: among those who will fail from the cause."""
+        return self._crude(times, cause, True)
+
+    def hazard(self, times: ArrayLike, cause: Any = None) -> Frame:
+        """The cause-specific hazard, by Tsiatis' (1975) identity: −∂ log S/∂xⱼ on the diagonal.
+
+        For a finite table it is the probability of failing at that very time, given survival
+        until then. It is null once no life is left.
+        """
+        grid = np.sort(check_numbers("times", times))
+        labels, chosen = self._chosen(cause)
+
+        def answer(law: "JointLaw") -> Floats:
+            return law._pooled(chosen, law._hazards(grid))
+
+        return self._answer(Question(labels, {"time": grid}, answer, "positive"))
+
+    def _chosen(self, cause: Any) -> tuple[Labels, list[list[int]]]:
+        outcomes = self._outcomes
+        if cause is None:
+            return outcomes.causes, [[code] for code in outcomes.codes(None)]
+        return Labels.of(outcomes.label(cause)), [outcomes.codes(cause)]
+
+    def _survival(
+        self, labels: Labels, chosen: list[list[int]], times: ArrayLike, start: float, crude: bool
+    ) -> Frame:
+        grid = _from_start(times, start)
+
+        def answer(law: "JointLaw") -> Floats:
+            logs = np.array([law._log_net(codes, grid) for codes in chosen])
+            return np.exp(logs[:, 1:] - logs[:, :1])
+
+        return self._answer(Question(labels, {"time": grid[1:]}, answer, "survival", crude))
+
+    def _quantile(
+        self, labels: Labels, chosen: list[list[int]], p: ArrayLike, start: float, crude: bool
+    ) -> Frame:
+        shares, origin = np.sort(check_numbers("p", p, 0, 1)), check_number("start", start)
+        if shares[0] == 0 or shares[-1] == 1:
+            raise InputError(
+                "p must lie strictly between 0 and 1: it is the share that has failed."
+            )
+
+        def answer(law: "JointLaw") -> Floats:
+            times = []
+            for codes in chosen:
+                targets = -np.log1p(-shares) - law._log_net(codes, np.array([origin]))
+                times.append(np.where(np.isfinite(targets), law._time_at(codes, targets), np.nan))
+            return np.where(np.isfinite(times), times, np.nan)
+
+        return self._answer(Question(labels, {"p": shares}, answer, "positive", crude))
+
+    def _crude(self, times: ArrayLike, cause: Any, given_cause: bool) -> Frame:
+        grid = np.sort(check_numbers("times", times))
+        labels, chosen = self._chosen(cause)
+
+        def answer(law: "JointLaw") -> Floats:
+            risks = law._pooled(chosen, law._incidence(np.append(grid, _NEVER)))
+            later = risks[:, -1:] - risks[:, :-1]
+            return divide(later, risks[:, -1:], np.nan) if given_cause else later
+
+        return self._answer(Question(labels, {"time": grid}, answer, "survival"))
+
+
+def _from_start(times: ArrayLike, start: float) -> Floats:
+    """The start, followed by the times in order."""
+    origin = check_number("start", start)
+    return np.append(origin, np.sort(check_numbers("times", times, origin)))
