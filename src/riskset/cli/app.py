@@ -4,7 +4,9 @@ import dataclasses
 import functools
 import importlib
 import inspect
+import os
 import pkgutil
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
@@ -13,9 +15,8 @@ import typer
 
 from riskset import __version__
 from riskset.base.errors import InputError, RisksetWarning
-from riskset.base.text import printable
 from riskset.cli import commands
-from riskset.cli.output import note
+from riskset.cli.messages import note, reporting, say
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -56,14 +57,17 @@ def _as_command(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", RisksetWarning)
+        with warnings.catch_warnings(), reporting(given):
+            warnings.simplefilter("always", RisksetWarning)
             warnings.showwarning = lambda message, *_: note(str(message))
             try:
                 _call(command, given)
             except InputError as error:
-                typer.echo(f"error: {printable(error)}", err=True)
+                say("error", str(error))
                 raise typer.Exit(2) from None
+            except BrokenPipeError:
+                # The reader, such as `head`, has all it wants. Python would complain at exit.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     options = _options(command)
     run.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]

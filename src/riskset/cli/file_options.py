@@ -1,16 +1,41 @@
 """The input file, and options for how to read it."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
 
 import typer
 
 from riskset.files import Table, read_table
 
 
+def option(text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FileOptions:
-    file: Annotated[str, typer.Argument(metavar="FILE", help="The table to read.")]
+    """The arguments of `read_table`, under the same names."""
+
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The table to read; - for standard input.")
+    ]
+    sheet: Annotated[str | None, option("A workbook's sheet, by name or number.", "NAME")] = None
+    sep: Annotated[str | None, option("What is between cells; or tab or space.", "CHAR")] = None
+    encoding: Annotated[str | None, option("The file's encoding, such as cp1252.", "NAME")] = None
+    header_line: Annotated[int | None, option("The line of column names; 0 if none.", "N")] = None
+    first_line: Annotated[int | None, option("The first line of data.", "N")] = None
+    last_line: Annotated[int | None, option("The last line of data.", "N")] = None
+    decimal: Annotated[str | None, option("The decimal mark.", ".|,")] = None
+    date_format: Annotated[
+        str | None, option("dmy, mdy, ymd, excel, sas, or a pattern like %d/%m/%Y.", "FORMAT")
+    ] = None
+    na: Annotated[
+        list[str] | None, option("What marks a missing value; '' for blanks only.", "TEXT")
+    ] = None
+    merge_labels: Annotated[bool, option("Merge labels that differ in case or spacing.")] = True
+    value_labels: Annotated[bool, option("Use SAS, Stata and SPSS value labels.")] = True
+    catalog: Annotated[str | None, option("A SAS catalog of value labels.", "FILE")] = None
 
     def read(self) -> Table:
-        return read_table(self.file)
+        options = asdict(self)
+        return read_table(options.pop("file"), **options)

@@ -3,17 +3,13 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import typer
-
 from riskset.base.errors import InputError
 from riskset.cli.file_options import FileOptions
+from riskset.cli.file_options import option as option
 from riskset.data import Lifetimes, lifetimes
+from riskset.data.labels import label_key
 from riskset.data.outcomes import AUTO
-
-
-def option(text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar)
-
+from riskset.files import Table
 
 Cause = Annotated[list[str] | None, option("A cause; repeat to pool several.", "LABEL")]
 At = Annotated[str | None, option("Times to report, such as 1,2,5.", "TIMES")]
@@ -46,20 +42,17 @@ class LivesOptions:
 
     def load(self) -> Lifetimes:
         table = self.source.read()
-        event = split_names(self.event, table.columns)
-        censored: Any = AUTO
-        if self.censored is not None:
-            labels = table.labels(event[0]).drop_nulls().unique()
-            named = split_names(self.censored, {str(label) for label in labels})
-            no_losses = [text.casefold() for text in named] == ["none"]
-            is_label = any(str(label).casefold() == "none" for label in labels)
-            censored = None if no_losses and not is_label else named
+        event = split_columns(self.event, table)
+        by = split_columns(self.by, table) if self.by else None
+        table.fetch(
+            [self.time, self.entry, self.count, self.weight, self.origin, *event, *(by or [])]
+        )
         return lifetimes(
             table,
             time=self.time,
             event=event[0] if len(event) == 1 else event,
-            censored=censored,
-            by=self.by and split_names(self.by, table.columns),
+            censored=AUTO if self.censored is None else _losses(self.censored, table, event[0]),
+            by=by,
             entry=self.entry,
             count=self.count,
             weight=self.weight,
@@ -69,6 +62,20 @@ class LivesOptions:
             missing=self.missing,
             tie_tolerance=self.tie_tolerance,
         )
+
+
+def _losses(texts: list[str], table: Table, event: str) -> list[str] | None:
+    """The labels that --censored names. "none" means no losses, unless it is a label itself."""
+    parts = [part for text in texts for part in text.split(",")]
+    labels = table.labels(event, keep=[*texts, *parts]).drop_nulls().unique()
+    keys = set(map(label_key, labels))
+    named = split_names(texts, [text for text in texts if label_key(text) in keys])
+    return None if list(map(label_key, named)) == ["none"] and "none" not in keys else named
+
+
+def split_columns(texts: list[str], table: Table) -> list[str]:
+    """Repeated or comma-separated names of columns."""
+    return split_names(texts, [text for text in texts if table.find(text)])
 
 
 def split_names(texts: list[str], known: Any) -> list[str]:
@@ -91,6 +98,10 @@ def parse_numbers(name: str, text: str) -> list[float]:
 
 def at_most_one(**given: object) -> None:
     """Refuse options that each ask for a different table."""
-    names = [f"--{name.replace('_', '-')}" for name, v in given.items() if v not in (None, False)]
+    names = [
+        f"--{name.replace('_', '-')}"
+        for name, v in given.items()
+        if v is not None and v is not False
+    ]
     if len(names) > 1:
         raise InputError(f"{' and '.join(names)} each ask for a different table. Give one of them.")

@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-import typer
-
 from riskset.base.errors import InputError
 from riskset.base.frames import Frame, to_polars
-from riskset.base.text import printable, text_table
+from riskset.base.text import text_table
+from riskset.cli.messages import note as note
 from riskset.cli.options import option
 from riskset.files.writing import check_output, csv_text, json_text, write_atomically
 from riskset.plots.style import render
@@ -24,13 +23,11 @@ Format = Annotated[Literal["table", "csv", "json"], option("How to print the res
 Plot = Annotated[Path | None, option("Also save a plot: .png, .svg or .pdf.", "FILE")]
 
 
-def note(message: str) -> None:
-    typer.echo(f"note: {printable(message)}", err=True)
-
-
 def emit(table: Frame, format: str, notes: Iterable[str] = ()) -> None:
-    sys.stdout.write(_WRITERS[format](to_polars(table)))
-    sys.stdout.flush()
+    text = _WRITERS[format](to_polars(table))
+    # CSV and JSON are UTF-8 whatever the locale; a table is for this terminal.
+    encoding = (format == "table" and sys.stdout.encoding) or "utf-8"
+    write_atomically("-", text.encode(encoding, "backslashreplace"))
     for message in notes:
         note(message)
 

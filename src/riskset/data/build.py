@@ -1,7 +1,5 @@
 """`lifetimes`: from a user's columns to validated `Lifetimes`."""
 
-import datetime
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,7 @@ import polars as pl
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError, check_choice, check_number, warn
 from riskset.base.text import counted
-from riskset.data.clock import SECONDS, as_floats, elapsed, is_date, read_origin
+from riskset.data.clock import SECONDS, as_floats, elapsed, one_date, read_clocks
 from riskset.data.labels import Labels, as_list, encode_together, label_key
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import (
@@ -26,7 +24,8 @@ from riskset.files.series import gaps_in
 from riskset.files.table import Table
 
 MAX_GROUPS = 1_000_000
-_FLAGS = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
+_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0)
+_FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n"), 0.0)
 
 
 def lifetimes(
@@ -48,8 +47,8 @@ def lifetimes(
     """Validate a table of times and causes once, for every method to use.
 
     Args:
-        data: A pandas, Polars or Arrow frame, a dict of columns, a file path or a lazy frame.
-            Leave it out to give the other arguments as arrays.
+        data: A pandas, Polars or Arrow frame, a dict of columns, a lazy frame, a file path
+            or a file opened with `read_table`. Leave it out to give the other arguments as arrays.
         time: When each unit failed or was lost: numbers, durations or dates.
         event: The cause labels, or a list of 0/1 columns, one per cause.
         censored: The label or labels that mean a loss; None if there are no losses; "" if a
@@ -74,14 +73,19 @@ def lifetimes(
     tolerance = check_number("tie_tolerance", tie_tolerance, 0, 0.1)
     roles = {"time": time, "event": event, "by": by, "entry": entry}
     roles |= {"count": count, "weight": weight, "origin": origin}
-    table, names = _name_columns(data, roles)
+    table = None if data is None else as_table(data)
+    start = one_date(origin, table)
+    table, names = _name_columns(table, roles if start is None else roles | {"origin": None})
+    table.fetch(name for given in names.values() if given is not None for name in _listed(given))
+    if start is not None:
+        names["origin"] = origin
 
-    by_names = [] if names["by"] is None else as_list(names["by"])
+    by_names = [] if names["by"] is None else _listed(names["by"])
     group_columns = [table.labels(name).alias(str(name)) for name in by_names]
     events = _read_events(table, names["event"], censored, cause_sep)
-    numbers, counted_in = _read_numbers(table, names, unit)
+    numbers, counted_in = _read_numbers(table, names, start, unit)
     used: list[tuple[Any, Any]] = [(names[role], values) for role, values in numbers.items()]
-    used += [(column.name, column) for column in (*events, *group_columns)]
+    used += zip((*_listed(names["event"]), *by_names), (*events, *group_columns), strict=True)
     _check_lengths(used)
 
     doubts: list[str] = []
@@ -92,14 +96,13 @@ def lifetimes(
         events = [column.gather(position) for column in events]
         group_columns = [column.gather(position) for column in group_columns]
 
-    outcome, outcomes = _code_outcomes(events, names["event"], censored, cause_sep, doubts)
+    outcome, outcomes = _code_outcomes(table, events, names["event"], censored, cause_sep, doubts)
     group, groups = _code_groups(group_columns)
     # Copied, so that later changes to the user's arrays cannot reach the results.
     arrays = {role: values + 0.0 for role, values in numbers.items() if role != "origin"}
     rows = Rows(outcome=outcome, group=group, position=position, **arrays)
     _check_values(table, names, rows, tolerance)
 
-    doubts = [*table.notes, *doubts]
     for doubt in doubts:
         warn(doubt)
     return Lifetimes(
@@ -111,19 +114,18 @@ def lifetimes(
         columns={role: name for role, name in names.items() if name is not None},
         unit=counted_in,
         tie_tolerance=tolerance,
-        notes=(*doubts, *notes),
+        notes=(*table.notes, *doubts, *notes),
     )
 
 
-def _name_columns(data: Any, roles: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
+def _name_columns(table: Table | None, roles: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
     """The table, with arguments given as arrays added to it, and each role's column name."""
-    table = None if data is None else as_table(data)
     names = dict(roles)
     arrays: dict[Any, Any] = {}
     for role, given in roles.items():
         if given is None and role in ("time", "event"):
             raise InputError(f"{role} is None. Give a column name, or an array.")
-        if given is None or (role == "origin" and _is_one_date(given)):
+        if given is None:
             continue
         several = role in ("event", "by") and isinstance(given, list | tuple | dict)
         if several and not given:
@@ -149,39 +151,27 @@ def _name_columns(data: Any, roles: dict[str, Any]) -> tuple[Table, dict[str, An
             names[role] = table.resolve(given)
     if table is None:
         return as_table(arrays), names
-    return replace(table, columns={**table.columns, **arrays}, notes=list(table.notes)), names
+    return table.with_columns(arrays), names
 
 
 def _is_array(value: Any) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str | bytes)
 
 
-def _is_one_date(value: Any) -> bool:
-    if isinstance(value, str):
-        try:
-            datetime.datetime.fromisoformat(value)
-        except ValueError:
-            return False
-        return True
-    return isinstance(value, datetime.date | np.datetime64)
+def _listed(names: Any) -> list[Any]:
+    return names if isinstance(names, list) else [names]
 
 
 def _read_numbers(
-    table: Table, names: dict[str, Any], unit: str
+    table: Table, names: dict[str, Any], start: pl.Series | None, unit: str
 ) -> tuple[dict[str, Floats], str | None]:
     """Times, entries, counts and weights, and the unit of time if it is known."""
-    clocks = {r: table.times(names[r]) for r in ("time", "entry") if names[r] is not None}
-    origin = None if names["origin"] is None else read_origin(table, names["origin"])
+    clocks = read_clocks(table, names, start)
+    _check_lengths([(names[r], v) for r, v in clocks.items() if r != "origin" or start is None])
+    origin = clocks.pop("origin", None)
     numbers = {}
-    if origin is not None:
-        if not _is_one_date(names["origin"]):
-            numbers["origin"] = as_floats(origin.to_physical())
-            _check_lengths([(names["origin"], origin), *((names[r], clocks[r]) for r in clocks)])
-        if not any(map(is_date, clocks.values())):
-            raise InputError(
-                f"origin is for times given as dates, but column {names['time']!r} holds none. "
-                "Leave origin out, or subtract it from the times."
-            )
+    if origin is not None and start is None:
+        numbers["origin"] = as_floats(origin.to_physical())
     numbers |= {role: elapsed(names[role], clocks[role], origin, unit) for role in clocks}
     for role in ("count", "weight"):
         if names[role] is not None:
@@ -199,24 +189,20 @@ def _read_events(table: Table, event: Any, censored: Any, cause_sep: str | None)
                 "columns, a row of zeros is a loss: leave them out."
             )
         return [_read_flags(table, name) for name in event]
-    column = table.labels(event).alias(str(event))
-    if not isinstance(censored, Auto) and any(label == "" for label in as_list(censored)):
-        return [_fill_blanks(column)]
-    return [column]
-
-
-def _fill_blanks(column: pl.Series) -> pl.Series:
-    if column.dtype.is_float():
-        column = column.fill_nan(None)
-        if (column == column.floor()).all():
-            column = column.cast(pl.Int64)
-    return column.cast(pl.String).fill_null("") if column.has_nulls() else column
+    named = [] if isinstance(censored, Auto) else as_list(censored)
+    return [table.labels(event, keep=[label for label in named if isinstance(label, str)])]
 
 
 def _read_flags(table: Table, name: Any) -> pl.Series:
     column = table.labels(name)
     column = (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
-    meanings = {label: _FLAGS.get(label_key(label), -1.0) for label in column.drop_nulls().unique()}
+    by_code = {
+        label: _FLAGS.get(label_key(code), -1.0) for code, label in table.codes(name).items()
+    }
+    meanings = {
+        label: _FLAGS.get(label_key(label), by_code.get(label, -1.0))
+        for label in column.drop_nulls().unique()
+    }
     flags = column.replace_strict(meanings, default=None, return_dtype=pl.Float64)
     bad = np.flatnonzero(flags.to_numpy() < 0)
     if bad.size:
@@ -254,7 +240,8 @@ def _usable_rows(
         if gaps is None or not (gaps := gaps & ~empty).any():
             continue
         if missing == "error":
-            blank = ' If a blank means a loss, pass censored="".' * (name == names["event"])
+            is_event = name == names["event"]
+            blank = ' If a blank means a loss, pass censored="".' * is_event
             remedy = f'Fill them in, or pass missing="drop" to leave those rows out.{blank}'
             raise table.error(name, np.flatnonzero(gaps), "is missing", remedy)
         incomplete |= gaps
@@ -275,11 +262,18 @@ def _usable_rows(
 
 
 def _code_outcomes(
-    events: list[pl.Series], event: Any, censored: Any, cause_sep: str | None, doubts: list[str]
+    table: Table,
+    events: list[pl.Series],
+    event: Any,
+    censored: Any,
+    cause_sep: str | None,
+    doubts: list[str],
 ) -> tuple[Ints, Outcomes]:
     if isinstance(event, list):
         return outcomes_from_indicators(event, np.array([e.to_numpy() > 0 for e in events]))
-    return outcomes_from_labels(events[0], censored, cause_sep, doubts)
+    aliases = {label_key(code): label for code, label in table.codes(event).items()}
+    merge = table.file is not None and table.reading.merge_labels
+    return outcomes_from_labels(events[0], censored, cause_sep, doubts, aliases, merge)
 
 
 def _code_groups(columns: list[pl.Series]) -> tuple[Ints | None, Labels]:

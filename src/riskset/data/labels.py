@@ -1,10 +1,8 @@
 """Users' labels for causes, groups and strata, and the codes that stand for them."""
 
 import functools
-import math
-import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,10 @@ import polars as pl
 
 from riskset.base.arrays import Ints
 from riskset.base.errors import InputError, listing, nearest
+from riskset.files.labels import label_key as label_key
 
 _COUNTING_RANGE = 1 << 16
+_TRUTHS = {"0": "false", "1": "true", "false": "0", "true": "1"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,8 @@ class Labels:
     """Distinct labels in display order. Code i stands for the i-th."""
 
     values: pl.Series
+    # Other names for labels, by `label_key`: the codes behind a file's value labels.
+    aliases: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, *labels: Any) -> "Labels":
@@ -44,9 +46,12 @@ class Labels:
 
     def matches(self, label: Any) -> list[int]:
         """Codes of the label itself or, failing that, of its other spellings."""
-        exact = [code for code, known in enumerate(self) if known == label]
-        key = label_key(label)
-        return exact or [code for code, known in enumerate(self) if label_key(known) == key]
+        if exact := [code for code, known in enumerate(self) if known == label]:
+            return exact
+        keys, key = [label_key(known) for known in self], label_key(label)
+        if key not in keys:
+            key = label_key(self.aliases[key]) if key in self.aliases else _TRUTHS.get(key, key)
+        return [code for code, known in enumerate(keys) if known == key]
 
     def index(self, label: Any, what: str) -> int:
         """The label's code. `what` names its role for the error, such as "cause"."""
@@ -55,18 +60,6 @@ class Labels:
             return codes[0]
         known = f"Choose from {listing(self, 20)}." if len(self) else f"The data hold no {what}."
         raise InputError(f"There is no {what} {label!r}.{nearest(label, self)} {known}")
-
-
-def label_key(label: Any) -> str:
-    """What stays the same across a label's spellings: 'Died ' and 'died', or 1 and '1.0'."""
-    text = unicodedata.normalize("NFKC", str(label)).strip().casefold()
-    try:
-        number = float(text)
-    except ValueError:
-        return text
-    if not math.isfinite(number) or abs(number) >= 2**53 or "_" in text:
-        return text
-    return str(int(number)) if number.is_integer() else repr(number)
 
 
 def as_list(labels: Any) -> list[Any]:

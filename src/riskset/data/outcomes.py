@@ -1,8 +1,9 @@
 """How each unit's observation ended: in a loss, or in failure from one or several causes."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import polars as pl
 from riskset.base.arrays import Bools, Ints
 from riskset.base.errors import InputError, listing
 from riskset.data.labels import Labels, as_list, encode, label_key
+from riskset.files.labels import merge_spellings, note_look_alikes
 
 MAX_CAUSES = 100
 MAX_PATTERNS = 2_000
@@ -36,7 +38,22 @@ CENSORED_WORDS = frozenset(
         "event free",
     }
 )
-_CENSORING_COLUMNS = frozenset({"cnsr", "cens", "censor", "censored", "censoring", "iscensored"})
+# Columns that answer a question, and the answer that means a loss.
+_ANSWERS = {
+    frozenset({"yes", "no"}): "no",
+    frozenset({"no"}): "no",
+    frozenset({"y", "n"}): "n",
+    frozenset({"t", "f"}): "f",
+    frozenset({"f", "s"}): "s",
+}
+# Labels that are a loss in some studies and a cause in others.
+_DOUBTFUL_WORDS = re.compile(
+    r"none|no|ok|working|operating|in service|no failure|not failed|ongoing|completed|ltfu"
+    r"|.*\b(censored|alive|suspended|lost|still)\b.*"
+)
+_FLAG_WORDS = frozenset({"0", "1", "true", "false", "yes", "no", "y", "n", "t", "f"})
+_CENSORING_COLUMN = re.compile(r"(is)?(cnsr|cens|censor|censored|censoring)(flag|ind|indicator)?")
+_SURVIVING_COLUMN = re.compile(r"(is|still)?(alive|living|survived|suspended|suspension|running)")
 
 
 class Auto:
@@ -93,10 +110,19 @@ class Outcomes:
 
 
 def outcomes_from_labels(
-    column: pl.Series, censored: Any, cause_sep: str | None, doubts: list[str]
+    column: pl.Series,
+    censored: Any,
+    cause_sep: str | None,
+    doubts: list[str],
+    aliases: Mapping[str, Any] | None = None,
+    merge: bool = False,
 ) -> tuple[Ints, Outcomes]:
-    """Outcome codes for a column of labels. Doubts about the coding are added to `doubts`."""
+    """Outcome codes for a column of labels. Doubts about the coding are added to `doubts`.
+
+    `aliases` gives the label of each code, and `merge` joins the spellings of a split-off cause.
+    """
     codes, labels = encode(column)
+    labels = replace(labels, aliases=aliases or {})
     _check_label_count(column, labels, MAX_CAUSES + 10 if cause_sep is None else MAX_PATTERNS)
     if isinstance(censored, Auto):
         losses = _find_losses(column.name, labels, doubts)
@@ -104,10 +130,13 @@ def outcomes_from_labels(
         losses = _named_losses(column.name, labels, censored, doubts)
     failing = [code for code in range(len(labels)) if code not in losses]
     if cause_sep is None:
-        causes = Labels(labels.take(np.array(failing, dtype=np.int64)))
+        causes = replace(labels, values=labels.take(np.array(failing, dtype=np.int64)))
         members: list[tuple[int, ...]] = [(code,) for code in range(len(failing))]
     else:
-        causes, members = _split([labels[code] for code in failing], cause_sep)
+        rows = np.bincount(codes)
+        counts = {str(labels[code]): int(rows[code]) for code in failing}
+        causes, members = _split(column.name, counts, cause_sep, merge, doubts)
+        _check_parts(column.name, causes, [labels[code] for code in losses], censored)
     _check_label_count(column, causes, MAX_CAUSES)
     pattern_of = dict(zip(failing, members, strict=True))
     ended = [pattern_of.get(code, ()) for code in range(len(labels))]
@@ -151,31 +180,71 @@ def _check_label_count(column: pl.Series, labels: Labels, most: int) -> None:
         )
 
 
+def _words(label: Any) -> str:
+    return re.sub(r"(?<=[a-z])[-_\s]+", " ", label_key(label)).rstrip(".")
+
+
 def _means_loss(label: Any) -> bool:
-    return re.sub(r"(?<=[a-z])[-_\s]+", " ", label_key(label)) in CENSORED_WORDS
+    return _words(label) in CENSORED_WORDS
 
 
 def _find_losses(name: str, labels: Labels, doubts: list[str]) -> list[int]:
     keys = {label_key(label) for label in labels}
     losses = [code for code, label in enumerate(labels) if _means_loss(label)]
-    in_words = any(label_key(labels[code]) not in ("0", "false") for code in losses)
-    if "".join(filter(str.isalpha, name.casefold())) in _CENSORING_COLUMNS and not in_words:
-        raise InputError(
-            f"In a column called {name!r}, 0 usually means a failure and the other codes losses. "
-            f"It holds {listing(labels)}: say which mean a loss, such as censored=[1, 2] or "
-            "censored=0."
+    if not losses and frozenset(keys) in _ANSWERS:
+        losses = [
+            c for c, label in enumerate(labels) if label_key(label) == _ANSWERS[frozenset(keys)]
+        ]
+    in_words = any(label_key(labels[code]) not in _FLAG_WORDS for code in losses)
+    if not in_words:
+        _check_column_name(name, labels, keys)
+    # The code behind a value label counts only where no label says that it is the loss.
+    zero = labels.matches(0) if labels.aliases else []
+    if zero and not losses:
+        losses = zero
+        doubts.append(
+            f"In column {name!r}, code 0 is labelled {labels[zero[0]]!r} and was taken as the "
+            "loss. Confirm that with censored=0, or name another."
+        )
+    doubtful = [
+        label
+        for code, label in enumerate(labels)
+        if code not in losses and (code in zero or _DOUBTFUL_WORDS.fullmatch(_words(label)))
+    ]
+    if losses and doubtful:
+        doubts.append(
+            f"In column {name!r}, {listing(labels[code] for code in losses)} was taken as a loss "
+            f"but {listing(doubtful)} as a failure. Name every loss with censored= to settle it."
         )
     if not losses and keys == {"1", "2"}:
         raise InputError(
             f"Column {name!r} holds only 1 and 2. In R's usual coding 1 is a loss and 2 a "
             "failure: for that, pass censored=1. If they are two causes, pass censored=None."
         )
-    if not losses and keys not in ({"1"}, {"true"}):
+    if not losses and keys not in ({"1"}, {"true"}, {"yes"}):
         doubts.append(
             f"No label in column {name!r} is known to mean a loss, so all are taken as causes: "
             f"{listing(labels)}. Name the loss with censored=, or confirm with censored=None."
         )
     return losses
+
+
+def _check_column_name(name: str, labels: Labels, keys: set[str]) -> None:
+    """Refuse to guess in a column that flags the losses rather than the failures."""
+    letters = "".join(filter(str.isalpha, name.casefold()))
+    tokens = re.findall("[a-z]+", name.casefold())
+    if any(map(_CENSORING_COLUMN.fullmatch, [letters, *tokens])) or (
+        _SURVIVING_COLUMN.fullmatch(letters) and keys <= _FLAG_WORDS
+    ):
+        flags = keys <= _FLAG_WORDS - {"0", "1"}
+        usual = "a yes usually means a loss" if flags else "0 usually means a failure"
+        example = (
+            f"censored={labels[-1]!r}" if flags else "censored=1, censored=[1, 2] or censored=0"
+        )
+        raise InputError(
+            f"In a column called {name!r}, {usual}. It holds {listing(labels)}: say which mean a "
+            f"loss, such as {example}."
+        )
 
 
 def _named_losses(name: str, labels: Labels, censored: Any, doubts: list[str]) -> list[int]:
@@ -193,7 +262,18 @@ def _named_losses(name: str, labels: Labels, censored: Any, doubts: list[str]) -
             f"censored={listing(misspelt)} does not occur in column {name!r}, which holds "
             f"{listing(labels)}. Check its spelling."
         )
+    elif losses and (left := _unnamed_losses(labels, losses)):
+        doubts.append(
+            f"In column {name!r}, {listing(left)} is taken as a cause, since censored= does not "
+            "name it. If it is a loss too, add it."
+        )
     return losses
+
+
+def _unnamed_losses(labels: Labels, losses: list[int]) -> list[Any]:
+    """Labels left as causes that respell a named loss, or plainly say that they are one."""
+    plain = {"censored", "alive", "suspended", *(_words(labels[code]) for code in losses)}
+    return [x for code, x in enumerate(labels) if code not in losses and _words(x) in plain]
 
 
 def _plainly_no_losses(absent: list[Any], labels: Labels) -> bool:
@@ -204,15 +284,37 @@ def _is_word(label: Any) -> bool:
     return isinstance(label, str) and any(map(str.isalpha, label))
 
 
-def _split(labels: list[Any], cause_sep: str) -> tuple[Labels, list[tuple[int, ...]]]:
+def _split(
+    name: str, counts: Mapping[str, int], cause_sep: str, merge: bool, doubts: list[str]
+) -> tuple[Labels, list[tuple[int, ...]]]:
+    """The causes, and those in each label. `counts` gives each label's number of rows."""
     if not isinstance(cause_sep, str) or not cause_sep:
         raise InputError(f"cause_sep must be the text between causes, like '+'; got {cause_sep!r}.")
-    parts = [{part.strip() for part in str(label).split(cause_sep)} for label in labels]
-    if blank := [label for label, names in zip(labels, parts, strict=True) if "" in names]:
+    parts = {label: {part.strip() for part in label.split(cause_sep)} for label in counts}
+    if blank := [label for label, names in parts.items() if "" in names]:
         raise InputError(
             f"Splitting {listing(blank)} at {cause_sep!r} leaves an empty cause. "
             "Correct the label or choose another cause_sep."
         )
-    names = sorted(set().union(*parts))
-    members = [tuple(sorted(names.index(name) for name in pattern)) for pattern in parts]
-    return Labels(pl.Series(names, dtype=pl.String)), members
+    uses = Counter[str]()
+    for label, names in parts.items():
+        uses.update(dict.fromkeys(names, counts[label]))
+    where = f"the causes in column {name!r}"
+    if merge:
+        usual = merge_spellings(where, uses, doubts.append)
+        parts = {label: {usual[part] for part in names} for label, names in parts.items()}
+    else:
+        note_look_alikes(where, uses, doubts.append)
+    codes = {cause: code for code, cause in enumerate(sorted(set().union(*parts.values())))}
+    members = [tuple(sorted(codes[cause] for cause in names)) for names in parts.values()]
+    return Labels(pl.Series(list(codes), dtype=pl.String)), members
+
+
+def _check_parts(name: str, causes: Labels, losses: list[Any], censored: Any) -> None:
+    keys = set(map(label_key, losses))
+    auto = isinstance(censored, Auto)
+    if mixed := [c for c in causes if label_key(c) in keys or (auto and _means_loss(c))]:
+        raise InputError(
+            f"Column {name!r} joins {listing(mixed)}, which means a loss, with a cause in one "
+            "label. A unit either fails or is lost: correct those labels."
+        )

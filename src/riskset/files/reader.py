@@ -1,27 +1,117 @@
 """The one way in for a file or a frame."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import narwhals as nw
 import polars as pl
 
 from riskset.base.errors import InputError, listing
+from riskset.files.delimited import read_delimited
+from riskset.files.opening import format_of, read_bytes, unpack
+from riskset.files.options import Reading
+from riskset.files.source import Source
+from riskset.files.statistical import read_statistical
 from riskset.files.table import Table
+from riskset.files.typed import read_columnar, read_json
+from riskset.files.workbooks import read_workbook
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    """Read a CSV or Parquet file."""
-    name = os.fspath(path)
-    try:
-        if name.endswith(".parquet"):
-            frame = pl.read_parquet(name)
-        else:
-            frame = pl.read_csv(name, infer_schema_length=None)
-    except (OSError, pl.exceptions.PolarsError) as problem:
-        raise InputError(f"Cannot read {name!r}: {problem}") from None
-    return Table(frame.to_dict(), path=name)
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    header_line: int | None = None,
+    first_line: int | None = None,
+    last_line: int | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
+    na: str | Iterable[object] | None = None,
+    merge_labels: bool = True,
+    value_labels: bool = True,
+    catalog: str | os.PathLike[str] | None = None,
+) -> Table:
+    """Open a file as people save it, for `lifetimes` and any other function that takes `data`.
+
+    Those functions also take a path. Call this one to override what the reader would work out.
+
+    Args:
+        path: Delimited text, Parquet (a file or a folder), Arrow, Excel, ODS, JSON Lines, SAS,
+            Stata or SPSS, perhaps packed with gzip, bzip2 or xz. "-" is standard input.
+        sheet: A workbook's sheet, by name or by number from 1. By default the first with data.
+        sep: The character between cells; "tab"; or "space" for any run of white space.
+        encoding: The encoding of the text, such as "cp1252".
+        header_line: The line or sheet row of the column names, from 1. With 0 there is none, and
+            the columns are "column1", "column2" and so on.
+        first_line: The first line of data. By default a row of units is skipped.
+        last_line: The last line of data. By default totals and remarks are skipped.
+        decimal: The decimal mark, "." or ",". The other may then separate thousands.
+        date_format: "dmy", "mdy" or "ymd"; a pattern such as "%d/%m/%Y"; or, for serial numbers,
+            "excel", "excel1904", "sas" or "stata".
+        na: What marks a missing value besides a blank, in place of the usual spellings.
+        merge_labels: Whether labels that differ only in case, spacing or Unicode form are one.
+        value_labels: Whether codes in SAS, Stata and SPSS files take their labels.
+        catalog: The .sas7bcat file of a SAS file's value labels, if it does not lie beside it.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import riskset as rs
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "log.csv")
+        ...     _ = path.write_text("Hours;Mode\\n1,250;wear\\n2,500;\\n")
+        ...     table = rs.read_table(path, decimal=",")
+        >>> table.numbers("hours").to_list()
+        [1.25, 2.5]
+        >>> rs.lifetimes(table, time="hours", event="mode", censored="").causes
+        ('wear',)
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path is a {type(path).__name__}. Give the name of a file.")
+    marks = na if isinstance(na, Iterable) and not isinstance(na, str) else [na]
+    reading = Reading(
+        sheet=sheet,
+        sep=sep,
+        encoding=encoding,
+        header_line=header_line,
+        first_line=first_line,
+        last_line=last_line,
+        decimal=decimal,
+        date_format=date_format,
+        na=None if na is None else tuple(str(mark).strip() for mark in marks),
+        merge_labels=merge_labels,
+        value_labels=value_labels,
+        catalog=None if catalog is None else os.fspath(catalog),
+    )
+    name = os.path.expanduser(path)
+    source = _open(name, reading)
+    table = Table(source.columns, path=name, file=source, reading=reading)
+    for message in source.notes:
+        table.note(message)
+    return table
+
+
+def _open(path: str, reading: Reading) -> Source:
+    # Parquet is left on disk, so that only the columns used are ever read.
+    if path != "-" and (
+        os.path.isdir(path)
+        or (os.path.isfile(path) and format_of(path, read_bytes(path, 64)) == "parquet")
+    ):
+        return read_columnar(path, None, "parquet", reading)
+    content = unpack(path, read_bytes(path))
+    match kind := format_of(path, content[:1024]):
+        case "text":
+            return read_delimited(path, content, reading)
+        case "json":
+            return read_json(path, content, reading)
+        case "workbook":
+            return read_workbook(path, content, reading)
+        case "parquet" | "arrow":
+            return read_columnar(path, content, kind, reading)
+        case _:
+            return read_statistical(path, content, kind, reading)
 
 
 def as_table(data: Any) -> Table:

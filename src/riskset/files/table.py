@@ -1,75 +1,279 @@
 """A table of input, with where it came from, so that errors can point at its cells."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import contextlib
+import re
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from riskset.base.arrays import Ints
-from riskset.base.errors import InputError, listing, nearest
+from riskset.base.errors import InputError, listing, nearest, warn
 from riskset.base.frames import Backend
+from riskset.base.text import counted, printable
+from riskset.files.cells import CellError, null_where, plain, present, trim, where
+from riskset.files.dates import DateStyle, date_order, read_times
+from riskset.files.labels import label_key, note_look_alikes, read_labels, with_value_labels
+from riskset.files.numerals import NumberStyle, decimal_mark, parse, read_numbers
+from riskset.files.options import Reading
 from riskset.files.series import to_series
+from riskset.files.source import Source, name_lines
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """Named columns, typed on request: a column is only checked when a method uses it.
 
     Each reading returns one value per row, with null or NaN where the cell is missing.
+    Make one with `riskset.read_table`.
     """
 
     columns: Mapping[Any, Any]
     backend: Backend = "polars"
     path: str | None = None
-    # Remarks on how cells were read, for the reader of this table to pass on.
+    # Remarks on how the file and its cells were read. Each was given as a warning when it arose.
     notes: list[str] = field(default_factory=list)
+    file: Source | None = None
+    reading: Reading = field(default_factory=Reading)
+
+    def __repr__(self) -> str:
+        origin = f" from {self.path!r}" if self.path else ""
+        title = (
+            f"Table{origin}, {counted(len(self.columns), 'column')}: {listing(self.columns, 20)}"
+        )
+        return "\n".join(map(printable, [title, *self.notes]))
+
+    def note(self, message: str) -> None:
+        """Warn of how something was read, once."""
+        if message not in self.notes:
+            self.notes.append(message)
+            warn(message)
+
+    def find(self, name: Any) -> list[Any]:
+        """The columns that a name could mean. In a file, case and spacing do not matter."""
+        if name in self.columns:
+            return [name]
+        if self.file is None:
+            return []
+        keys = {column: _name_key(column) for column in self.columns}
+        found = [column for column, key in keys.items() if key == _name_key(name)]
+        return found or [c for c, key in keys.items() if key.rpartition("#")[0] == _name_key(name)]
 
     def resolve(self, name: Any) -> Any:
         """The column's name as the table spells it."""
-        if name in self.columns:
-            return name
+        found = self.find(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"More than one column is called {name!r}. Choose {listing(found)}.")
+        suggestion, hint = nearest(name, self.columns), ""
+        if self.file is not None and self.file.header_line and not suggestion:
+            hint = (
+                f" If {self.file.line_word} {self.file.header_line} is not the header, name the "
+                "one that is, or 0 for none, as in read_table(header_line=0)."
+            )
+            if self.file.sep and len(self.columns) == 1:
+                hint += ' If the separator was missed, name it, as in read_table(sep=":").'
         raise InputError(
-            f"There is no column {name!r}.{nearest(name, self.columns)} "
-            f"The columns are {listing(self.columns, 20)}."
+            f"There is no column {name!r}.{suggestion} "
+            f"The columns are {listing(self.columns, 20)}.{hint}"
         )
+
+    def fetch(self, names: Iterable[Any]) -> None:
+        """Read these columns of a file in one pass, ahead of their use."""
+        if self.file is not None:
+            self.file.columns.fetch(column for name in names for column in self.find(name))
+
+    def with_columns(self, arrays: Mapping[Any, Any]) -> "Table":
+        """The table with further columns, leaving the file's own unread."""
+        return replace(self, columns=ChainMap(dict(arrays), self.columns))  # type: ignore[arg-type]
 
     def values(self, name: Any) -> pl.Series:
         """The column in its natural type: numbers, dates or text."""
-        return to_series(self.columns[self.resolve(name)], str(name))
+        cells = self._cells(name)
+        if not self._in_file(name):
+            return self.labels(name) if cells.dtype == pl.String else cells
+        if codes := self.codes(name):
+            labelled = all(code in codes for code in cells.drop_nulls().unique())
+            return self.labels(name) if labelled or cells.dtype == pl.String else self.numbers(name)
+        if cells.dtype != pl.String:
+            return self.labels(name) if cells.dtype == pl.Enum else self._without_marks(cells)
+        with self._placing(name):
+            if (times := read_times(cells, self._date_style, self.note)) is not None:
+                return times
+        return self._numbers_or_labels(name, cells)
 
-    def labels(self, name: Any) -> pl.Series:
-        """The column as causes, groups or strata."""
-        return self.values(name)
+    def labels(self, name: Any, keep: Collection[str] = ()) -> pl.Series:
+        """The column as causes, groups or strata.
+
+        Spellings in `keep` are labels even if they usually mean a missing value; "" keeps blanks.
+        """
+        cells = self._cells(name)
+        if codes := self.codes(name):
+            cells = with_value_labels(self._without_marks(cells), codes)
+        if cells.dtype not in (pl.String, pl.Enum):
+            cells = self._without_marks(cells)
+            return _blanks_as_text(cells) if "" in keep else cells
+        if self._in_file(name):
+            return read_labels(cells, self.reading, keep, self.note)
+        distinct = cells.drop_nulls().unique().cast(pl.String)
+        blank = trim(distinct) == ""
+        note_look_alikes(f"column {cells.name!r}", distinct.filter(~blank), self.note)
+        if blank.any():
+            cells = null_where(cells, trim(cells) == "")
+        return _blanks_as_text(cells) if "" in keep else cells
 
     def numbers(self, name: Any) -> pl.Series:
         """The column as numbers."""
-        values = self.values(name)
-        if values.dtype.is_numeric():
-            return values
-        if values.dtype.is_temporal():
-            raise InputError(f"Column {name!r} holds {values.dtype} values; it must hold numbers.")
-        text = values.cast(pl.String)
-        numbers = text.str.strip_chars().cast(pl.Float64, strict=False)
-        bad = np.flatnonzero((numbers.is_null() & text.is_not_null()).to_numpy())
-        if bad.size:
-            raise self.error(name, bad, "is not a number", "Correct or remove them.")
-        return numbers
+        cells = self._cells(name)
+        if cells.dtype.is_temporal():
+            raise InputError(f"Column {name!r} holds {cells.dtype} values; it must hold numbers.")
+        if not cells.dtype.is_numeric():
+            with self._placing(name):
+                cells = read_numbers(cells.cast(pl.String), self._number_style, self.note)
+        if self._in_file(name):
+            cells = self._without_marks(cells)
+            self._note_codes_as_numbers(name, cells)
+            self._note_bare_total(cells)
+        return cells
 
     def times(self, name: Any) -> pl.Series:
         """The column as numbers, dates or durations."""
-        values = self.values(name)
-        return values if values.dtype.is_temporal() else self.numbers(name)
+        cells = self._cells(name)
+        if cells.dtype in (pl.String, pl.Enum):
+            with self._placing(name):
+                times = read_times(cells.cast(pl.String), self._date_style, self.note)
+            cells = cells if times is None else times
+        return cells if cells.dtype.is_temporal() else self.numbers(name)
+
+    def codes(self, name: Any) -> Mapping[Any, str]:
+        """The value labels of a column from SAS, Stata or SPSS, by code."""
+        if self.file is None or not self._in_file(name):
+            return {}
+        return self.file.value_labels.get(self.resolve(name), {})
 
     def locate(self, rows: Ints) -> str:
         """Where rows are, in the user's terms."""
-        if self.path is not None:
-            return f"line{'s' * (len(rows) > 1)} {listing(rows + 2)}"
-        return f"row{'s' * (len(rows) > 1)} {listing(rows)} (counting from 0)"
+        if self.file is not None:
+            return self.file.locate(rows)
+        return f"{name_lines(rows, 'row')} (counting from 0)"
 
     def error(self, name: Any, rows: Ints, fault: str, remedy: str) -> InputError:
         """An error that names the column, the rows and their values."""
-        cells = self.values(name).gather(rows[:8])
-        found = f": {listing(cells)}" if cells.null_count() < len(cells) else ""
+        cells = [cell for cell in self._cells(name).gather(rows[:8]) if cell not in (None, "")]
+        found = f": {listing(cells)}" if cells else ""
         return InputError(f"Column {name!r} {fault} in {self.locate(rows)}{found}. {remedy}")
+
+    def _cells(self, name: Any) -> pl.Series:
+        name = self.resolve(name)
+        return to_series(self.columns[name], str(name)).alias(str(name))
+
+    def _in_file(self, name: Any) -> bool:
+        """Whether the column is the file's own, not an array given beside it."""
+        name = self.resolve(name)
+        if self.file is None or name not in self.file.columns:
+            return False
+        return self.columns[name] is self.file.columns[name]
+
+    @contextlib.contextmanager
+    def _placing(self, name: Any) -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            remedy = error.remedy
+            if self._in_file(name):
+                remedy = f"{remedy} {error.override}".strip()
+            elif error.fault == "is ambiguous":
+                remedy += " Convert the column from text first."
+            raise self.error(name, error.rows, error.fault, remedy) from None
+
+    @property
+    def _number_style(self) -> NumberStyle:
+        semicolons = self.file is not None and self.file.sep == ";"
+        reading = self.reading
+        return NumberStyle(
+            reading.decimal, reading.na, semicolons, lambda: self._custom(decimal_mark)
+        )
+
+    @property
+    def _date_style(self) -> DateStyle:
+        reading = self.reading
+        return DateStyle(reading.date_format, reading.na, lambda: self._custom(date_order))
+
+    def _custom(self, judge: Callable[[pl.Series], str | None]) -> str | None:
+        """What the file's columns that leave no doubt agree on."""
+        if self.file is None:
+            return None
+        texts = [column for column in self.file.columns.sample() if column.dtype == pl.String]
+        verdicts = {judge(plain(present(text, self.reading.na))) for text in texts} - {None}
+        return verdicts.pop() if len(verdicts) == 1 else None
+
+    def _without_marks(self, cells: pl.Series) -> pl.Series:
+        """Stored numbers, less those such as -99 that `na` names."""
+        if not self.reading.na or not cells.dtype.is_numeric():
+            return cells
+        marks = pl.Series(self.reading.na).cast(pl.Float64, strict=False).drop_nulls()
+        return null_where(cells, cells.cast(pl.Float64).is_in(marks.implode()))
+
+    def _numbers_or_labels(self, name: Any, cells: pl.Series) -> pl.Series:
+        """One slip must not turn a measurement into categories unnoticed."""
+        if cells.cast(pl.Float64, strict=False).count() == cells.count():
+            return self.numbers(name)
+        text = plain(present(cells, self.reading.na))
+        is_number = parse(text, ".").is_not_null() | parse(text, ",").is_not_null()
+        share = is_number.sum() / max(text.count(), 1)
+        if share == 1 or (share >= 0.8 and text.filter(is_number).n_unique() > 10):
+            return self.numbers(name)
+        if share >= 0.5:
+            words = where(text.is_not_null() & ~is_number)
+            found = text.gather(words).unique(maintain_order=True)
+            self.note(
+                f"Column {name!r} is taken as categories, not numbers, because of "
+                f"{self.locate(words)}: {listing(found, 4)}."
+            )
+        return self.labels(name)
+
+    def _note_codes_as_numbers(self, name: Any, numbers: pl.Series) -> None:
+        codes = self.codes(name)
+        used = (
+            [f"{code:g} ({codes[code]!r})" for code in numbers.unique().sort() if code in codes]
+            if codes
+            else []
+        )
+        if used:
+            self.note(
+                f"Column {name!r} is read as numbers, including the labelled {', '.join(used[:4])}."
+                " If a code marks a missing value, name it, as in read_table(na=[999])."
+            )
+
+    def _note_bare_total(self, numbers: pl.Series) -> None:
+        if len(numbers) < 6 or not numbers[-1] or self.file is None or not self.file.header_line:
+            return
+        others = numbers.head(-1).cast(pl.Float64)
+        if abs(others.sum() - numbers[-1]) <= 1e-9 * numbers[-1] and (others > 0).sum() >= 5:
+            last = np.array([len(others)])
+            self.note(
+                f"In {self.locate(last)}, column {numbers.name!r} holds the sum of all the rows "
+                "above. If that is a total, remove it, or end the data before it with "
+                "read_table(last_line=)."
+            )
+
+
+def _name_key(name: Any) -> str:
+    return re.sub(r"[\s_]+", " ", label_key(name)).lstrip("# ")
+
+
+def _blanks_as_text(column: pl.Series) -> pl.Series:
+    if column.dtype.is_float():
+        column = column.fill_nan(None)
+        if ((column == column.floor()) & (column.abs() < 2**53)).all():
+            column = column.cast(pl.Int64)
+    if not column.has_nulls():
+        return column
+    text = column.cast(pl.String).fill_null("")
+    if isinstance(column.dtype, pl.Enum):
+        return text.cast(pl.Enum(dict.fromkeys([*column.dtype.categories, ""])))
+    return text

@@ -1,0 +1,74 @@
+"""Notes and errors on standard error, with Python's keywords respelled as options."""
+
+import ast
+import contextlib
+import re
+import shlex
+from collections.abc import Collection, Iterator
+from contextvars import ContextVar
+
+import typer
+
+from riskset.base.text import printable
+
+_TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_VALUE = rf"{_TEXT}|\[[^\[\]]*\]|-?\d+(?:\.\d+)?(?:e-?\d+)?|None|True|False"
+_KEYWORD = re.compile(rf"(?P<name>[a-z_]+)=(?P<value>{_VALUE})?")
+# Quoted text is the user's own, and is passed over.
+_PIECE = re.compile(
+    rf"read_table\((?P<options>(?:[a-z_]+=(?:{_VALUE})?(?:, )?)+)\)"
+    rf"|(?<![\w-])(?:{_TEXT}|{_KEYWORD.pattern})"
+)
+
+_options: ContextVar[Collection[str]] = ContextVar("options", default=())
+_said: ContextVar[set[str]] = ContextVar("said")
+
+
+@contextlib.contextmanager
+def reporting(options: Collection[str]) -> Iterator[None]:
+    """The run of a command that has these options."""
+    known, said = _options.set(options), _said.set(set())
+    try:
+        yield
+    finally:
+        _options.reset(known)
+        _said.reset(said)
+
+
+def note(message: str) -> None:
+    """Print a note, unless this run already has."""
+    said = _said.get(set())
+    if message not in said:
+        said.add(message)
+        say("note", message)
+
+
+def say(kind: str, message: str) -> None:
+    typer.echo(f"{kind}: {printable(respell(message, _options.get()))}", err=True)
+
+
+def respell(message: str, options: Collection[str]) -> str:
+    """The message with `missing="drop"` as `--missing drop`, for each of the options."""
+
+    def piece(match: re.Match[str]) -> str:
+        if match["options"]:
+            return " ".join(map(_as_option, _KEYWORD.finditer(match["options"])))
+        return _as_option(match) if match["name"] in options else match[0]
+
+    return _PIECE.sub(piece, message)
+
+
+def _as_option(keyword: re.Match[str]) -> str:
+    name = keyword["name"].replace("_", "-")
+    if keyword["value"] is None:
+        return f"--{name}"
+    try:
+        value = ast.literal_eval(keyword["value"])
+    except (ValueError, SyntaxError):
+        return f"--{name} {keyword['value']}"
+    if isinstance(value, bool) and name != "censored":
+        return f"--{name}" if value else f"--no-{name}"
+    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    text = "none" if value is None else text
+    # A bare stop or comma would be lost in the sentence's own.
+    return f"--{name} {repr(text) if text in ('.', ',') else shlex.quote(text)}"
