@@ -28,6 +28,12 @@ SECONDS = {
 }
 
 
+def read_origin(table: Table, origin: Any) -> pl.Series:
+    """The origin as a column, or as a series of one date."""
+    start = one_date(origin, table)
+    return table.times(origin) if start is None else start
+
+
 def one_date(origin: Any, table: Table | None) -> pl.Series | None:
     """The origin as a series of one date, unless it is a column."""
     if isinstance(origin, datetime.date | np.datetime64):
