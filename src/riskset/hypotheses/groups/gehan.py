@@ -14,6 +14,8 @@ from riskset.hypotheses.groups.logrank import NAMED_WEIGHTINGS
 from riskset.hypotheses.groups.logrank_pass import logrank_scores
 from riskset.hypotheses.groups.permutations import exact_cost, exact_sums, shuffled_sums
 from riskset.hypotheses.groups.scores import (
+    FEW_EXPECTED,
+    ROUGH,
     Question,
     UndefinedError,
     chi_square,
@@ -113,6 +115,9 @@ def gehan_test(
         return undefined_test(title, table, str(reason))
     if method == "asymptotic":
         p_value = chi_square_p(statistic, df)
+        notes += [ROUGH] * bool(
+            sizes.min() / sizes.sum() * columns["observed"].sum() < FEW_EXPECTED
+        )
         if sign:
             p_value = p_value / 2 if sign * sums[0] > 0 else 1 - p_value / 2
     else:

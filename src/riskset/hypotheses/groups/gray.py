@@ -43,4 +43,5 @@ def gray_test(
     timeline = Timeline.of(lives, strata)
     scores = gray_scores(timeline, question.outcomes, rho)
     name = f"Gray's test (rho {show(rho)})" if rho else "Gray's test"
-    return conclude(question, name, timeline, scores, [])
+    notes = [f"Scores are weighted as in {name}; observed and expected are not."] * bool(rho)
+    return conclude(question, name, timeline, scores, notes)

@@ -69,6 +69,8 @@ def logrank_test(
             )
     else:
         question = Question.of(lives, cause, "logrank_test")
+    if weights != Weighting():
+        notes.append(f"Scores are weighted as in the {name}; observed and expected are not.")
     if question.has_rivals:
         notes.append(
             "Other causes count as losses: this compares the rate of failure among those still "

@@ -19,7 +19,8 @@ from riskset.hypotheses.result import HypothesisTest, undefined_test
 MOST_GROUPS = 1_000
 LARGEST_POWER = 10.0
 _NEGLIGIBLE = 1e-9
-_FEW_EXPECTED = 5
+FEW_EXPECTED = 5
+ROUGH = f"A group expects fewer than {FEW_EXPECTED} failures, so the p-value is only rough."
 
 
 class UndefinedError(ArithmeticError):
@@ -135,10 +136,8 @@ def conclude(
     except UndefinedError as reason:
         return undefined_test(title, table, str(reason), notes)
     notes = [*notes, *lost_freedom(question, variance, df)]
-    if timeline.table.spells is None and scores.expected[variance > 0].min() < _FEW_EXPECTED:
-        notes.append(
-            f"A group expects fewer than {_FEW_EXPECTED} failures, so the p-value is only rough."
-        )
+    if timeline.table.spells is None and scores.expected[variance > 0].min() < FEW_EXPECTED:
+        notes.append(ROUGH)
     return HypothesisTest(title, statistic, df, chi_square_p(statistic, df), table, tuple(notes))
 
 
