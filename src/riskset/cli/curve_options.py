@@ -1,12 +1,16 @@
 """What a subcommand that estimates curves can print of them."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from riskset.base.errors import InputError
 from riskset.base.frames import Frame
 from riskset.cli.options import At, ConfLevel, ConfType, at_most_one, option, parse_numbers
-from riskset.curves import Curves
+from riskset.cli.output import note
+from riskset.curves import Band, Curves
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +20,20 @@ class CurveOptions:
     restricted_mean: Annotated[
         str | None, option("Report the area under the curve up to these times.", "LIMITS")
     ] = None
+    quantile_method: Annotated[
+        str | None, option("How to set a quantile's interval.", "inverted|asymptotic")
+    ] = None
+    simultaneous: Annotated[
+        bool, option("Make the quantiles' intervals hold together.", None, "--simultaneous")
+    ] = False
+    band: Annotated[
+        bool, option("Give a confidence band in place of pointwise limits.", None, "--band")
+    ] = False
+    band_method: Annotated[
+        str | None, option("equal-precision, hall-wellner or multiplier.", "NAME")
+    ] = None
+    band_range: Annotated[str | None, option("Where the band holds.", "START,LIMIT")] = None
+    band_seed: Annotated[int | None, option("The seed for a multiplier band.", "N")] = None
     extend: Annotated[
         bool, option("Carry the curve past the last observation.", None, "--extend")
     ] = False
@@ -23,7 +41,14 @@ class CurveOptions:
     conf_type: ConfType = "log-log"
 
     def table(self, curves: Curves) -> Frame:
+        """The table asked for. A band's notes, which the curves do not have, are printed here."""
         at_most_one(at=self.at, quantile=self.quantile, restricted_mean=self.restricted_mean)
+        self._check_companions()
+        if self.band:
+            band = self._band(curves)
+            for message in band.notes[: len(band.notes) - len(curves.notes)]:
+                note(message)
+            return band.table if self.at is None else band.at(parse_numbers("--at", self.at))
         if self.at is not None:
             return curves.at(parse_numbers("--at", self.at), extend=self.extend)
         if self.restricted_mean is not None:
@@ -32,5 +57,33 @@ class CurveOptions:
         if self.extend:
             raise InputError("--extend applies to --at or --restricted-mean. Give one of them.")
         if self.quantile is not None:
-            return curves.quantile(parse_numbers("--quantile", self.quantile))
+            return curves.quantile(
+                parse_numbers("--quantile", self.quantile),
+                method=self.quantile_method or "inverted",
+                simultaneous=self.simultaneous,
+            )
         return curves.table
+
+    def plot(self, curves: Curves) -> "Figure":
+        """The curves, with the band if one was asked for."""
+        return self._band(curves).plot() if self.band else curves.plot()
+
+    def _check_companions(self) -> None:
+        if self.quantile is None and (self.quantile_method is not None or self.simultaneous):
+            raise InputError("--quantile-method and --simultaneous apply to --quantile. Add it.")
+        if self.band:
+            at_most_one(band=True, quantile=self.quantile, restricted_mean=self.restricted_mean)
+            if self.extend:
+                raise InputError("A band cannot be carried past the data. Leave --extend out.")
+        elif (self.band_method, self.band_range, self.band_seed) != (None, None, None):
+            raise InputError("--band-method, --band-range and --band-seed apply to --band. Add it.")
+
+    def _band(self, curves: Curves) -> Band:
+        start = limit = None
+        if self.band_range is not None:
+            ends = parse_numbers("--band-range", self.band_range)
+            if len(ends) != 2:
+                raise InputError(f"--band-range takes two times, such as 1,5; got {len(ends)}.")
+            start, limit = ends
+        seed = self.band_seed or 0
+        return curves.band(method=self.band_method, start=start, limit=limit, seed=seed)

@@ -1,5 +1,7 @@
 """Step curves: survival, cumulative hazard and incidence, and all that can be read off them."""
 
+from riskset.curves.bands import Band
+from riskset.curves.cause_quantiles import CauseQuantiles, cause_quantiles
 from riskset.curves.curve import Curves
 from riskset.curves.estimators import (
     censoring_curve,
@@ -11,8 +13,11 @@ from riskset.curves.estimators import (
 from riskset.curves.hazard import KernelHazard, kernel_hazard
 
 __all__ = [
+    "Band",
+    "CauseQuantiles",
     "Curves",
     "KernelHazard",
+    "cause_quantiles",
     "censoring_curve",
     "cumulative_incidence",
     "kaplan_meier",

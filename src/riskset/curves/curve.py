@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Floats, divide, group_sum, pick, running_sum
-from riskset.base.errors import InputError, check_choice, check_number, check_numbers
+from riskset.base.arrays import Floats, divide, first_row, group_sum, pick, running_sum
+from riskset.base.errors import InputError, check_number, check_numbers
 from riskset.base.frames import Backend, Frame, export
+from riskset.base.resampling import Seed
 from riskset.base.results import Result, Summary
+from riskset.curves.bands import Band, make_band
 from riskset.curves.drawing import plot_curves, plot_stacked
 from riskset.curves.limits import normal_quantile, positive_limits, probability_limits
-from riskset.curves.quantiles import RULES, crossing, share_failed
+from riskset.curves.quantiles import inverted_quantiles, quantile_columns, quantile_covariance
 from riskset.curves.steps import (
     Kind,
     Steps,
@@ -21,6 +23,8 @@ from riskset.curves.steps import (
     area_weights,
     initial_value,
     point_weights,
+    row_values,
+    share_failed,
     undefined_at,
     values_at,
 )
@@ -92,17 +96,55 @@ class Curves(Result):
             for steps in self.steps
         )
 
-    def quantile(self, p: ArrayLike = 0.5, *, rule: str = "first") -> Frame:
+    def quantile(
+        self,
+        p: ArrayLike = 0.5,
+        *,
+        rule: str = "first",
+        method: str = "inverted",
+        simultaneous: bool = False,
+    ) -> Frame:
         """The first time by which a share `p` has failed; null if it is not reached.
 
-        The interval inverts the pointwise limits (Brookmeyer and Crowley, 1982). Where the curve
-        is flat at exactly `p`, `rule="midpoint"` takes the middle of that stretch, as R does.
+        `std_error` is Doss and Freitag's (1986): the curve's standard error at the quantile,
+        divided by a kernel estimate of its slope there.
+
+        Args:
+            p: One share or several.
+            rule: Where the curve is flat at exactly `p`, "midpoint" takes the middle of that
+                stretch, as R does.
+            method: "inverted" reads the interval off the pointwise limits (Brookmeyer and
+                Crowley, 1982). "asymptotic" is estimate ± z × std_error, for large samples.
+            simultaneous: Widen the intervals so that all in the table hold together, by
+                Šidák's (1967) rule.
         """
-        check_choice("rule", rule, RULES)
-        shares = np.sort(check_numbers("p", p, 0, 1))
-        if shares[0] == 0:
-            raise InputError("p must be above 0: it is the share that has failed, such as 0.5.")
-        return self._frame({"p": shares, **self._quantiles(s, shares, rule)} for s in self.steps)
+        return self._frame(quantile_columns(self, p, rule, method, simultaneous))
+
+    def quantile_covariance(self, p: float, other_p: float) -> Frame:
+        """The large-sample covariance of two quantiles of each curve (Doss and Freitag, 1986)."""
+        return self._frame(quantile_covariance(self, steps, p, other_p) for steps in self.steps)
+
+    def band(
+        self,
+        *,
+        method: str | None = None,
+        start: float | None = None,
+        limit: float | None = None,
+        replicates: int = 5000,
+        seed: Seed = 0,
+    ) -> Band:
+        """Limits that hold at all times from `start` to `limit` at once, for each curve.
+
+        Args:
+            method: "equal-precision" (Nair, 1984) or "hall-wellner" (1980), for a Kaplan-Meier
+                curve without sampling weights; or "multiplier" (Lin, 1997), for any curve. By
+                default, equal precision where it applies and otherwise the multiplier band.
+            start: Where the band begins. By default, once about ten events have been seen.
+            limit: Where it ends. By default, while about ten units are still at risk.
+            replicates: How many curves the multiplier band draws.
+            seed: The seed for those draws.
+        """
+        return make_band(self, method, start, limit, replicates, seed)
 
     def restricted_mean(
         self, limit: ArrayLike, *, extend: bool = False, corrected: bool = False
@@ -217,9 +259,13 @@ class Curves(Result):
                 "Use kaplan_meier(lives).restricted_mean(limit)."
             )
         table = self.risk_table
-        mean = area(table, steps.estimate, initial_value(self.kind), limit)
+        values, _ = row_values(table, steps, self.kind, extend)
+        mean = area(table, values, initial_value(self.kind), limit)
         mean[undefined_at(table, steps, np.array([limit]), extend)[:, 0]] = np.nan
         weights = area_weights(table, limit)
+        if steps.gap_follows is not None and not extend:
+            gap_begins = table.time * (1 + table.tie_tolerance)
+            mean[first_row(steps.gap_follows & (gap_begins < limit), table.starts) >= 0] = np.nan
         variance = np.maximum(steps.error().covariance(weights, weights), 0.0)
         return mean, np.where(np.isnan(mean), np.nan, variance)
 
@@ -227,17 +273,6 @@ class Curves(Result):
         error = np.sqrt(variance)
         lower, upper = self.limits(estimate, normal_quantile(self.conf_level) * error)
         return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
-
-    def _quantiles(self, steps: Steps, shares: Floats, rule: str) -> dict[str, Floats]:
-        values = self._with_limits(steps.estimate, steps.variance)
-        early, late = ("lower", "upper") if self.kind == "survival" else ("upper", "lower")
-        columns = {}
-        for name, source in (("estimate", "estimate"), ("lower", early), ("upper", late)):
-            failed = share_failed(values[source], self.kind)
-            columns[name] = np.stack(
-                [crossing(self.risk_table, failed, p, rule) for p in shares], 1
-            )
-        return columns
 
     def _events_by(self, steps: Steps, times: Floats) -> Floats:
         table = self.risk_table
@@ -256,7 +291,7 @@ class Curves(Result):
                 "events": group_sum(table.events(steps.events), table.starts),
             }
             if self.kind == "survival":
-                median = self._quantiles(steps, np.array([0.5]), "first")
+                median = inverted_quantiles(self, steps, np.array([0.5]), "first", self.conf_level)
                 shown = {"median": median.pop("estimate"), **median}
             else:
                 ends = self._with_limits(steps.estimate[table.last], steps.variance[table.last])

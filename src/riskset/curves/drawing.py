@@ -1,10 +1,11 @@
 """Laying out `Curves` as a figure."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from riskset.base.arrays import Floats
+from riskset.base.arrays import Bools, Floats
 from riskset.base.errors import InputError
 from riskset.curves.limits import normal_quantile
 from riskset.curves.steps import Steps, initial_value
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from riskset.curves.curve import Curves
+
+Edges: TypeAlias = tuple[Floats, Floats]  # lower and upper, on every row
 
 _MOST_WITH_LIMITS = 4
 
@@ -46,22 +49,47 @@ def finish_time_axis(
         draw_at_risk(ax, names, tints, lambda ticks: table.at_risk_at(ticks)[groups])
 
 
-def step_line(curves: "Curves", steps: Steps, group: int, limits: bool, marks: bool) -> StepLine:
+def step_line(
+    curves: "Curves", steps: Steps, group: int, limits: bool, marks: bool, band: Edges | None = None
+) -> StepLine:
     table = curves.risk_table
     rows = slice(table.starts[group], table.starts[group + 1])
     value = np.append(initial_value(curves.kind), steps.estimate[rows])
     lower = upper = marked = None
-    if limits:
+    if limits and band is not None:
+        lower, upper = (np.append(np.nan, edge[rows]) for edge in band)
+    elif limits:
         error = np.sqrt(np.append(0.0, steps.variance[rows]))
         lower, upper = curves.limits(value, normal_quantile(curves.conf_level) * error)
     if marks:
-        marked = np.append(False, table.exits[steps.censoring, rows].any(axis=0))
-    return StepLine(np.append(table.origin, table.time[rows]), value, lower, upper, marked)
+        marked = np.append(False, (table.exits[steps.censoring, rows] > 0).any(axis=0))
+    line = StepLine(np.append(table.origin, table.time[rows]), value, lower, upper, marked)
+    return line if steps.gap_follows is None else _broken(line, steps.gap_follows[rows])
+
+
+def _broken(line: StepLine, gap_follows: Bools) -> StepLine:
+    """The line with an undefined point after each row that a gap follows."""
+    after = np.flatnonzero(gap_follows) + 2
+    value, lower, upper = (
+        None if part is None else np.insert(part, after, np.nan)
+        for part in (line.value, line.lower, line.upper)
+    )
+    assert value is not None
+    marked = None if line.marked is None else np.insert(line.marked, after, False)
+    return StepLine(np.insert(line.time, after, line.time[after - 1]), value, lower, upper, marked)
 
 
 def plot_curves(
-    curves: "Curves", ax: "Axes | None", group: Any, limits: bool | None, marks: bool, at_risk: bool
+    curves: "Curves",
+    ax: "Axes | None",
+    group: Any,
+    limits: bool | None,
+    marks: bool,
+    at_risk: bool,
+    bands: Sequence[Edges] | None = None,
 ) -> "Figure":
+    """`bands`, one for each cause, are shaded in place of the pointwise limits."""
+    at_risk = at_risk and not np.isnan(curves.risk_table.at_risk[0])
     groups, causes = chosen_groups(curves.group_labels, group), range(len(curves.cause_labels))
     split = ax is None and len(groups) > 1 and len(causes) > 1
     pages = [[cause] for cause in causes] if split else [list(causes)]
@@ -75,7 +103,8 @@ def plot_curves(
             series = place if len(groups) > 1 else cause
             crossed = len(groups) > 1 and len(page) > 1
             dashes = style.DASHES[cause % len(style.DASHES)] if crossed else style.dash(series)
-            line = step_line(curves, curves.steps[cause], code, shaded, marks)
+            band = None if bands is None else bands[cause]
+            line = step_line(curves, curves.steps[cause], code, shaded, marks, band)
             handles.append(draw_steps(panel, line, style.colour(series), dashes))
             parts = [curves.group_labels[code]] * (len(groups) > 1)
             parts += [curves.cause_labels[cause]] * (len(page) > 1)

@@ -14,12 +14,14 @@ import numpy as np
 from riskset.base.arrays import (
     Bools,
     Floats,
+    Ints,
     divide,
     group_sum,
     pick,
     remaining_sum,
     running_sum,
 )
+from riskset.curves.steps import mirrored, row_weights
 from riskset.data.risk_table import RiskTable, Spells
 
 
@@ -66,14 +68,7 @@ class Hazards:
         # The infinitesimal jackknife. A unit that has left has a fixed influence; one at risk
         # has the drift at its entry less the drift now, so the sum of products splits.
         weight, size = spells.squared_weight, len(table)
-        entered = np.where(
-            spells.entry_row >= 0, spells.entry_row, table.starts[table.group[spells.exit_row]]
-        )
-
-        def over_those_at_risk(values: Floats) -> Floats:
-            change = np.bincount(entered, values, size) - np.bincount(spells.exit_row, values, size)
-            return running_sum(np.asarray(change), table.starts)
-
+        over_those_at_risk = functools.partial(self._over_those_at_risk, spells)
         now_a, now_b = self._drift(first), self._drift(second)
         then_a, then_b = pick(now_a, spells.entry_row, 0.0), pick(now_b, spells.entry_row, 0.0)
         fixed = weight * self.unit_influence(first, spells) * self.unit_influence(second, spells)
@@ -93,6 +88,34 @@ class Hazards:
         jump += other[row] * self.other_outcomes[spells.outcome]
         influence: Floats = jump / self.table.at_risk[row] - drift[row]
         return influence + pick(drift, spells.entry_row, 0.0)
+
+    def robust_covariance_by_row(self, slopes: Slopes, spells: Spells) -> list[Floats]:
+        """The covariance of a statistic with each row's own hazard, and with its other hazard."""
+        table = self.table
+        amounts = spells.squared_weight * self.unit_influence(slopes, spells)
+
+        def per_row(rows: Ints, values: Floats) -> Floats:
+            return np.asarray(np.bincount(rows + 1, values, len(table) + 1)[1:])
+
+        exposed = self._over_those_at_risk(spells, amounts)
+        exposed += per_row(spells.exit_row, amounts) - per_row(spells.entry_row, amounts)
+        kinds = (self.own_outcomes, self.own), (self.other_outcomes, self.other)
+        return [
+            divide(
+                per_row(spells.exit_row, amounts * kind[spells.outcome]) - hazard * exposed,
+                table.at_risk,
+            )
+            for kind, hazard in kinds
+        ]
+
+    def _over_those_at_risk(self, spells: Spells, values: Floats) -> Floats:
+        """On each row, the sum of the units' values over those at risk just after it."""
+        table, size = self.table, len(self.table)
+        entered = np.where(
+            spells.entry_row >= 0, spells.entry_row, table.starts[table.group[spells.exit_row]]
+        )
+        change = np.bincount(entered, values, size) - np.bincount(spells.exit_row, values, size)
+        return running_sum(np.asarray(change), table.starts)
 
     def _mean(self, slopes: Slopes) -> Floats:
         return slopes.own * self.own + slopes.other * self.other
@@ -137,3 +160,23 @@ class Influence:
         """Per group, the covariance of Σ first × curve and Σ second × curve."""
         slopes = self.slopes(first)
         return self.hazards.covariance(slopes, slopes if second is first else self.slopes(second))
+
+    def covariance_matrix(self, rows: Ints) -> Floats:
+        """(groups, k, k): the covariances of the curve at (groups, k) rows, in rising order."""
+        table = self.hazards.table
+        terms = [(np.broadcast_to(s, len(table))[rows], slopes) for s, slopes in self.terms]
+        matrix = np.zeros((*rows.shape, rows.shape[1]))
+        if table.spells is None:
+            # Rows err independently, so two times share only the rows up to the earlier.
+            for scale, slopes in terms:
+                for later_scale, later_slopes in terms:
+                    shared = self.hazards.running_covariance(slopes, later_slopes)[rows]
+                    matrix += (scale * shared)[:, :, None] * later_scale[:, None, :]
+        else:
+            for index, column in enumerate(rows.T):
+                value = self.slopes(row_weights(table, column))
+                own, other = self.hazards.robust_covariance_by_row(value, table.spells)
+                for scale, slopes in terms:
+                    shared = running_sum(slopes.own * own + slopes.other * other, table.starts)
+                    matrix[:, index] += scale * shared[rows]
+        return mirrored(matrix)

@@ -1,28 +1,168 @@
-"""Reading quantiles off step functions."""
+"""Quantiles of step functions: their estimates, intervals and covariances."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Floats, first_row, pick
-from riskset.curves.steps import Kind
+from riskset.base.arrays import Floats, Ints, divide, first_row, pick, previous
+from riskset.base.errors import InputError, check_choice, check_number, check_numbers, warn
+from riskset.curves.limits import normal_quantile
+from riskset.curves.smoothing import Smoother
+from riskset.curves.steps import (
+    Steps,
+    first_gap,
+    initial_value,
+    last_row,
+    row_weights,
+    share_failed,
+)
 from riskset.data.risk_table import RiskTable
 
+if TYPE_CHECKING:
+    from riskset.curves.curve import Curves
+
 RULES = ("first", "midpoint")
+METHODS = ("inverted", "asymptotic")
 _ROUNDING = 1e-9
-
-
-def share_failed(values: Floats, kind: Kind) -> Floats:
-    """A curve, or one of its limits, as a distribution function."""
-    if kind == "hazard":
-        return -np.expm1(-values)
-    return 1 - values if kind == "survival" else values
+_FEWEST_EITHER_SIDE = 20
+# Epanechnikov's kernel must be this much wider than a flat one to smooth as much.
+_KERNEL_WIDENING = 1.272
 
 
 def crossing(table: RiskTable, failed: Floats, p: float, rule: str = "first") -> Floats:
     """Per group, the first time at which the distribution function reaches p, or NaN."""
-    slack = _ROUNDING * p
-    reached = pick(table.time, first_row(failed >= p - slack, table.starts))
-    if rule == "first":
+    reached = pick(table.time, _row_reaching(table, failed, p))
+    if rule == "first" or p == 1:
         return reached
     # A flat stretch at exactly p ends at the next step, or else at the last observation.
-    passed = pick(table.time, first_row(failed > p + slack, table.starts), table.time[table.last])
-    return (reached + passed) / 2 if p < 1 else reached
+    passed = first_row(failed > p * (1 + _ROUNDING), table.starts)
+    last = last_row(~np.isnan(failed), table.starts)
+    return (reached + table.time[np.where(passed >= 0, passed, last)]) / 2
+
+
+def quantile_columns(
+    curves: "Curves", p: ArrayLike, rule: str, method: str, simultaneous: bool
+) -> list[dict[str, Floats]]:
+    """For each cause, the (groups, shares) columns of `Curves.quantile`."""
+    check_choice("rule", rule, RULES)
+    check_choice("method", method, METHODS)
+    shares = _check_shares(np.sort(check_numbers("p", p, 0, 1)))
+    level = curves.conf_level
+    if simultaneous:
+        level **= 1 / (len(curves.group_labels) * len(curves.steps) * len(np.unique(shares)))
+    columns, doubtful = [], False
+    for steps in curves.steps:
+        found = inverted_quantiles(curves, steps, shares, rule, level)
+        linear = _linearise(curves, steps, shares)
+        estimate, error = found.pop("estimate"), linear.std_error
+        if method == "asymptotic":
+            doubtful |= bool((linear.size * np.minimum(shares, 1 - shares) < _FEWEST_EITHER_SIDE).any())
+            margin = normal_quantile(level) * error
+            found["lower"] = np.maximum(estimate - margin, curves.risk_table.origin)
+            found["upper"] = estimate + margin
+        columns.append({"p": shares, "estimate": estimate, "std_error": error, **found})
+    if doubtful:
+        warn(
+            f"A quantile has the equivalent of fewer than {_FEWEST_EITHER_SIDE} units on one side, "
+            'so its asymptotic interval may be too short. Prefer method="inverted".'
+        )
+    return columns
+
+
+def inverted_quantiles(
+    curves: "Curves", steps: Steps, shares: Floats, rule: str, conf_level: float
+) -> dict[str, Floats]:
+    """(groups, shares): where the curve and its two limits reach each share."""
+    margin = normal_quantile(conf_level) * np.sqrt(steps.variance)
+    limits = curves.limits(steps.estimate, margin)
+    early, late = limits if curves.kind == "survival" else limits[::-1]
+    table, columns = curves.risk_table, {}
+    unbroken = _unbroken(table, steps)
+    for name, values in (("estimate", steps.estimate), ("lower", early), ("upper", late)):
+        failed = share_failed(values, curves.kind) * unbroken
+        columns[name] = np.stack([crossing(table, failed, p, rule) for p in shares], 1)
+    return columns
+
+
+def quantile_covariance(
+    curves: "Curves", steps: Steps, p: float, other_p: float
+) -> dict[str, Floats]:
+    """The columns of `Curves.quantile_covariance` for one cause."""
+    shares = np.array([check_number("p", p, 0, 1), check_number("other_p", other_p, 0, 1)])
+    linear = _linearise(curves, steps, _check_shares(shares))
+    weights = [row_weights(curves.risk_table, rows) for rows in linear.rows.T]
+    covariance = steps.error().covariance(*weights) / linear.slope.prod(axis=1)
+    return {"p": shares[:1], "other_p": shares[1:], "covariance": covariance[:, None]}
+
+
+@dataclass(frozen=True, eq=False)
+class _Linearised:
+    """(groups, shares): a quantile's error is the curve's error on its row, over the slope."""
+
+    rows: Ints
+    slope: Floats
+    std_error: Floats
+    size: Floats  # of the sample with no losses that would be as precise
+
+
+def _linearise(curves: "Curves", steps: Steps, shares: Floats) -> _Linearised:
+    """The slope is the kernel estimate of the curve's own hazard, times the share still left."""
+    table, kind = curves.risk_table, curves.kind
+    failed = share_failed(steps.estimate, kind) * _unbroken(table, steps)
+    rows = np.stack([_row_reaching(table, failed, p) for p in shares], 1)
+    left, variance = 1 - pick(failed, rows), pick(steps.variance, rows)
+    jumps = np.abs(steps.estimate - previous(steps.estimate, table.starts, initial_value(kind)))
+    if kind != "hazard":
+        jumps = divide(jumps, 1 - previous(failed, table.starts, 0.0))
+    jumps = np.where(np.isnan(failed), 0.0, jumps)
+    smoother = Smoother(table, jumps, jumps, first_gap(table, steps) - 1)
+
+    size = divide(shares * (1 - shares), variance * left**2 if kind == "hazard" else variance, np.nan)
+    widths = [_bandwidth(smoother, failed, p, n) for p, n in zip(shares, size.T, strict=True)]
+    rate, _ = smoother.at(pick(table.time, rows), np.stack(widths, 1))
+    slope = rate if kind == "hazard" else rate * left
+    slope = np.where((slope > 0) & (variance > 0), slope, np.nan)
+    return _Linearised(rows, slope, np.sqrt(variance) / slope, size)
+
+
+def _bandwidth(smoother: Smoother, failed: Floats, p: float, size: Floats) -> Floats:
+    """Per group, Bofinger's (1975) window of shares around p, as a width in time.
+
+    It follows the local scale of the curve, which one bandwidth for all times could not.
+    """
+    table = smoother.table
+    if p == 1:
+        return np.full(table.n_groups, np.nan)
+    z = NormalDist().inv_cdf(p)
+    shape = 4.5 * NormalDist().pdf(z) ** 4 / (2 * z * z + 1) ** 2
+    reach = (shape / size) ** (1 / 5)
+    early = pick(table.time, first_row(failed >= (p - reach)[table.group], table.starts))
+    early = np.where(reach >= p, smoother.support[0], early)
+    late = first_row(failed >= (p + reach)[table.group], table.starts)
+    late = np.where(late >= 0, late, last_row(smoother.increments > 0, table.starts))
+    # Where the curve is skewed, the shorter side shows how fast its slope changes.
+    quantile = pick(table.time, _row_reaching(table, failed, p))
+    before, after = quantile - early, table.time[late] - quantile
+    shorter = np.fmax(np.minimum(before, after), (before + after) / 6)
+    return _KERNEL_WIDENING * np.where(np.isnan(quantile), np.nan, shorter)
+
+
+def _row_reaching(table: RiskTable, failed: Floats, p: float) -> Ints:
+    return first_row(failed >= p * (1 - _ROUNDING), table.starts)
+
+
+def _unbroken(table: RiskTable, steps: Steps) -> Floats | float:
+    """1 on rows before any gap in the curve, and NaN after: a quantile may lie in the gap."""
+    gaps = first_gap(table, steps)
+    if (gaps > table.last).all():
+        return 1.0
+    return np.where(np.arange(len(table)) < gaps[table.group], 1.0, np.nan)
+
+
+def _check_shares(shares: Floats) -> Floats:
+    if shares.min() == 0:
+        raise InputError("p must be above 0: it is the share that has failed, such as 0.5.")
+    return shares

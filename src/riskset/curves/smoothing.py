@@ -38,6 +38,7 @@ class Smoother:
     table: RiskTable
     increments: Floats  # one per row, none negative
     variances: Floats
+    last: Ints | None = None  # each group's last row to count as follow-up, if not the table's
 
     @property
     def support(self) -> tuple[Floats, Floats]:
@@ -47,7 +48,7 @@ class Smoother:
         if table.entries is not None:
             first = table.starts[:-1]
             begins = np.where(table.at_risk[first] > 0, begins, table.time[first])
-        return begins, table.time[table.last]
+        return begins, table.time[table.last if self.last is None else self.last]
 
     def at(self, times: Floats, bandwidth: Floats) -> tuple[Floats, Floats]:
         """(groups, times): the rate and its variance, NaN outside follow-up.

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, first_row, group_sum, pick
+from riskset.base.arrays import Bools, Floats, Ints, first_row, group_sum, pick, previous
 from riskset.data.risk_table import RiskTable
 
 Kind: TypeAlias = Literal["survival", "incidence", "hazard"]
@@ -17,6 +17,14 @@ class SamplingError(Protocol):
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """Per group, the covariance of Σ first × curve and Σ second × curve over the rows."""
+
+
+@runtime_checkable
+class JointError(Protocol):
+    """An error with a quicker way to many covariances than pair by pair."""
+
+    def covariance_matrix(self, rows: Ints) -> Floats:
+        """(groups, k, k): the covariances of the curve at (groups, k) rows, in rising order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +38,32 @@ class Steps:
     complete: Bools  # per group: whether the curve is known past the last observation
     error: Callable[[], SamplingError]  # called only when covariances are wanted
     is_product_limit: bool = False
+    # Rows whose value holds at their own time only: the curve is undefined until the next row.
+    gap_follows: Bools | None = None
+    # The estimate and variance for `extend`, if that is more than repeating the last known row.
+    extended: tuple[Floats, Floats] | None = None
 
 
 def initial_value(kind: Kind) -> float:
     return 1.0 if kind == "survival" else 0.0
+
+
+def row_values(table: RiskTable, steps: Steps, kind: Kind, extend: bool) -> tuple[Floats, Floats]:
+    """The estimate and variance on each row. `extend` fills in the rows that are undefined."""
+    if extend and steps.extended is not None:
+        return steps.extended
+    if not extend or not np.isnan(steps.estimate).any():
+        return steps.estimate, steps.variance
+    known = np.maximum.accumulate(np.where(np.isnan(steps.estimate), -1, np.arange(len(table))))
+    known[known < table.starts[table.group]] = -1
+    return pick(steps.estimate, known, initial_value(kind)), pick(steps.variance, known, 0.0)
+
+
+def share_failed(values: Floats, kind: Kind) -> Floats:
+    """A curve, or one of its limits, as a distribution function."""
+    if kind == "hazard":
+        return -np.expm1(-values)
+    return 1 - values if kind == "survival" else values
 
 
 def values_at(
@@ -42,27 +72,58 @@ def values_at(
     """(groups, times): the estimate and its variance, NaN where undefined."""
     rows = table.rows_at(times)
     undefined = undefined_at(table, steps, times, extend)
-    if extend:
-        known = np.where(np.isnan(steps.estimate), -1, np.arange(len(table)))
-        rows = np.where(rows >= 0, np.maximum.accumulate(known)[rows], -1)
-        rows = np.where(rows >= table.starts[:-1, None], rows, -1)
-    estimate = np.where(undefined, np.nan, pick(steps.estimate, rows, initial_value(kind)))
-    return estimate, np.where(np.isnan(estimate), np.nan, pick(steps.variance, rows, 0.0))
+    estimate, variance = row_values(table, steps, kind, extend)
+    estimate = np.where(undefined, np.nan, pick(estimate, rows, initial_value(kind)))
+    return estimate, np.where(np.isnan(estimate), np.nan, pick(variance, rows, 0.0))
 
 
 def undefined_at(table: RiskTable, steps: Steps, times: Floats, extend: bool = False) -> Bools:
-    """(groups, times): before the curve starts, or past an end that leaves it open."""
+    """(groups, times): before the curve starts, in a gap, or past an end that leaves it open."""
     open_ended = ~steps.complete[:, None] & (not extend)
     undefined: Bools = (times < table.origin) | (table.beyond(times) & open_ended)
+    if steps.gap_follows is not None and not extend:
+        rows = table.rows_at(times)
+        later = times * (1 - table.tie_tolerance) > pick(table.time, rows)
+        undefined |= later & steps.gap_follows[rows]
     return undefined
+
+
+def first_gap(table: RiskTable, steps: Steps) -> Ints:
+    """Per group, the first row by which the curve has been undefined, or one past the last."""
+    broken = np.isnan(steps.estimate)
+    if steps.gap_follows is not None:
+        broken |= previous(steps.gap_follows.astype(float), table.starts, 0.0) > 0
+    first = first_row(broken, table.starts)
+    return np.where(first >= 0, first, table.starts[1:])
+
+
+def row_weights(table: RiskTable, rows: Ints) -> Floats:
+    """Row weights that pick out one row of each group; -1 picks none."""
+    weights = np.zeros(len(table))
+    weights[rows[rows >= 0]] = 1.0
+    return weights
+
+
+def mirrored(matrices: Floats) -> Floats:
+    """Symmetric matrices from their upper triangles."""
+    return np.triu(matrices) + np.triu(matrices, 1).swapaxes(-1, -2)
+
+
+def covariance_matrix(table: RiskTable, steps: Steps, rows: Ints) -> Floats:
+    """(groups, k, k): the covariances of the curve at (groups, k) rows, in rising order."""
+    error = steps.error()
+    if isinstance(error, JointError):
+        return error.covariance_matrix(rows)
+    matrix = np.empty((*rows.shape, rows.shape[1]))
+    for a, b in zip(*np.triu_indices(rows.shape[1]), strict=True):
+        pair = row_weights(table, rows[:, a]), row_weights(table, rows[:, b])
+        matrix[:, a, b] = matrix[:, b, a] = error.covariance(*pair)
+    return matrix
 
 
 def point_weights(table: RiskTable, time: float) -> Floats:
     """Row weights that pick out each group's value at one time."""
-    weights = np.zeros(len(table))
-    rows = table.rows_at(np.array([time]))
-    weights[rows[rows >= 0]] = 1.0
-    return weights
+    return row_weights(table, table.rows_at(np.array([time])))
 
 
 def area_weights(table: RiskTable, limit: float) -> Floats:

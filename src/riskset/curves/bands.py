@@ -1,0 +1,287 @@
+"""Confidence bands: limits that hold at all times in a range at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskset.base.arrays import Bools, Floats, Ints, divide, first_row, group_sum, pick, previous
+from riskset.base.errors import InputError, check_choice, check_number, check_numbers
+from riskset.base.frames import Frame, export
+from riskset.base.resampling import Seed, check_whole, generator
+from riskset.base.results import Result, Summary
+from riskset.base.text import counted, show
+from riskset.curves import suprema
+from riskset.curves.drawing import Edges, plot_curves
+from riskset.curves.steps import (
+    Steps,
+    covariance_matrix,
+    first_gap,
+    initial_value,
+    last_row,
+    share_failed,
+    units_at_risk,
+    values_at,
+)
+from riskset.curves.tables import per_curve, per_row
+from riskset.data.risk_table import RiskTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from riskset.curves.curve import Curves
+
+_TITLES = {
+    "equal-precision": "equal-precision",
+    "hall-wellner": "Hall-Wellner",
+    "multiplier": "multiplier",
+}
+# Nearer the ends than this, the normal approximation fails and the band covers too rarely.
+_FEWEST = 10
+_KNOTS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class _Strip:
+    """One cause's band. A group that has none has NaN throughout."""
+
+    margin: Floats  # per row, on the plain scale; NaN outside the band
+    start: Floats  # per group, like the two below
+    limit: Floats
+    critical_value: Floats
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Band(Result):
+    """A simultaneous confidence band for each curve. Make it with `Curves.band`."""
+
+    _curves: "Curves"
+    _strips: Sequence[_Strip]
+    method: str
+    conf_level: float
+    notes: tuple[str, ...]
+
+    @property
+    def table(self) -> Frame:
+        """`group, cause, time, estimate, std_error, lower, upper`; null limits outside the band."""
+        curves, table = self._curves, self._curves.risk_table
+        columns = [
+            {"time": table.time, **self._columns(steps.estimate, steps.variance, strip.margin)}
+            for steps, strip in zip(curves.steps, self._strips, strict=True)
+        ]
+        shown = None if table.entries is None else table.losses + table.failures > 0
+        labelled = per_row(curves.group_labels, curves.cause_labels, table.starts, columns, shown)
+        return export(labelled, curves.backend)
+
+    @property
+    def ranges(self) -> Frame:
+        """`group, cause, start, limit, critical_value`: where each band holds."""
+        names = ("start", "limit", "critical_value")
+        return self._frame([{n: getattr(s, n)[:, None] for n in names} for s in self._strips])
+
+    def at(self, times: ArrayLike) -> Frame:
+        """The rows of `table` at chosen times, in order of time."""
+        grid = np.sort(check_numbers("times", times))
+        curves, table = self._curves, self._curves.risk_table
+        slack, columns = table.tie_tolerance * grid, []
+        for steps, strip in zip(curves.steps, self._strips, strict=True):
+            inside = (grid + slack >= strip.start[:, None]) & (grid - slack <= strip.limit[:, None])
+            margin = np.where(inside, pick(strip.margin, table.rows_at(grid)), np.nan)
+            values = values_at(table, steps, curves.kind, grid)
+            columns.append({"time": grid, **self._columns(*values, margin)})
+        return self._frame(columns)
+
+    def plot(
+        self, ax: "Axes | None" = None, *, group: Any = None, at_risk: bool = True
+    ) -> "Figure":
+        """Draw the curves with their bands shaded. The arguments are those of `Curves.plot`."""
+        edges = [
+            self._edges(steps.estimate, strip.margin)
+            for steps, strip in zip(self._curves.steps, self._strips, strict=True)
+        ]
+        return plot_curves(self._curves, ax, group, True, False, at_risk, edges)
+
+    def _edges(self, estimate: Floats, margin: Floats) -> Edges:
+        return self._curves.limits(np.where(np.isnan(margin), np.nan, estimate), margin)
+
+    def _columns(self, estimate: Floats, variance: Floats, margin: Floats) -> dict[str, Floats]:
+        lower, upper = self._edges(estimate, margin)
+        return {
+            "estimate": estimate,
+            "std_error": np.sqrt(variance),
+            "lower": lower,
+            "upper": upper,
+        }
+
+    def _frame(self, columns: list[dict[str, Floats]]) -> Frame:
+        curves = self._curves
+        return export(per_curve(curves.group_labels, curves.cause_labels, columns), curves.backend)
+
+    def _summary(self) -> Summary:
+        level, scale = f"{100 * self.conf_level:g}%", self._curves.conf_type
+        title = f"{self._curves.title}: {level} {_TITLES[self.method]} band on the {scale} scale"
+        return Summary(title, self.ranges, self.notes)
+
+
+def make_band(
+    curves: "Curves",
+    method: str | None,
+    start: float | None,
+    limit: float | None,
+    replicates: int,
+    seed: Seed,
+) -> Band:
+    table = curves.risk_table
+    method = _choose_method(curves, method)
+    start = None if start is None else check_number("start", start, table.origin)
+    limit = None if limit is None else check_number("limit", limit, table.origin)
+    if start is not None and limit is not None and limit <= start:
+        raise InputError(f"limit={show(limit)} must come after start={show(start)}.")
+    if curves.conf_level < 0.5:
+        raise InputError(f"A band needs conf_level of 0.5 or more; got {curves.conf_level:g}.")
+    normals = generator(seed).standard_normal((_KNOTS, check_whole("replicates", replicates, 100)))
+
+    strips, sparse = [], 0
+    for steps in curves.steps:
+        inside, begins, ends, thin = _range(curves, steps, start, limit)
+        if method == "multiplier":
+            critical = _multiplier(curves, steps, inside, normals)
+            margin = critical[table.group] * np.sqrt(steps.variance)
+        else:
+            critical, margin = _product_limit_band(curves, steps, inside, method)
+        critical[np.isnan(begins)] = np.nan
+        strips.append(_Strip(np.where(inside, margin, np.nan), begins, ends, critical))
+        sparse += int(thin.sum())
+
+    notes = ["Each band holds over its own range of times; the limits are null outside it."]
+    if sparse:
+        notes.append(
+            f"For {counted(sparse, 'curve')} the range reaches where fewer than about {_FEWEST} "
+            "have failed or remain, so the band may cover less often than stated."
+        )
+    if method != "multiplier" and any(_tied_share(table, s).max() > 0.5 for s in curves.steps):
+        notes.append(
+            'Times are heavily tied, which makes this band too wide. method="multiplier" allows '
+            "for ties."
+        )
+    if missing := sum(int(np.isnan(strip.start).sum()) for strip in strips):
+        notes.append(f"No band for {counted(missing, 'curve')} with no variance in the range.")
+    return Band(curves, strips, method, curves.conf_level, (*notes, *curves.notes))
+
+
+def _choose_method(curves: "Curves", method: str | None) -> str:
+    plain = curves.risk_table.spells is None and all(s.is_product_limit for s in curves.steps)
+    if method is None:
+        return "equal-precision" if plain else "multiplier"
+    check_choice("method", method, _TITLES)
+    if method != "multiplier" and not plain:
+        raise InputError(
+            f"The {_TITLES[method]} band is for Kaplan-Meier curves without sampling weights "
+            '(weight=). For these curves, use method="multiplier".'
+        )
+    return method
+
+
+def _range(
+    curves: "Curves", steps: Steps, start: float | None, limit: float | None
+) -> tuple[Bools, Floats, Floats, Bools]:
+    """The rows in the band and, per group, its two ends and whether it reaches thin data."""
+    table, rows = curves.risk_table, np.arange(len(curves.risk_table))
+    failed, spread = _share_and_spread(curves, steps)
+    usable = (spread > 0) & (failed > 0) & (rows < first_gap(table, steps)[table.group])
+    # Worked out from the variance, these two suit weighted and system curves too.
+    events = divide(failed**2, spread * (1 - failed) ** 3)
+    remaining = np.fmin(divide(failed, spread), units_at_risk(table))
+    first = first_row(
+        usable & (events >= _FEWEST * (1 - 1e-9)) & (remaining >= _FEWEST), table.starts
+    )
+    last = last_row(usable & (remaining >= _FEWEST * (1 - 1e-9)), table.starts)
+    ample = first >= 0
+
+    earliest, latest = first_row(usable, table.starts), last_row(usable, table.starts)
+    low, high = np.where(ample, first, earliest), np.where(ample, last, latest)
+    if limit is not None:
+        high = np.minimum(table.rows_at(np.array([limit]))[:, 0], latest)
+        low = np.where(low <= high, low, earliest)
+    if start is not None:
+        asked = table.rows_at(np.array([start]))[:, 0]
+        low = np.maximum(asked, earliest)
+        if limit is None:
+            high = np.where(low <= high, high, latest)
+    exists = (earliest >= 0) & (low <= high)
+    begins, ends = table.time[low], table.time[high]
+    if start is not None:
+        begins = np.maximum(begins, start)
+    if limit is not None:
+        ends = np.where(high < latest, limit, ends)
+    exists &= begins <= ends * (1 + table.tie_tolerance)
+    inside = usable & exists[table.group] & (rows >= low[table.group]) & (rows <= high[table.group])
+    thin = exists & (~ample | (low < first) | (high > last))
+    return inside, np.where(exists, begins, np.nan), np.where(exists, ends, np.nan), thin
+
+
+def _share_and_spread(curves: "Curves", steps: Steps) -> tuple[Floats, Floats]:
+    """The share failed, F, and the variance of log(1 − F): Greenwood's sum or its analogue."""
+    failed = share_failed(steps.estimate, curves.kind)
+    if curves.kind == "hazard":
+        return failed, steps.variance
+    return failed, divide(steps.variance, (1 - failed) ** 2)
+
+
+def _product_limit_band(
+    curves: "Curves", steps: Steps, inside: Bools, method: str
+) -> tuple[Floats, Floats]:
+    """Critical values and margins. The error is a Brownian bridge on the clock nσ²/(1 + nσ²)."""
+    table = curves.risk_table
+    size = group_sum(table.losses + table.failures, table.starts)[table.group]
+    scaled = size * _share_and_spread(curves, steps)[1]
+    ends = first_row(inside, table.starts), last_row(inside, table.starts)
+    first, last = (pick(scaled / (1 + scaled), row, 0.5) for row in ends)
+    if method == "hall-wellner":
+        critical = suprema.hall_wellner(first, last, curves.conf_level)
+        return critical, critical[table.group] * steps.estimate * (1 + scaled) / np.sqrt(size)
+    critical = suprema.equal_precision(first, last, curves.conf_level)
+    return critical, critical[table.group] * np.sqrt(steps.variance)
+
+
+def _multiplier(curves: "Curves", steps: Steps, inside: Bools, normals: Floats) -> Floats:
+    """Per group, the critical value from draws of the curve's error."""
+    table = curves.risk_table
+    moves = steps.estimate != previous(steps.estimate, table.starts, initial_value(curves.kind))
+    moves[first_row(inside, table.starts)] = True
+    rows = np.flatnonzero(moves & inside)
+    critical = np.full(table.n_groups, np.nan)
+    if not rows.size:
+        return critical
+    starts = np.searchsorted(rows, table.starts)
+    banded = np.diff(starts) > 0
+    places = _knots(np.log(_share_and_spread(curves, steps)[1][rows]), np.unique(starts))
+    knots = np.repeat(table.starts[:-1, None], _KNOTS, axis=1)
+    knots[banded] = rows[places]
+    covariance = covariance_matrix(table, steps, knots)[banded]
+    grain = _tied_share(table, steps)[banded, None] / np.maximum(np.diff(places), 1)
+    critical[banded] = suprema.simulated(covariance, grain, normals, curves.conf_level)
+    return critical
+
+
+def _tied_share(table: RiskTable, steps: Steps) -> Floats:
+    """Per group, the share of events that repeat the time of another: near 1 for rounded times."""
+    events = table.events(steps.events)
+    if (spells := table.spells) is not None:
+        events = np.asarray(np.bincount(spells.exit_row, steps.events[spells.outcome], len(table)))
+    repeats = group_sum(np.fmax(events - 1, 0), table.starts)
+    return divide(repeats, group_sum(np.nan_to_num(events), table.starts))
+
+
+def _knots(log_spread: Floats, starts: Ints) -> Ints:
+    """(groups, knots): places even in log variance, so that neighbours are equally correlated."""
+    moved = np.abs(log_spread - previous(log_spread, starts, 0.0))
+    moved[starts[:-1]] = 1.0
+    clock = np.cumsum(moved)
+    first, last = starts[:-1], starts[1:] - 1
+    targets = np.linspace(clock[first], clock[last], _KNOTS, axis=1)
+    places: Ints = np.clip(np.searchsorted(clock, targets), first[:, None], last[:, None])
+    return places

@@ -1,0 +1,91 @@
+"""Critical values for bands: quantiles of the largest deviation of a Gaussian process."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from riskset.base.arrays import Floats, divide
+from riskset.curves.limits import normal_quantile
+
+_NODES = 24
+_REFLECTIONS = 4
+_TINY = 1e-12
+# −ζ(1/2)/√(2π): how far a random walk's peak falls short of Brownian motion's, in steps.
+_OVERSHOOT = 0.5826
+_CELLS_AT_ONCE = 1 << 21
+
+
+def hall_wellner(first: Floats, last: Floats, conf_level: float) -> Floats:
+    """The quantile of sup |B(x)| over first ≤ x ≤ last, for a Brownian bridge B."""
+    first = np.clip(first, _TINY, 1 - 2 * _TINY)
+    last = np.clip(last, first + _TINY / 2, 1 - _TINY)
+    widest = np.clip(0.5, first, last)
+    least = 0.99 * normal_quantile(conf_level) * np.sqrt(widest * (1 - widest))
+    return _solve(lambda c, a, b: _bridge_within(c, a, b) - conf_level, least, 6.0, first, last)
+
+
+def equal_precision(first: Floats, last: Floats, conf_level: float) -> Floats:
+    """The quantile of sup |B(x)|/√(x(1 − x)), by Miller and Siegmund's (1982) formula."""
+
+    def excess(c: Floats, length: Floats) -> Floats:
+        tail: Floats = _density(c, 1.0) * (4 / c + (c - 1 / c) * length)
+        return tail - (1 - conf_level)
+
+    length = np.log(last * (1 - first) / (first * (1 - last)))
+    return _solve(excess, 0.9, 12.0, length)
+
+
+def simulated(covariance: Floats, grain: Floats, normals: Floats, conf_level: float) -> Floats:
+    """Per group, the quantile of the largest standardised deviation, from draws at a few knots.
+
+    `covariance` is (groups, knots, knots) and `normals` (knots, replicates). Peaks between the
+    knots are allowed for by Siegmund's (1985) correction. `grain` is, from each knot to the next,
+    one over the number of times at which the curve can move: 0 if time is continuous.
+    """
+    scale = divide(1.0, np.sqrt(np.maximum(np.diagonal(covariance, 0, 1, 2), 0.0)))
+    correlation = covariance * scale[:, :, None] * scale[:, None, :]
+    stride = np.sqrt(np.maximum(2 - 2 * np.diagonal(correlation, 1, 1, 2), 0.0))
+    missed = _OVERSHOOT * stride * (1 - np.sqrt(grain))
+    missed = (np.pad(missed, ((0, 0), (1, 0))) + np.pad(missed, ((0, 0), (0, 1)))) / 2
+    critical = np.empty(len(covariance))
+    at_once = max(1, _CELLS_AT_ONCE // normals.size)
+    for begin in range(0, len(covariance), at_once):
+        chunk = slice(begin, begin + at_once)
+        # The symmetric root is unique, so a seed gives the same band on every machine.
+        values, vectors = np.linalg.eigh(correlation[chunk])
+        root = (vectors * np.sqrt(np.maximum(values, 0.0))[:, None, :]) @ vectors.swapaxes(1, 2)
+        peaks = (np.abs(root @ normals) + missed[chunk, :, None]).max(axis=1)
+        critical[chunk] = np.quantile(peaks, conf_level, axis=1)
+    return np.maximum(critical, normal_quantile(conf_level))
+
+
+def _bridge_within(c: Floats, first: Floats, last: Floats) -> Floats:
+    """P(|B| ≤ c from `first` to `last`): reflect in both walls, and integrate over B(first)."""
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    c, first, last = c[..., None], first[..., None], last[..., None]
+    reach = np.minimum(c, 7 * np.sqrt(first * (1 - first)))
+    x = reach * (nodes + 1) / 2
+    pull = (1 - last) / (1 - first)
+    spread = np.sqrt((last - first) * pull)
+    onward = np.zeros_like(x)
+    for k in range(-_REFLECTIONS, _REFLECTIONS + 1):
+        sign = -1 if k % 2 else 1
+        image = 2 * k * c + sign * x
+        low, high = (scipy.special.ndtr((wall - image * pull) / spread) for wall in (-c, c))
+        onward += sign * _density(image, 1 - first) * (high - low)
+    within: Floats = (reach * weights * _density(x, first) * onward).sum(axis=-1)
+    return within / _density(np.zeros(1), 1.0)
+
+
+def _density(x: Floats, variance: Floats | float) -> Floats:
+    return np.exp(-x * x / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+
+
+def _solve(
+    function: Callable[..., Floats], low: Floats | float, high: float, *arguments: Floats
+) -> Floats:
+    from scipy.optimize.elementwise import find_root
+
+    found: Floats = find_root(function, (low, high), args=arguments, tolerances={"xrtol": 1e-12}).x
+    return found
