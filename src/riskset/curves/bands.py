@@ -41,7 +41,7 @@ _TITLES = {
 }
 # Nearer the ends than this, the normal approximation fails and the band covers too rarely.
 _FEWEST = 10
-_KNOTS = 40
+_KNOTS = 32
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,14 @@ class Hazards:
         # The infinitesimal jackknife. A unit that has left has a fixed influence; one at risk
         # has the drift at its entry less the drift now, so the sum of products splits.
         weight, size = spells.squared_weight, len(table)
-        over_those_at_risk = functools.partial(self._over_those_at_risk, spells)
+        entered = np.where(
+            spells.entry_row >= 0, spells.entry_row, table.starts[table.group[spells.exit_row]]
+        )
+
+        def over_those_at_risk(values: Floats) -> Floats:
+            change = np.bincount(entered, values, size) - np.bincount(spells.exit_row, values, size)
+            return running_sum(np.asarray(change), table.starts)
+
         now_a, now_b = self._drift(first), self._drift(second)
         then_a, then_b = pick(now_a, spells.entry_row, 0.0), pick(now_b, spells.entry_row, 0.0)
         fixed = weight * self.unit_influence(first, spells) * self.unit_influence(second, spells)
@@ -89,33 +96,26 @@ class Hazards:
         influence: Floats = jump / self.table.at_risk[row] - drift[row]
         return influence + pick(drift, spells.entry_row, 0.0)
 
-    def robust_covariance_by_row(self, slopes: Slopes, spells: Spells) -> list[Floats]:
+    def covariance_by_row(self, slopes: Slopes) -> tuple[Floats, Floats]:
         """The covariance of a statistic with each row's own hazard, and with its other hazard."""
-        table = self.table
-        amounts = spells.squared_weight * self.unit_influence(slopes, spells)
+        table, spells = self.table, self.table.spells
+        if spells is None:
+            own, other = self.own * slopes.own, self.other * slopes.other
+            everyone = (own + other) * (not self.poisson)
+        else:
+            amounts = spells.squared_weight * self.unit_influence(slopes, spells)
 
-        def per_row(rows: Ints, values: Floats) -> Floats:
-            return np.asarray(np.bincount(rows + 1, values, len(table) + 1)[1:])
+            def per_row(rows: Ints, values: Floats) -> Floats:
+                return np.asarray(np.bincount(rows + 1, values, len(table) + 1)[1:])
 
-        exposed = self._over_those_at_risk(spells, amounts)
-        exposed += per_row(spells.exit_row, amounts) - per_row(spells.entry_row, amounts)
-        kinds = (self.own_outcomes, self.own), (self.other_outcomes, self.other)
-        return [
-            divide(
-                per_row(spells.exit_row, amounts * kind[spells.outcome]) - hazard * exposed,
-                table.at_risk,
-            )
-            for kind, hazard in kinds
-        ]
-
-    def _over_those_at_risk(self, spells: Spells, values: Floats) -> Floats:
-        """On each row, the sum of the units' values over those at risk just after it."""
-        table, size = self.table, len(self.table)
-        entered = np.where(
-            spells.entry_row >= 0, spells.entry_row, table.starts[table.group[spells.exit_row]]
+            own = per_row(spells.exit_row, amounts * self.own_outcomes[spells.outcome])
+            other = per_row(spells.exit_row, amounts * self.other_outcomes[spells.outcome])
+            change = per_row(spells.exit_row, amounts) - per_row(spells.entry_row, amounts)
+            everyone = remaining_sum(change, table.starts)
+        return (
+            divide(own - self.own * everyone, table.at_risk),
+            divide(other - self.other * everyone, table.at_risk),
         )
-        change = np.bincount(entered, values, size) - np.bincount(spells.exit_row, values, size)
-        return running_sum(np.asarray(change), table.starts)
 
     def _mean(self, slopes: Slopes) -> Floats:
         return slopes.own * self.own + slopes.other * self.other
@@ -175,7 +175,7 @@ class Influence:
         else:
             for index, column in enumerate(rows.T):
                 value = self.slopes(row_weights(table, column))
-                own, other = self.hazards.robust_covariance_by_row(value, table.spells)
+                own, other = self.hazards.covariance_by_row(value)
                 for scale, slopes in terms:
                     shared = running_sum(slopes.own * own + slopes.other * other, table.starts)
                     matrix[:, index] += scale * shared[rows]

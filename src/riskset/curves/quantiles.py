@@ -59,7 +59,9 @@ def quantile_columns(
         linear = _linearise(curves, steps, shares)
         estimate, error = found.pop("estimate"), linear.std_error
         if method == "asymptotic":
-            doubtful |= bool((linear.size * np.minimum(shares, 1 - shares) < _FEWEST_EITHER_SIDE).any())
+            doubtful |= bool(
+                (linear.size * np.minimum(shares, 1 - shares) < _FEWEST_EITHER_SIDE).any()
+            )
             margin = normal_quantile(level) * error
             found["lower"] = np.maximum(estimate - margin, curves.risk_table.origin)
             found["upper"] = estimate + margin
@@ -120,7 +122,9 @@ def _linearise(curves: "Curves", steps: Steps, shares: Floats) -> _Linearised:
     jumps = np.where(np.isnan(failed), 0.0, jumps)
     smoother = Smoother(table, jumps, jumps, first_gap(table, steps) - 1)
 
-    size = divide(shares * (1 - shares), variance * left**2 if kind == "hazard" else variance, np.nan)
+    size = divide(
+        shares * (1 - shares), variance * left**2 if kind == "hazard" else variance, np.nan
+    )
     widths = [_bandwidth(smoother, failed, p, n) for p, n in zip(shares, size.T, strict=True)]
     rate, _ = smoother.at(pick(table.time, rows), np.stack(widths, 1))
     slope = rate if kind == "hazard" else rate * left
