@@ -1,3 +1,6 @@
-"""regression."""
+"""Semiparametric regression: cause-specific Cox and Fine-Gray models."""
 
-__all__: list[str] = []
+from riskset.models.regression.fitting import cox, fine_gray
+from riskset.models.regression.result import RegressionFit
+
+__all__ = ["RegressionFit", "cox", "fine_gray"]

@@ -1,0 +1,167 @@
+"""The partial likelihood, its derivatives, and each row's influence on them.
+
+With r = mass × exp(x'β), a slot has the total S = Σ r and the mean x̄ = Σ r x / S over its risk
+set. The information is Σ rows (expected failures) x x' − Σ slots (failures) x̄ x̄': two matrix
+products, with no matrix per row or per slot.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskset.base.arrays import Floats
+from riskset.models.regression.censoring import Censoring
+from riskset.models.regression.risk_sets import Slots
+from riskset.models.regression.sample import Sample
+from riskset.models.regression.sweeps import Sweep
+from riskset.models.regression.ties import Ties
+
+_CACHED_NUMBERS = 32_768
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    sample: Sample
+    slots: Slots
+    at_risk: Sweep
+    ties: Ties | None = None
+    censoring: Censoring | None = None
+
+    @property
+    def sweeps(self) -> list[Sweep]:
+        return [self.at_risk] if self.censoring is None else [self.at_risk, self.censoring.sweep]
+
+    @functools.cached_property
+    def observed(self) -> Floats:
+        """The mass that fails on each row."""
+        observed = np.zeros(len(self.sample))
+        observed[self.slots.failed] = self.sample.mass[self.slots.failed]
+        return observed
+
+    def accumulate(self, per_slot: Floats) -> Floats:
+        """For each line and row, the sum over the slots at which the row is at risk."""
+        per_row = np.zeros((len(per_slot), len(self.sample)))
+        for sweep in self.sweeps:
+            sweep.spread(per_slot, per_row)
+        return per_row
+
+
+class Likelihood:
+    """The likelihood where the rows' linear predictors are `linear`.
+
+    `tilt`, in the methods, multiplies each slot's term: a function of time, for testing it.
+    """
+
+    def __init__(self, problem: Problem, linear: Floats) -> None:
+        self.problem = problem
+        x, slots = problem.sample.x, problem.slots
+        self.relative = np.exp(linear)
+        self.risk = self.relative * problem.sample.mass
+        self.total, self.mean = self._sums(problem.sweeps)
+        self.mean /= self.total
+        self.value = float(problem.observed @ linear - slots.mass @ np.log(self.total))
+        # Sums over a slot's terms, named for the power of what is left of its risk set.
+        self._once = self._twice = slots.mass
+        if problem.ties is not None:
+            tied_total, self._tied = self._sums([problem.ties.sweep])
+            self._tied /= self.total
+            sums = problem.ties.sums(tied_total / self.total)
+            self.value -= float(sums[0].sum())
+            self._once, self._once_gone, self._twice, self._twice_gone, self._both_gone = sums[1:]
+        self.hazard = self._once / self.total
+        self._x = x
+
+    def _sums(self, sweeps: list[Sweep]) -> tuple[Floats, Floats]:
+        x, size = self.problem.sample.x, len(self.problem.slots)
+        total, moment = np.zeros(size), np.zeros((len(x), size))
+        for sweep in sweeps:
+            sweep.collect(x, self.risk, total, moment)
+        return total, moment
+
+    def exposure(self, tilt: Floats | float = 1.0) -> Floats:
+        """The baseline hazard that each row has been through."""
+        slots = self.problem.slots
+        exposure: Floats = self.problem.accumulate((tilt * self.hazard)[None])[0]
+        if self.problem.ties is not None:
+            exposure[slots.failed] -= (tilt * self._once_gone / self.total)[slots.of_failed]
+        return exposure
+
+    def derivatives(self, tilt: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+        """The score, the information, and the size of the squares that cancelled in it."""
+        slots, observed = self.problem.slots, self.problem.observed
+        weight = 1.0 if tilt is None else tilt
+        if tilt is not None:
+            observed = observed.copy()
+            observed[slots.failed] *= tilt[slots.of_failed]
+        expected = self.risk * self.exposure(weight)
+        squares = cross_products(self._x, expected)
+        information = squares - cross_products(self.mean, weight * self._twice)
+        if self.problem.ties is not None:
+            mixed = cross_products(self.mean, weight * self._twice_gone, self._tied)
+            information += mixed + mixed.T - cross_products(self._tied, weight * self._both_gone)
+        return self._x @ (observed - expected), (information + information.T) / 2, np.diag(squares)
+
+    def drift(self) -> Floats:
+        """Minus the derivative of each slot's hazard in the coefficients."""
+        drift = self.mean * (self._twice / self.total)
+        if self.problem.ties is not None:
+            drift -= self._tied * (self._twice_gone / self.total)
+        return drift
+
+    def expected_covariates(self) -> Floats:
+        """What the model expects of a failure at each slot."""
+        if self.problem.ties is None:
+            return self.mean
+        return (self.mean * self._once - self._tied * self._once_gone) / self.problem.slots.mass
+
+    def score_influence(self, tilt: Floats | float = 1.0) -> Floats:
+        """The derivative of the score in each row's mass: Lin and Wei's (1989) residuals."""
+        problem, slots = self.problem, self.problem.slots
+        drift = self.drift()
+        drift *= tilt
+        influence = problem.accumulate(drift)
+        own_tilt = np.zeros(len(problem.sample))
+        own_tilt[slots.failed] = np.broadcast_to(tilt, len(slots))[slots.of_failed]
+        surprise = own_tilt - self.relative * self.exposure(tilt)
+        failing = self.relative[slots.failed]
+        for line, centre in enumerate(self.expected_covariates()):
+            own = influence[line]
+            own *= self.relative
+            own += self._x[line] * surprise
+            on_failure = (tilt * centre).take(slots.of_failed)
+            if problem.ties is not None:
+                missed = self.mean[line] * self._twice_gone - self._tied[line] * self._both_gone
+                on_failure += failing * (tilt * missed / self.total).take(slots.of_failed)
+            own[slots.failed] -= on_failure
+        if problem.censoring is not None:
+            slope = tilt * self.hazard
+            problem.censoring.add_influence(influence, self._x, self.risk, slope, drift)
+        return influence
+
+    def hazard_influence(self, weights: Floats) -> Floats:
+        """The derivative of each line's Σ weight × hazard in each row's mass, at fixed β."""
+        problem, slots = self.problem, self.problem.slots
+        lowered = -weights * (self._twice / self.total / self.total)
+        influence = problem.accumulate(lowered)
+        influence *= self.relative
+        on_failure = (self.hazard / slots.mass)[slots.of_failed]
+        if problem.ties is not None:
+            missed = self._twice_gone / self.total / self.total
+            on_failure += self.relative[slots.failed] * missed[slots.of_failed]
+        influence[:, slots.failed] += weights.take(slots.of_failed, axis=1) * on_failure
+        if problem.censoring is not None:
+            no_slope = np.zeros(len(slots))
+            problem.censoring.add_influence(influence, self._x[:0], self.risk, no_slope, lowered)
+        return influence
+
+
+def cross_products(left: Floats, weight: Floats, right: Floats | None = None) -> Floats:
+    """left diag(weight) right', in pieces that stay in the cache."""
+    right = left if right is None else right
+    products = np.zeros((len(left), len(right)))
+    width = max(_CACHED_NUMBERS // max(len(left), 1), 512)
+    for begin in range(0, len(weight), width):
+        piece = slice(begin, begin + width)
+        products += (left[:, piece] * weight[piece]) @ right[:, piece].T
+    return products

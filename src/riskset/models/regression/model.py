@@ -1,0 +1,115 @@
+"""Maximising the partial likelihood by Newton's method, and noticing when it has no maximum."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats
+from riskset.base.errors import listing
+from riskset.models.formula import check_rank
+from riskset.models.regression.likelihood import Likelihood, Problem
+from riskset.models.regression.risk_sets import find_slots, sweep_at_risk
+from riskset.models.regression.sample import Sample
+from riskset.models.regression.ties import efron_ties
+
+_MOST_STEPS = 100
+_MOST_HALVINGS = 12
+_LONGEST_REACH = 15.0
+# Mean squared changes in the linear predictor that a further step would make.
+_CONVERGED = 1e-18
+_FLAT = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A maximised likelihood. `infinite` marks the coefficients that were still running away."""
+
+    likelihood: Likelihood
+    coefficients: Floats
+    information: Floats
+    infinite: Bools
+
+    @property
+    def problem(self) -> Problem:
+        return self.likelihood.problem
+
+    @functools.cached_property
+    def inverse_information(self) -> Floats:
+        return invert(self.information)
+
+    def sandwich(self) -> Floats:
+        terms = self.problem.sample.by_unit(self.likelihood.score_influence())
+        covariance = self.inverse_information @ (terms @ terms.T) @ self.inverse_information
+        return (covariance + covariance.T) / 2
+
+    def coefficient_influence(self) -> Floats:
+        """Independent terms whose sum is the error in the coefficients."""
+        terms = self.problem.sample.by_unit(self.likelihood.score_influence(), aligned=True)
+        return self.inverse_information @ terms
+
+
+def cox_problem(sample: Sample, outcomes: Bools, ties: str) -> Problem:
+    slots = find_slots(sample, outcomes)
+    tied = efron_ties(slots) if ties == "efron" else None
+    return Problem(sample, slots, sweep_at_risk(sample, slots), tied)
+
+
+def maximise(problem: Problem) -> Model:
+    x, failures = problem.sample.x, float(problem.slots.mass.sum())
+    coefficients, linear = np.zeros(len(x)), np.zeros(x.shape[1])
+    current = Likelihood(problem, linear)
+    score, information, size = current.derivatives()
+    where = " among the units at risk"
+    if len(problem.sample.strata) > 1:
+        where = f" within the strata of {' and '.join(problem.sample.strata.names)}"
+    check_rank(information, size, problem.sample.encoding.names, where)
+
+    earlier = np.inf
+    for _ in range(_MOST_STEPS):
+        step = invert(information) @ score
+        remaining = float(step @ score) / failures
+        if remaining < _CONVERGED:
+            return Model(current, coefficients, information, np.zeros(len(x), bool))
+        # Near a maximum the gain falls quadratically; on the way to infinity, by a fixed ratio.
+        if earlier / 100 < remaining < _FLAT:
+            break
+        earlier, change = remaining, step @ x
+        # A rare covariate with a strong effect can throw a full step far past the maximum.
+        length = min(1.0, (_LONGEST_REACH + np.ptp(linear)) / np.ptp(change))
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_HALVINGS):
+                moved = linear + length * change
+                trial = Likelihood(problem, moved)
+                if current.value - 1e-12 * (abs(current.value) + failures) <= trial.value < np.inf:
+                    slope, curvature, _ = trial.derivatives()
+                    if np.isfinite(curvature).all() and (np.diag(curvature) > 0).all():
+                        break
+                length /= 2
+            else:
+                break
+        current, score, information = trial, slope, curvature
+        coefficients, linear = coefficients + length * step, moved
+    reach = np.abs(step) * np.ptp(x, axis=1)
+    infinite = reach > 0.01 * max(1.0, reach.max())
+    return Model(current, coefficients, information, infinite)
+
+
+def infinite_terms(model: Model) -> str:
+    """A sentence naming the coefficients that have no finite estimate."""
+    names = [model.problem.sample.encoding.names[j] for j in np.flatnonzero(model.infinite)]
+    subject = "coefficient of {} is" if len(names) == 1 else "coefficients of {} are"
+    return (
+        f"The {subject.format(listing(names))} infinite: the covariates separate the units that "
+        "fail from the others at risk, as when a level has no failures. Pool levels, or leave "
+        "the term out."
+    )
+
+
+def invert(matrix: Floats) -> Floats:
+    """The inverse of a covariance or information matrix, whatever the units of its terms."""
+    root = np.sqrt(np.diag(matrix))
+    values, vectors = np.linalg.eigh(matrix / np.outer(root, root))
+    vectors = vectors / root[:, None]
+    inverse: Floats = (vectors / np.maximum(values, 1e-15)) @ vectors.T
+    return inverse

@@ -1,0 +1,85 @@
+"""Who fails at each slot, and who is at risk there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats, Ints, starts_of_groups
+from riskset.models.regression.sample import Sample, changes
+from riskset.models.regression.sweeps import Sweep, lay_out
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """The distinct times of failure in each stratum, in order."""
+
+    starts: Ints  # of the strata, some of which may have none
+    tick: Ints
+    time: Floats
+    mass: Floats  # of the failures
+    failures: Floats  # their number
+    failed: Ints  # the rows that fail
+    of_failed: Ints  # and their slots
+    # For every row, the first slot after its exit.
+    after: Ints
+
+    def __len__(self) -> int:
+        return len(self.tick)
+
+
+def find_slots(sample: Sample, outcomes: Bools) -> Slots:
+    """The slots of the failures with these outcomes. There must be at least one."""
+    failed = np.flatnonzero(outcomes.take(sample.outcome))
+    key = sample.key(sample.stratum, sample.tick)
+    opens = changes(key[failed])
+    first, of_failed = failed[opens], np.cumsum(opens) - 1
+    run = np.cumsum(changes(key)) - 1
+    has_slot = np.zeros(run[-1] + 1, dtype=np.int64)
+    has_slot[run[first]] = 1
+    count = None if sample.count is None else sample.count[failed]
+    tick = sample.tick[first]
+    return Slots(
+        starts=np.searchsorted(first, sample.starts),
+        tick=tick,
+        time=sample.clock[tick],
+        mass=np.bincount(of_failed, sample.mass[failed]).astype(float, copy=False),
+        failures=np.bincount(of_failed, count).astype(float, copy=False),
+        failed=failed,
+        of_failed=of_failed,
+        after=np.cumsum(has_slot)[run],
+    )
+
+
+def sweep_at_risk(sample: Sample, slots: Slots) -> Sweep:
+    """Backwards in time: a row joins at its last slot and leaves before its first."""
+    size, end = len(slots), slots.after
+    begin = slots.starts[sample.stratum]
+    if sample.entry_tick is None:
+        row = np.flatnonzero(end > begin)[::-1]
+        restarts = np.zeros(size + 1, dtype=bool)
+        restarts[size - slots.starts] = True
+        return lay_out(np.arange(size)[::-1], restarts[:size], row, size - end[row])
+
+    slot_key = sample.key(
+        np.repeat(np.arange(len(sample.strata)), np.diff(slots.starts)), slots.tick
+    )
+    begin = np.searchsorted(slot_key, sample.key(sample.stratum, sample.entry_tick), "right")
+    row = np.flatnonzero(end > begin)[::-1]
+    joins, leaves = size - end[row], size - begin[row]
+    joined = starts_of_groups(np.bincount(joins, minlength=size))
+    # Restarting whenever nobody is carried over keeps rounding errors from being carried instead.
+    restarts = joined == np.cumsum(np.bincount(leaves, minlength=size + 1))
+    subtracted = ~restarts[leaves]
+    return lay_out(
+        np.arange(size)[::-1],
+        restarts[:size],
+        np.concatenate([row, row[subtracted]]),
+        np.concatenate([joins, leaves[subtracted]]),
+        np.repeat([1.0, -1.0], [len(row), subtracted.sum()]),
+    )
+
+
+def sweep_failures(slots: Slots) -> Sweep:
+    """Sums over just the rows that fail at each slot."""
+    restarts = np.ones(len(slots), dtype=bool)
+    return lay_out(np.arange(len(slots)), restarts, slots.failed, slots.of_failed)

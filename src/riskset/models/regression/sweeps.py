@@ -1,0 +1,115 @@
+"""Sums over every risk set in one pass, and the transpose of that pass.
+
+A *slot* is a stratum's distinct time of failure. A sweep visits slots in turn with a running
+sum, which rows join (or, with a negative coefficient, leave) on the way. Delayed entry, tied
+failures and Fine and Gray's weights differ only in how the sweep is laid out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats, Ints, starts_of_groups
+from riskset.base.kernels import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    # Per step: its slot, what the running sum is multiplied by there, and whether it restarts.
+    slot: Ints
+    factor: Floats
+    restarts: Bools
+    # The rows `row[starts[step]:starts[step + 1]]` join at that step, times their `coefficient`.
+    starts: Ints
+    row: Ints
+    coefficient: Floats
+
+    def collect(self, x: Floats, risk: Floats, total: Floats, moment: Floats) -> None:
+        """Add each slot's sum of risk to `total`, and its sums of risk × x to `moment`."""
+        _collect(*self._arrays, x, risk, total, moment)
+
+    def spread(self, per_slot: Floats, per_row: Floats) -> None:
+        """Add to each row the values of the slots it counts in, weighted as it counts."""
+        _spread(*self._arrays, np.ascontiguousarray(per_slot), per_row)
+
+    @property
+    def _arrays(self) -> tuple[Ints, Floats, Bools, Ints, Ints, Floats]:
+        return self.slot, self.factor, self.restarts, self.starts, self.row, self.coefficient
+
+
+def lay_out(
+    slot: Ints,
+    restarts: Bools,
+    row: Ints,
+    step: Ints,
+    coefficient: Floats | None = None,
+    factor: Floats | None = None,
+) -> Sweep:
+    """The sweep in which each row joins at its step."""
+    coefficient = np.ones(len(row)) if coefficient is None else coefficient
+    if (step[1:] < step[:-1]).any():
+        order = np.argsort(step, kind="stable")
+        row, coefficient = row[order], coefficient[order]
+    return Sweep(
+        # One type and layout each, so that the kernels compile once.
+        slot=np.ascontiguousarray(slot, dtype=np.int64),
+        factor=np.ones(len(slot)) if factor is None else factor,
+        restarts=np.ascontiguousarray(restarts),
+        starts=starts_of_groups(np.bincount(step, minlength=len(slot))),
+        row=np.ascontiguousarray(row, dtype=np.int64),
+        coefficient=coefficient,
+    )
+
+
+# Unsigned indices spare compiled code a test for negative ones in the innermost loops.
+@kernel
+def _collect(
+    slot: Ints,
+    factor: Floats,
+    restarts: Bools,
+    starts: Ints,
+    row: Ints,
+    coefficient: Floats,
+    x: Floats,
+    risk: Floats,
+    total: Floats,
+    moment: Floats,
+) -> None:
+    running, running_total = np.zeros(len(x)), 0.0
+    for step in range(len(slot)):
+        if restarts[step]:
+            running[:], running_total = 0.0, 0.0
+        for record in range(starts[step], starts[step + 1]):
+            source = np.uint64(row[record])
+            amount = coefficient[record] * risk[source]
+            running_total += amount
+            for column in range(len(x)):
+                running[column] += amount * x[column, source]
+        target, weight = np.uint64(slot[step]), factor[step]
+        total[target] += weight * running_total
+        for column in range(len(x)):
+            moment[column, target] += weight * running[column]
+
+
+@kernel
+def _spread(
+    slot: Ints,
+    factor: Floats,
+    restarts: Bools,
+    starts: Ints,
+    row: Ints,
+    coefficient: Floats,
+    per_slot: Floats,
+    per_row: Floats,
+) -> None:
+    running = np.zeros(len(per_slot))
+    for step in range(len(slot) - 1, -1, -1):
+        source, weight = np.uint64(slot[step]), factor[step]
+        for column in range(len(running)):
+            running[column] += weight * per_slot[column, source]
+        for record in range(starts[step], starts[step + 1]):
+            target, amount = np.uint64(row[record]), coefficient[record]
+            for column in range(len(running)):
+                per_row[column, target] += amount * running[column]
+        if restarts[step]:
+            running[:] = 0.0

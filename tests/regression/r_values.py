@@ -1,0 +1,12 @@
+"""The committed output of tests/reference/regression.R."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+
+R = json.loads((Path(__file__).parents[1] / "reference" / "regression.json").read_text())
+DATA = pl.DataFrame(R["data"], strict=False)
+NEW = pl.DataFrame(R["new"], strict=False)
+TIMES = R["times"]
+FORMULA = "x + z + arm"
