@@ -41,6 +41,9 @@ class Censoring:
     # The first mark after each row's exit, and after each step of the sweep.
     after_row: Ints
     after_step: Ints
+    # The part of each step's failures that is in the step's group. cmprsk credits a group's
+    # curve with only these, which errs slightly towards a larger variance.
+    share: Floats | float
 
     def add_influence(
         self, influence: Floats, x: Floats, risk: Floats, slope: Floats, level: Floats
@@ -50,7 +53,7 @@ class Censoring:
         The sum is over the sweep's rows and slots. `level` has a line per line of `influence`;
         so has `x`, or it has none.
         """
-        sweep = self.sweep
+        sweep = replace(self.sweep, factor=self.sweep.factor * self.share)
         steps = np.arange(len(sweep.slot))
         by_step = replace(sweep, slot=steps)
         by_record = replace(sweep, row=np.arange(len(sweep.row)))
@@ -71,7 +74,7 @@ class Censoring:
             # A loss at u bears on the pairs whose row left before u and whose slot is not.
             begun = np.bincount(after_record, of_rows[0] * own_risk, size)
             ended = np.bincount(self.after_step, of_steps, size)
-            effect = divide(running_sum(begun - ended, self.starts), self.at_risk)
+            effect = divide(running_sum(np.subtract(begun, ended), self.starts), self.at_risk)
             expected = previous(running_sum(effect * self.hazard, self.starts), self.starts, 0.0)
             influence[line] -= expected.take(self.after_row)
             influence[line][self.lost] += effect.take(own_mark)
@@ -100,7 +103,7 @@ def estimate_censoring(
     before = previous(running_product(1 - hazard, starts), starts, 1.0)
 
     def just_before(moment: Ints, after: Ints) -> Floats:
-        return before[after - (marks[after - 1] == moment)]
+        return np.where(marks[after - 1] == moment, before[after - 1], before[after])
 
     # A stretch of the sweep for each stratum and group, from its first competing failure on.
     cell = sample.stratum[row] * len(groups) + group[row]
@@ -125,4 +128,14 @@ def estimate_censoring(
         coefficient=1 / just_before(key[row], after_row[row]),
         factor=just_before(step_key, after_step),
     )
-    return Censoring(sweep, starts, at_risk, hazard, lost, after_row, after_step)
+    share = 1.0 if len(groups) == 1 else _own_share(sample, slots, group, slot, group[first][of_step])
+    return Censoring(sweep, starts, at_risk, hazard, lost, after_row, after_step, share)
+
+
+def _own_share(sample: Sample, slots: Slots, group: Ints, slot: Ints, wanted: Ints) -> Floats:
+    """The part of the failures at each `slot` that are in the `wanted` group."""
+    cells, of_failed = np.unique(group[slots.failed] * len(slots) + slots.of_failed, return_inverse=True)
+    mass = np.bincount(of_failed, sample.mass[slots.failed])
+    sought = wanted * len(slots) + slot
+    found = np.minimum(np.searchsorted(cells, sought), len(cells) - 1)
+    return divide(mass[found] * (cells[found] == sought), slots.mass[slot])

@@ -113,7 +113,8 @@ class Likelihood:
         """What the model expects of a failure at each slot."""
         if self.problem.ties is None:
             return self.mean
-        return (self.mean * self._once - self._tied * self._once_gone) / self.problem.slots.mass
+        total: Floats = self.mean * self._once - self._tied * self._once_gone
+        return total / self.problem.slots.mass
 
     def score_influence(self, tilt: Floats | float = 1.0) -> Floats:
         """The derivative of the score in each row's mass: Lin and Wei's (1989) residuals."""
