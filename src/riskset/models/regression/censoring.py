@@ -128,13 +128,17 @@ def estimate_censoring(
         coefficient=1 / just_before(key[row], after_row[row]),
         factor=just_before(step_key, after_step),
     )
-    share = 1.0 if len(groups) == 1 else _own_share(sample, slots, group, slot, group[first][of_step])
+    share = (
+        1.0 if len(groups) == 1 else _own_share(sample, slots, group, slot, group[first][of_step])
+    )
     return Censoring(sweep, starts, at_risk, hazard, lost, after_row, after_step, share)
 
 
 def _own_share(sample: Sample, slots: Slots, group: Ints, slot: Ints, wanted: Ints) -> Floats:
     """The part of the failures at each `slot` that are in the `wanted` group."""
-    cells, of_failed = np.unique(group[slots.failed] * len(slots) + slots.of_failed, return_inverse=True)
+    cells, of_failed = np.unique(
+        group[slots.failed] * len(slots) + slots.of_failed, return_inverse=True
+    )
     mass = np.bincount(of_failed, sample.mass[slots.failed])
     sought = wanted * len(slots) + slot
     found = np.minimum(np.searchsorted(cells, sought), len(cells) - 1)

@@ -81,7 +81,8 @@ def maximise(problem: Problem) -> Model:
             for _ in range(_MOST_HALVINGS):
                 moved = linear + length * change
                 trial = Likelihood(problem, moved)
-                if current.value - 1e-12 * (abs(current.value) + failures) <= trial.value < np.inf:
+                rounding = 1e-12 * (abs(current.value) + failures)
+                if current.value - rounding <= trial.value and _has_room(trial):
                     slope, curvature, _ = trial.derivatives()
                     if np.isfinite(curvature).all() and (np.diag(curvature) > 0).all():
                         break
@@ -95,14 +96,19 @@ def maximise(problem: Problem) -> Model:
     return Model(current, coefficients, information, infinite)
 
 
+def _has_room(likelihood: Likelihood) -> bool:
+    """Whether what is worked out from the risk sets later will be safe from overflow."""
+    return bool(likelihood.total.min() > 1e-100 and likelihood.total.max() < 1e280)
+
+
 def infinite_terms(model: Model) -> str:
     """A sentence naming the coefficients that have no finite estimate."""
     names = [model.problem.sample.encoding.names[j] for j in np.flatnonzero(model.infinite)]
     subject = "coefficient of {} is" if len(names) == 1 else "coefficients of {} are"
     return (
         f"The {subject.format(listing(names))} infinite: the covariates separate the units that "
-        "fail from the others at risk, as when a level has no failures. Pool levels, or leave "
-        "the term out."
+        "fail from the others at risk, as when a level has no failures. Pool levels, check for "
+        "extreme values, or leave the term out."
     )
 
 

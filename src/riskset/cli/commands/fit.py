@@ -1,0 +1,151 @@
+"""`riskset fit`."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from riskset.base.errors import InputError, RisksetWarning
+from riskset.base.frames import Frame
+from riskset.cli.options import (
+    At,
+    Cause,
+    ConfLevel,
+    LivesOptions,
+    Strata,
+    at_most_one,
+    option,
+    parse_cause,
+    parse_numbers,
+    split_names,
+)
+from riskset.cli.output import Format, Plot, emit, save_plot
+from riskset.data import Lifetimes
+from riskset.files import read_table
+from riskset.files.writing import check_output
+from riskset.hypotheses.result import outcome_text
+from riskset.models.regression import RegressionFit, cox, fine_gray
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """What to fit."""
+
+    model: Annotated[
+        Literal["cox", "fine-gray"],
+        option("cox for the rate of a cause; fine-gray for its incidence."),
+    ]
+    formula: Annotated[str | None, option("The covariates, such as 'age + sex'.", "TERMS")] = None
+    cause: Cause = None
+    strata: Strata = None
+    cluster: Annotated[str | None, option("A column marking dependent rows.", "COL")] = None
+    ties: Annotated[str | None, option("Cox: efron (the default) or breslow.", "NAME")] = None
+    robust: Annotated[bool, option("Use sandwich errors.", None, "--robust")] = False
+    censoring_by: Annotated[
+        list[str] | None, option("Fine-Gray: groups with their own censoring curve.", "COL")
+    ] = None
+    conf_level: ConfLevel = 0.95
+
+    def refuse(self, *names: str) -> None:
+        for name in names:
+            if getattr(self, name):
+                flag = f"--{name.replace('_', '-')}"
+                raise InputError(f"{flag} does not apply to --model {self.model}. Leave it out.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions:
+    """What to print in place of the coefficients."""
+
+    predict: Annotated[
+        str | None, option("Predict incidence for this file's rows; needs --at.", "FILE")
+    ] = None
+    at: At = None
+    extend: Annotated[
+        bool, option("Carry predictions past the last observation.", None, "--extend")
+    ] = False
+    conf_type: Annotated[
+        str | None, option("For predictions: log-log, log, plain, logit or arcsine.", "SCALE")
+    ] = None
+    test: Annotated[
+        Literal["wald", "proportional-hazards"] | None, option("Report this test of each term.")
+    ] = None
+    residuals: Annotated[bool, option("Report Schoenfeld residuals.", None, "--residuals")] = False
+
+    def check(self) -> None:
+        at_most_one(predict=self.predict, test=self.test, residuals=self.residuals)
+        if (self.predict is None) != (self.at is None):
+            raise InputError("--predict FILE and --at TIMES go together. Give both, or neither.")
+        if self.predict is None and (self.extend or self.conf_type):
+            raise InputError("--extend and --conf-type apply to predictions. Add --predict FILE.")
+
+    def table(self, fitted: RegressionFit) -> tuple[Frame, list[str]]:
+        """The table, and the notes that go with it."""
+        if self.predict is not None and self.at is not None:
+            rows, times = read_table(self.predict), parse_numbers("--at", self.at)
+            scale = self.conf_type or "log-log"
+            return fitted.predict(rows, times, extend=self.extend, conf_type=scale), []
+        if self.test is not None:
+            test = fitted.wald_test() if self.test == "wald" else fitted.proportional_hazards_test()
+            return test.table, [f"All terms together: {outcome_text(test)}.", *test.notes]
+        return fitted.schoenfeld_residuals() if self.residuals else fitted.table, []
+
+
+def _columns(names: list[str] | None, lives: Lifetimes) -> list[str] | None:
+    return split_names(names, lives.source.columns) if names else None
+
+
+def _regression_options(lives: Lifetimes, asked: ModelOptions, missing: str) -> dict[str, Any]:
+    if asked.formula is None:
+        raise InputError(f"--model {asked.model} needs covariates. Add --formula 'age + sex'.")
+    return {
+        "formula": asked.formula,
+        "cause": parse_cause(asked.cause, lives),
+        "strata": _columns(asked.strata, lives),
+        "cluster": asked.cluster,
+        "missing": missing,
+        "conf_level": asked.conf_level,
+    }
+
+
+def _cox(lives: Lifetimes, asked: ModelOptions, missing: str) -> RegressionFit:
+    asked.refuse("censoring_by")
+    options = _regression_options(lives, asked, missing)
+    ties = "efron" if asked.ties is None else asked.ties
+    return cox(lives, ties=ties, robust=asked.robust or None, **options)
+
+
+def _fine_gray(lives: Lifetimes, asked: ModelOptions, missing: str) -> RegressionFit:
+    asked.refuse("ties")
+    options = _regression_options(lives, asked, missing)
+    return fine_gray(lives, censoring_by=_columns(asked.censoring_by, lives), **options)
+
+
+_MODELS: dict[str, Callable[[Lifetimes, ModelOptions, str], RegressionFit]] = {
+    "cox": _cox,
+    "fine-gray": _fine_gray,
+}
+
+
+def fit(
+    data: LivesOptions,
+    asked: ModelOptions,
+    wanted: TableOptions,
+    plot: Plot = None,
+    format: Format = "table",
+) -> None:
+    """Fit a model of how covariates bear on a cause of failure."""
+    wanted.check()
+    if plot is not None:
+        check_output(plot, wanted.predict)
+    lives = data.load()
+    with warnings.catch_warnings():
+        # A fit's notes repeat its warnings.
+        warnings.simplefilter("ignore", RisksetWarning)
+        fitted = _MODELS[asked.model](lives, asked, data.missing)
+    table, notes = wanted.table(fitted)
+    save_plot(plot, data.source.file, fitted.plot)
+    emit(table, format, [f"{fitted._summary().title}.", *fitted.notes, *notes])
+
+
+COMMANDS = (fit,)

@@ -1,0 +1,168 @@
+"""Regression on the formula's covariates: each cause's rate, and its incidence."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.errors import InputError, RisksetWarning, listing
+from riskset.base.text import counted, show_p
+from riskset.data import Lifetimes
+from riskset.models.formula import build_design, complete_rows, formula_columns
+from riskset.models.regression import RegressionFit, cox, fine_gray
+from riskset.models.regression.forest import ratio_text
+from riskset.models.regression.result import RATIO_NAMES
+from riskset.report.parts import Grid, Picture, Section, Study, Text
+
+_MOST_CAUSES = 4
+_MOST_PLOTTED = 25
+_MOST_NAMED = 3
+_Block = Text | Grid | Picture
+
+
+def section(study: Study) -> Section | None:
+    if study.formula is None:
+        return None
+    lives = complete_rows(study.lives, formula_columns(study.lives, study.formula), "drop")
+    # A fault in the formula stops the report; a fault in one cause's model is only described.
+    build_design(lives, study.formula)
+    causes = _commonest_causes(lives)
+    if not causes:
+        return Section("Regression", [Text("No unit failed, so there is nothing to fit.")])
+    competing = len(lives.causes) > 1
+    incidence = competing and not lives.uses("entry")
+    dropped = list(lives.notes[len(study.lives.notes) :])
+    blocks: list[_Block] = [Text(_introduction(study.formula, competing, incidence))]
+    blocks += map(Text, dropped)
+    if len(causes) > _MOST_CAUSES:
+        blocks.append(Text(f"Only the {_MOST_CAUSES} commonest of {len(causes)} causes are shown."))
+
+    findings: list[str] = []
+    said: set[str] = set()
+    robust = False
+    for cause in causes[:_MOST_CAUSES]:
+        fits, faults = _fit(lives, study, cause, incidence)
+        blocks += map(Text, faults)
+        if not fits or not fits[0].labels:
+            continue
+        robust = robust or (fits[0].model == "Cox" and fits[0].robust)
+        name = cause if isinstance(cause, str) else f"cause {cause}"
+        name = name if competing else "failure"
+        notes = [
+            note for note in dict.fromkeys(n for f in fits for n in f.notes) if note not in said
+        ]
+        said.update(notes)
+        blocks += [_grid(name, fits), Text(" ".join([*notes, *map(_proportionality, fits)]))]
+        if len(fits[-1].labels) <= _MOST_PLOTTED:
+            caption = f"{RATIO_NAMES[fits[-1].model].capitalize()}s for {name}."
+            blocks.append(Picture(caption, fits[-1].plot()))
+        findings.append(_finding(name, fits[-1]))
+    if dropped and findings:
+        left_out = len(study.lives.need_rows("Regression")) - len(lives.need_rows("Regression"))
+        findings.append(
+            f"Regression leaves out {counted(left_out, 'row')} with missing covariates."
+        )
+    return Section("Regression", blocks, findings, _methods(study.formula, incidence, robust))
+
+
+def _commonest_causes(lives: Lifetimes) -> list[Any]:
+    rows = lives.need_rows("Regression")
+    totals = np.bincount(rows.outcome, rows.count, len(lives.outcomes))
+    failures = np.array([totals[lives.outcomes.select(cause)].sum() for cause in lives.causes])
+    return [lives.causes[code] for code in np.argsort(-failures, kind="stable") if failures[code]]
+
+
+def _fit(
+    lives: Lifetimes, study: Study, cause: Any, incidence: bool
+) -> tuple[list[RegressionFit], list[str]]:
+    fits, faults = [], []
+    for name, method in (("Cox", cox), ("Fine-Gray", fine_gray))[: 1 + incidence]:
+        try:
+            with warnings.catch_warnings():
+                # The page shows each fit's notes, which repeat its warnings.
+                warnings.simplefilter("ignore", RisksetWarning)
+                fits.append(method(lives, str(study.formula), cause, conf_level=study.conf_level))
+        except InputError as error:
+            faults.append(f"The {name} model of {listing([cause])} could not be fitted. {error}")
+    return fits, faults
+
+
+def _introduction(formula: str, competing: bool, incidence: bool) -> str:
+    text = (
+        f"The covariates are {formula}. A hazard ratio (Cox) compares rates of failure among "
+        "units that have not yet failed, with the other covariates held fixed."
+    )
+    if incidence:
+        text += (
+            " A subdistribution hazard ratio (Fine-Gray) above 1 means a higher probability of "
+            "failing from the cause. The two differ when a covariate also bears on other causes."
+        )
+    elif competing:
+        text += " The Fine-Gray model is left out because of delayed entry."
+    return text
+
+
+def _ratios(fit: RegressionFit) -> Iterator[tuple[str, str, float | None]]:
+    rows = fit.table.select("ratio", "lower", "upper", "p_value").rows()
+    for label, (*ratios, p_value) in zip(fit.labels, rows, strict=True):
+        yield label, ratio_text(*np.array(ratios, dtype=float)), p_value
+
+
+def _grid(name: str, fits: list[RegressionFit]) -> Grid:
+    columns = {"Term": list(fits[0].labels)}
+    for fit in fits:
+        _, ratios, p_values = zip(*_ratios(fit), strict=True)
+        columns[RATIO_NAMES[fit.model].capitalize()] = list(ratios)
+        columns[f"p ({fit.model})"] = [
+            show_p(p).removeprefix("p ").removeprefix("= ") for p in p_values
+        ]
+    size = f"{counted(fits[0].events, 'failure')} in {counted(fits[0].n, 'row')}"
+    caption = f"Ratios for {name}, with {100 * fits[0].conf_level:g}% limits: {size}"
+    return Grid(caption, pl.DataFrame(columns))
+
+
+def _proportionality(fit: RegressionFit) -> str:
+    test = fit.proportional_hazards_test()
+    if test.p_value is None:
+        return f"Proportional hazards could not be tested in the {fit.model} model."
+    level, outcome = 1 - fit.conf_level, show_p(test.p_value)
+    if test.p_value >= level:
+        return f"The {fit.model} model's ratios show no clear change with time ({outcome})."
+    term = test.table.sort("p_value", "statistic", descending=[False, True])["term"][0]
+    return (
+        f"The {fit.model} model's ratios change with time ({outcome}), most clearly for {term}, "
+        "so read them as averages over follow-up."
+    )
+
+
+def _finding(name: str, fit: RegressionFit) -> str:
+    measure = f"the {'incidence' if fit.model == 'Fine-Gray' else 'rate'} of {name}"
+    if fit.table["std_error"].has_nulls():
+        return f"The model of {measure} has an infinite coefficient; see the regression section."
+    terms = fit.wald_test().table
+    clear = terms.filter(pl.col("p_value") < 1 - fit.conf_level).sort(
+        "p_value", maintain_order=True
+    )
+    if clear.is_empty():
+        return f"No term of the regression is clearly associated with {measure}."
+    ratios = list(_ratios(fit))
+    first = dict(zip(terms["term"], terms["df"].cum_sum() - terms["df"], strict=True))
+    parts = []
+    for term, freedom, p_value in clear.select("term", "df", "p_value").rows()[:_MOST_NAMED]:
+        label, ratio, _ = ratios[first[term]]
+        parts.append(f"{label}, ratio {ratio}" if freedom == 1 else f"{term}, {show_p(p_value)}")
+    if len(clear) > _MOST_NAMED:
+        parts.append(f"and {counted(len(clear) - _MOST_NAMED, 'more term')}")
+    return f"In the {fit.model} model, {measure} is associated with {'; '.join(parts)}."
+
+
+def _methods(formula: str, incidence: bool, robust: bool) -> str:
+    text = (
+        f"Cause-specific hazards were regressed on {formula} by Cox's (1972) model, with Efron's "
+        f"(1977) treatment of ties{' and robust standard errors' * robust}."
+    )
+    if incidence:
+        text += " Incidence was regressed by Fine and Gray's (1999) model, with sandwich errors."
+    return f"{text} Proportional hazards were checked by score tests (Grambsch and Therneau, 1994)."

@@ -1,0 +1,110 @@
+import json
+
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+import riskset as rs
+from regression.r_values import DATA, FORMULA, NEW, TIMES, R
+from riskset.report.page import render_page
+from riskset.report.parts import Grid, Study, Text
+from riskset.report.sections.regression import section
+
+
+@pytest.fixture
+def fit(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    DATA.write_csv("data.csv")
+    NEW.write_csv("new.csv")
+    return lambda options, formula=FORMULA: run(
+        *f"fit data.csv --time exact --event event --format json {options}".split(),
+        *(["--formula", formula] if formula else []),
+    )
+
+
+def column(ran, name):
+    assert ran.code == 0, ran.err
+    return [row[name] for row in json.loads(ran.out)]
+
+
+def test_the_command_gives_r_values(fit, tmp_path):
+    cox = R["cox"][0]
+    assert_allclose(column(fit("--model cox --cause 1 --plot f.svg"), "estimate"), cox["estimate"])
+    assert "<svg" in (tmp_path / "f.svg").read_text()
+    tested = fit("--model cox --cause 1 --test proportional-hazards")
+    assert_allclose(column(tested, "statistic"), cox["zph"]["km"][:-1], rtol=1e-6)
+    residuals = column(fit("--model cox --cause 1 --residuals"), "residual")
+    assert_allclose(residuals[: len(cox["schoenfeld"])], cox["schoenfeld"], atol=1e-8)
+    at = ",".join(map(str, TIMES))
+    predicted = fit(f"--model fine-gray --cause 1 --censoring-by site --predict new.csv --at {at}")
+    assert_allclose(column(predicted, "estimate"), R["crr"][4]["incidence"])
+
+
+def test_a_warning_is_said_once(fit):
+    assert fit("--model cox --cluster arm", "x").err.count("only 3 clusters") == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "formula", "message"),
+    [
+        ("--model cox", None, "--formula"),
+        ("--model fine-gray", "x", "needs a cause"),
+        ("--model fine-gray --cause 1 --ties efron", "x", "--ties does not apply"),
+        ("--model cox --censoring-by site", "x", "--censoring-by does not apply"),
+        ("--model cox --at 3", "x", "go together"),
+        ("--model cox --extend", "x", "apply to predictions"),
+        ("--model cox --test wald --residuals", "x", "different table"),
+        ("--model cox", "x + open('made', 'w')", "cannot call 'open'"),
+    ],
+)
+def test_the_command_refuses(fit, options, formula, message, tmp_path):
+    ran = fit(options, formula)
+    assert (ran.code, ran.out) == (2, "")
+    assert message in ran.err
+    assert not (tmp_path / "made").exists()
+
+
+def report(data=DATA, formula="x + arm", time="tied", **options):
+    return section(
+        Study(rs.lifetimes(data, time=time, event="event", **options), [5], formula=formula)
+    )
+
+
+def blocks(made, kind):
+    return [block for block in made.blocks if isinstance(block, kind)]
+
+
+def test_the_section_shows_both_models_of_each_cause():
+    made = report(rs.datasets.mgus2(), "age + sex", "time")
+    death, progression = blocks(made, Grid)
+    assert "860 failures" in death.caption
+    # exp(−0.26003824 ± 1.96 × 0.18568103), from cmprsk.
+    assert progression.rows[1][0::3] == ["sex: M vs F", "0.771 (0.536 to 1.11)"]
+    assert "incidence of progression is associated with age, ratio 0.983" in made.findings[1]
+    assert render_page("Report", [made]).count("<figure>") == 2
+
+
+def test_the_section_adapts():
+    assert report(formula=None) is None
+    assert "No unit failed" in report(DATA.filter(event=0)).blocks[0].text
+    for made in (report(DATA.filter(pl.col("event") < 2)), report(entry="tied_entry")):
+        assert blocks(made, Grid)[0].frame.columns == ["Term", "Hazard ratio", "p (Cox)"]
+    assert "robust" in report(weight="w").methods
+    assert sum("Stratified by family" in t.text for t in blocks(report(by="family"), Text)) == 1
+    assert len(blocks(report(DATA.with_columns(event=pl.col("family") % 8)), Grid)) == 4
+
+
+def test_the_section_owns_up_to_dropped_rows_and_infinite_coefficients():
+    data = DATA.with_columns(
+        x=pl.when(pl.int_range(pl.len()) > 1).then("x"),
+        event=pl.when(arm="c", event=2).then(0).otherwise("event"),
+    )
+    with pytest.warns(rs.RisksetWarning, match="Dropped 2 rows"):
+        findings = " ".join(report(data).findings)
+    assert "leaves out 2 rows" in findings
+    assert "infinite coefficient" in findings
+
+
+def test_a_fault_in_the_formula_stops_the_report():
+    with pytest.raises(rs.InputError, match="no column 'agee'"):
+        report(formula="agee")
