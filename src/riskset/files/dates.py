@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from riskset.base.errors import InputError
-from riskset.files.cells import CellError, plain, present, unread, where
+from riskset.files.cells import CellError, null_where, plain, present, unread, where
 from riskset.files.options import DATE_ORDERS
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -71,10 +71,12 @@ def read_times(cells: pl.Series, style: DateStyle, note: Callable[[str], None]) 
 
 def by_pattern(text: pl.Series, pattern: str) -> pl.Series:
     try:
-        return text.str.to_datetime(pattern, time_unit="us", strict=False)
+        dates = text.str.to_datetime(pattern, time_unit="us", strict=False)
     except pl.exceptions.PolarsError as problem:
         reason = str(problem).partition("\n")[0]
         raise InputError(f"date_format={pattern!r} cannot be used: {reason}") from None
+    # %Y would take 21 for the year 21.
+    return null_where(dates, dates.dt.year() < 1000)
 
 
 def from_day_count(days: pl.Series, system: str) -> pl.Series:

@@ -41,15 +41,18 @@ def read_labels(
     counts = dict(text.alias("label").value_counts().iter_rows())
     gaps = _missing_spellings(cells.name, counts, reading, keep, note)
     counts = {spelling: count for spelling, count in counts.items() if spelling not in gaps}
+    blanks = {spelling: counts.pop(spelling) for spelling in list(counts) if not _fold(spelling)}
+    counts |= {"": sum(blanks.values())} if blanks else {}
     meanings: dict[str, Any] | None = _as_codes(counts) or _as_truths(counts)
     if meanings is None and reading.merge_labels:
         meanings = merge_spellings(f"column {cells.name!r}", counts, note)
     elif meanings is None:
         meanings = dict(zip(counts, counts, strict=True))
+    meanings |= dict.fromkeys(blanks, "")
     labels = pl.Series(list(meanings.values()), dtype=None if meanings else pl.String)
     if isinstance(cells.dtype, pl.Enum) and labels.dtype == pl.String:
         order = [meanings[name] for name in (*cells.dtype.categories, "") if name in meanings]
-        labels = labels.cast(pl.Enum(dict.fromkeys(order)))
+        labels = labels.cast(pl.Enum(list(dict.fromkeys(order))))
     spellings = pl.Series(list(meanings), dtype=pl.String)
     return labels.gather(text.cast(pl.Enum(spellings), strict=False).to_physical()).alias(text.name)
 
@@ -88,7 +91,7 @@ def with_value_labels(codes: pl.Series, meanings: Mapping[Any, str]) -> pl.Serie
     """Codes as their labels, in the order of the codes. A code with no label stands for itself."""
     distinct = codes.drop_nulls().unique().sort()
     labels = [meanings.get(code) or _code_text(code) for code in distinct]
-    kind = pl.Enum(dict.fromkeys(labels))
+    kind = pl.Enum(list(dict.fromkeys(labels)))
     return codes.replace_strict(distinct, pl.Series(labels, dtype=pl.String), default=None).cast(
         kind
     )

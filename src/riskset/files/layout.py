@@ -208,7 +208,6 @@ def _guess_header(rows: Sequence[Row], shape: Shape) -> Row:
             and row.cells != rows[best].cells
             and (row.line > rows[index - 1].last_line + 1 or rows[best][0].endswith(":"))
             and sum(is_data[best:index]) < 4
-            and not _is_units(row, shape)
             and not any(row[c] == later[c] for later in rows[index + 1 :] for c in row.filled)
         )
         if len(names) > most or supersedes:

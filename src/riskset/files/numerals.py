@@ -92,7 +92,8 @@ def _points_may_group(text: pl.Series, style: NumberStyle) -> bool:
 
 def _choose(text: pl.Series, style: NumberStyle, note: Callable[[str], None]) -> pl.Series:
     point = parse(text, ".")
-    if not text.str.contains(",", literal=True).any() and not _points_may_group(text, style):
+    has_commas = text.str.contains(",", literal=True).any()
+    if point.count() == text.count() and not has_commas and not _points_may_group(text, style):
         return point
     readings = {".": point, ",": parse(text, ",")}
     differing = where(readings["."] != readings[","])
@@ -102,7 +103,6 @@ def _choose(text: pl.Series, style: NumberStyle, note: Callable[[str], None]) ->
         return readings[mark]
     example = int(differing[0])
     if lead == 0:
-        has_commas = text.str.contains(",", literal=True).any()
         found = style.elsewhere() or (None if has_commas or style.semicolons else ".")
         if found is None:
             low, high = sorted(reading[example] for reading in readings.values())

@@ -275,5 +275,5 @@ def _blanks_as_text(column: pl.Series) -> pl.Series:
         return column
     text = column.cast(pl.String).fill_null("")
     if isinstance(column.dtype, pl.Enum):
-        return text.cast(pl.Enum(dict.fromkeys([*column.dtype.categories, ""])))
+        return text.cast(pl.Enum(list(dict.fromkeys([*column.dtype.categories, ""]))))
     return text

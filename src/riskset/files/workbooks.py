@@ -24,7 +24,7 @@ def read_workbook(path: str, content: bytes, reading: Reading) -> Source:
     reading.refuse("a workbook", "sep", "encoding", "catalog")
     try:
         if content.startswith(b"PK"):
-            _check_archive(path, content)
+            content = _prepared(path, content)
         return _read_sheet(path, fastexcel.read_excel(content), reading)
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError) as problem:
         if "EncryptedPackage".encode("utf-16-le") in content:
@@ -100,47 +100,71 @@ def _load(book: Any, name: str, **options: Any) -> pl.DataFrame:
 
 
 def _cells(book: Any, sheet: Any, decimal: str | None) -> pl.DataFrame:
-    """Every cell as text. The library's own text rounds numbers to nine places."""
+    """Every cell as text, with each stored number written so that it can be read one way only."""
+    # The library's own text rounds numbers to nine places.
     numbers = _load(book, sheet.name, skip_rows=0, dtypes="float")
     columns = []
     for text, exact in zip(pl.DataFrame(sheet), numbers, strict=True):
-        shown = text.cast(pl.Float64, strict=False)
-        text = exact.cast(pl.String).zip_with((shown != exact).fill_null(False), text)
-        if decimal == ",":
-            stored = shown.is_not_null() & exact.is_not_null()
-            text = text.str.replace(".", ",", literal=True).zip_with(stored, text)
-        columns.append(text)
+        rounded = text.cast(pl.Float64, strict=False) != exact
+        columns.append(exact.cast(pl.String).zip_with(rounded.fill_null(False), text))
+    if decimal == ",":
+        pattern, respelled = r"^(-?\d+)\.(\d+(e-?\d+)?)$", "${1},${2}"
+    else:
+        pattern, respelled = r"^(-?[1-9]\d{0,2}\.\d{3})$", "${1}0"
+    if any(text.str.contains(pattern).any() for text in columns):
+        # Only a stored number converts to a truth value; typed text does not.
+        truths = _load(book, sheet.name, skip_rows=0, dtypes="boolean")
+        columns = [
+            text.str.replace(pattern, respelled).zip_with(truth.is_not_null(), text)
+            for text, truth in zip(columns, truths, strict=True)
+        ]
     return pl.DataFrame(columns)
 
 
-def _check_archive(path: str, content: bytes) -> None:
-    """Refuse what would exhaust memory, before any of it is unpacked."""
+def _prepared(path: str, content: bytes) -> bytes:
+    """The archive, checked against the limits, with errors such as #REF! turned into text.
+
+    The library would read those as blanks, and a blank can mean a loss.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        names = archive.namelist()
-        if not any(name == "content.xml" or name.startswith("xl/") for name in names):
-            raise InputError(
-                f"{path!r} is a zip archive of {listing(names, 4)}, not a workbook. "
-                "Unpack it and name the table."
-            )
-        size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_WORKBOOK_BYTES:
-            raise InputError(
-                f"{path!r} unpacks to {size / 2**30:.3g} GiB; the limit for a workbook is "
-                f"{MAX_WORKBOOK_BYTES / 2**30:g} GiB. Save the sheet as CSV."
-            )
-        for name in names:
+        _check_archive(path, archive)
+        mended = {}
+        for name in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                _check_extent(path, archive, name)
+                sheet = archive.read(name)
+                _check_extent(path, sheet)
+                if b' t="e"' in sheet:
+                    mended[name] = re.sub(rb'(<c [^>]*?)t="e"', rb'\1t="str"', sheet)
+        if not mended:
+            return content
+        with zipfile.ZipFile(rewritten := io.BytesIO(), "w") as copy:
+            for name in dict.fromkeys(archive.namelist()):
+                copy.writestr(name, mended.get(name) or archive.read(name))
+    return rewritten.getvalue()
 
 
-def _check_extent(path: str, archive: zipfile.ZipFile, name: str) -> None:
+def _check_archive(path: str, archive: zipfile.ZipFile) -> None:
+    names = archive.namelist()
+    if not any(name == "content.xml" or name.startswith("xl/") for name in names):
+        raise InputError(
+            f"{path!r} is a zip archive of {listing(names, 4)}, not a workbook. "
+            "Unpack it and name the table."
+        )
+    size = sum(member.file_size for member in archive.infolist())
+    if size > MAX_WORKBOOK_BYTES:
+        raise InputError(
+            f"{path!r} unpacks to {size / 2**30:.3g} GiB; the limit for a workbook is "
+            f"{MAX_WORKBOOK_BYTES / 2**30:g} GiB. Save the sheet as CSV."
+        )
+
+
+def _check_extent(path: str, sheet: bytes) -> None:
     """A sheet is held as a full rectangle, so one stray cell far away can need gigabytes."""
-    with archive.open(name) as stream:
-        declared = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
+    declared = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet[:4096])
     if declared and _area(declared) <= MAX_SHEET_CELLS:
         return
     # The declared extent also counts cells that are only formatted.
-    used = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
+    used = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', sheet)
     if used and _area(used) > MAX_SHEET_CELLS:
         raise InputError(
             f"A sheet of {path!r} spans {_area(used):,} cells; the limit is {MAX_SHEET_CELLS:,}. "
