@@ -65,10 +65,10 @@ def test_a_conclusion_outside_the_bounds_never_tips(arms):
 def test_plots_show_the_bounds_and_every_curve(arms):
     fan = rs.net_sensitivity(arms, "a", tau=[-0.5, 0.5])
     figure = fan.plot()
-    names = [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+    names = [text.get_text() for text in figure.legends[0].get_texts()]
     assert names == [
         "Bounds, any dependence",
-        "Clayton, tau -0.5",
+        "Clayton, tau −0.5",
         "Independence",
         "Clayton, tau 0.5",
     ]

@@ -175,7 +175,12 @@ def _given_cause(table: RiskTable, risk: Steps, end: Ints, reached: Bools) -> St
     undefined = np.where(spread(known, table.starts), 0.0, np.nan)
     variance = error.variance(risk.variance, spread(risk.variance[end], table.starts))
     return Steps(
-        1 - share + undefined, variance + undefined, risk.events, ~risk.events, known, lambda: error
+        1 - share + undefined,
+        variance + undefined,
+        risk.events,
+        risk.censoring,
+        known,
+        lambda: error,
     )
 
 

@@ -1,5 +1,6 @@
 """Figures of the bounds, the fan of copula curves, and differences across tau."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -51,14 +52,15 @@ def plot_bounds(
             line.set(linewidth=1.2 if tau else 2.0, zorder=2 if tau else 3)
             if tau in named:
                 handles.append(line)
-                names.append(f"{family.title()}, tau {show(tau, 3)}" if tau else "Independence")
-        if panel is axes[0]:
-            style.legend(panel, handles, names)
+                names.append(
+                    f"{family.title()}, tau {tau:.3g}".replace("-", "−") if tau else "Independence"
+                )
         title = [lowest.group_labels[code]] * (len(lowest.group_labels) > 1)
         title.append(lowest.cause_labels[0])
         style.label_axes(panel, lowest.time_label, lowest.value_label, ": ".join(map(str, title)))
         panel.set_ylim(0, 1.02)
         finish_time_axis(panel, lowest.risk_table, lowest.group_labels, [code], at_risk)
+    _legend(figure, ax, handles, names)
     return figure
 
 
@@ -78,14 +80,26 @@ def plot_difference(table: pl.DataFrame, family: str, level: float, ax: "Axes | 
         ]
         for name in ("lower_bound", "upper_bound"):
             edge = panel.plot(tau, part[name].to_numpy(), color=style.GREY, linestyle="dashed")
-        if panel is axes[0]:
-            style.legend(panel, handles + edge, ["Estimate", f"{100 * level:g}% limits", _BOUNDS])
         row = part.row(0, named=True)
         title = f"{row['cause']}: {row['group']} − {row['reference']} at {show(row['time'])}"
         x_label = f"Assumed Kendall's tau ({family.title()} copula)"
         style.label_axes(panel, x_label, "Difference in net survival", title)
         panel.set_xlim(np.round(tau[0]), 1)
+        panel.locator_params(axis="x", nbins=5, steps=[1, 2.5, 5, 10])
+    _legend(figure, ax, handles + edge, ["Estimate", f"{100 * level:g}% limits", _BOUNDS])
     return figure
+
+
+def _legend(figure: "Figure", ax: "Axes | None", handles: list[Any], names: list[str]) -> None:
+    """Above a figure of our own, since the bounds can leave no corner of a panel free."""
+    if ax is not None:
+        style.legend(ax, handles, names)
+        return
+    rows = math.ceil(len(names) / 4)
+    figure.legend(
+        handles, names, loc="outside upper center", ncols=4, frameon=False, fontsize="small"
+    )
+    figure.set_figheight(figure.get_figheight() + rows * ROW_INCHES)
 
 
 def _thin_line(ax: "Axes", line: StepLine, dashes: str) -> Any:

@@ -14,6 +14,7 @@ from riskset.net.copulas import FAMILIES, Copula, make_copula
 from riskset.net.graphic import CopulaGraphic
 
 NO_RIVALS = "No other cause competes, so this is the overall survival and dependence plays no part."
+_STRONG_TAU = 0.65
 
 
 def net_survival(
@@ -145,6 +146,11 @@ def assumption_notes(lives: Lifetimes, own: Bools, copula: Copula) -> list[str]:
         notes.append(
             "A simultaneous failure counts under each of its causes."
             + independent * " The estimate also holds if they come from independent common shocks."
+        )
+    if copula.tau > _STRONG_TAU:
+        notes.append(
+            "Under dependence this strong the estimate runs high for a cause with few failures, "
+            "and its limits may cover less often than stated."
         )
     causes = len(lives.causes)
     if causes > 2 and copula.tau < 0 and copula.tau < FAMILIES[copula.family].lowest_tau(causes):
