@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from net.samples import awkward_sample, build, dependent_sample
 
 import riskset as rs
+from net.samples import awkward_sample, build, dependent_sample
 from riskset.report.page import render_page
 from riskset.report.parts import Grid, Picture, Study
 from riskset.report.sections.net import section

@@ -29,10 +29,10 @@ class FadingInfluence:
     scale: Floats
     lasting: Slopes
 
-    def variance(self) -> Floats:
-        """The variance on every row, in linear time."""
-        total = self._running_covariance(self.fading, 2)
-        total += 2 * self.scale * self._running_covariance(self.lasting, 1)
+    def robust_variance(self, spells: Spells) -> Floats:
+        """The infinitesimal jackknife on every row, in linear time."""
+        total = self._jackknife(self.fading, 2, spells)
+        total += 2 * self.scale * self._jackknife(self.lasting, 1, spells)
         total += self.scale**2 * self.hazards.running_covariance(self.lasting, self.lasting)
         return np.maximum(total, 0.0)
 
@@ -59,17 +59,11 @@ class FadingInfluence:
     def _mean(self, slopes: Slopes) -> Floats:
         return slopes.own * self.hazards.own + slopes.other * self.hazards.other
 
-    def _running_covariance(self, second: Slopes, power: int) -> Floats:
-        """Of the fading sum with itself (power 2) or with the lasting one (power 1)."""
-        table, first = self.hazards.table, self.fading
-        if table.spells is not None:
-            return self._jackknife(second, power, table.spells)
-        moment = self._mean(Slopes(first.own * second.own, first.other * second.other))
-        moment -= self._mean(first) * self._mean(second)
-        return fading_sum(divide(moment, table.at_risk), self._kept**power, table.starts)
-
     def _jackknife(self, second: Slopes, power: int, spells: Spells) -> Floats:
-        """As `Hazards.running_covariance`, but every unit's influence fades, even once it left."""
+        """The covariance of the fading sum with itself (power 2) or the lasting one (power 1).
+
+        As `Hazards.running_covariance`, but a unit's influence fades, even after it has left.
+        """
         table, hazards = self.hazards.table, self.hazards
         weight, left, size = spells.squared_weight, spells.exit_row, len(table)
         entered = np.where(spells.entry_row >= 0, spells.entry_row, table.starts[table.group[left]])

@@ -15,6 +15,7 @@ _MOST_CAUSES = 3
 _MOST_GROUPS = 12
 _MOST_PANELS = 4
 _MOST_PATTERN_ROWS = 40
+_MOST_VECTOR_STEPS = 150
 _TAUS = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75)
 _HEADINGS = {-0.5: "Tau −0.5", 0.0: "Independent", 0.5: "Tau 0.5"}
 
@@ -89,7 +90,13 @@ def _picture(
         f"Survival if {cause!r} acted alone{which}. The data determine the shaded region, but not "
         "which curve within it is the true one."
     )
-    return Picture(caption, fan.plot(group=drawn))
+    figure = fan.plot(group=drawn)
+    # As vectors, eight long curves a panel would outweigh the rest of the page.
+    for panel in figure.axes:
+        if np.size(panel.lines[0].get_xdata()) > _MOST_VECTOR_STEPS:
+            for artist in (*panel.collections, *panel.lines):
+                artist.set_rasterized(True)
+    return Picture(caption, figure)
 
 
 def _grid(values: pl.DataFrame, cause: Any, time: float) -> Grid:
