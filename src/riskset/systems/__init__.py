@@ -1,3 +1,18 @@
-"""systems."""
+"""Coherent systems: their structures, and their lives estimated from those of their components."""
 
-__all__: list[str] = []
+from riskset.systems.simulation import simulate_systems
+from riskset.systems.structures import Structure, k_of_n, parallel, series, structure
+from riskset.systems.survival import SystemCurves, system_survival
+from riskset.systems.wide import component_lifetimes
+
+__all__ = [
+    "Structure",
+    "SystemCurves",
+    "component_lifetimes",
+    "k_of_n",
+    "parallel",
+    "series",
+    "simulate_systems",
+    "structure",
+    "system_survival",
+]

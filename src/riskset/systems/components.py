@@ -1,0 +1,74 @@
+"""Each component's survival, from lives that censor one another.
+
+With rounded times, a component may be stopped by its system's failure at the very time at which
+others of its kind fail. It was exposed for only part of that time, so counting it as a survivor
+would flatter the system. Instead the component takes its share of the exits, as in Chiang's
+(1968) estimate. Without such ties that is the product-limit estimate.
+"""
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats, Ints, divide, running_product
+from riskset.curves import passes
+from riskset.curves.influence import Hazards, Influence, Slopes
+from riskset.curves.steps import Steps
+from riskset.data.risk_table import RiskTable
+from riskset.systems.records import Systems
+from riskset.systems.structures import Structure
+
+
+def fatal_groups(structure: Structure, numbers: Ints) -> Bools:
+    """Which of the components stop the system on their own."""
+    _, slopes = structure._diagram.evaluate(np.ones((len(structure.components), 1)))
+    fatal: Bools = slopes[numbers, 0] == 1
+    return fatal
+
+
+def exits_from_systems(table: RiskTable, systems: Systems, fatal: Bools) -> tuple[Floats, Floats]:
+    """On each row, the component's own failures, and its exits by another's stopping the system."""
+    count = np.ones(len(systems.failed)) if systems.count is None else systems.count
+    # Fatal failures that coincide in one system share the one failure of that system.
+    together = np.maximum(systems.broke[fatal].sum(axis=0), 1)
+    own, stopped = np.empty(len(table)), np.empty(len(table))
+    for group, (time, broke) in enumerate(zip(systems.time, systems.broke, strict=True)):
+        rows = slice(table.starts[group], table.starts[group + 1])
+        place = np.searchsorted(table.time[rows], time)
+        share = broke / together if fatal[group] else broke.astype(float)
+        own[rows] = np.bincount(place, count * share)
+        stopped[rows] = np.bincount(place, count * (1 - share) * systems.failed)
+    return own, stopped
+
+
+def exits_from_table(table: RiskTable, fatal: Bools) -> tuple[Floats, Floats, bool]:
+    """As `exits_from_systems`, but only fatal components are known to have stopped a system.
+
+    Also whether a failure of some other component might have done so at a tie.
+    """
+    _, moment = np.unique(table.time, return_inverse=True)
+
+    def elsewhere(failures: Floats) -> Floats:
+        others: Floats = np.bincount(moment, failures)[moment] - failures
+        return others
+
+    is_fatal = fatal[table.group]
+    stopped = np.minimum(table.losses, elsewhere(table.failures * is_fatal))
+    unexplained = (table.failures > 0) & (table.losses > stopped)
+    doubtful = (unexplained & (elsewhere(table.failures * ~is_fatal) > 0)).any()
+    return table.failures, stopped, bool(doubtful)
+
+
+def shared_product_limit(table: RiskTable, own: Floats, stopped: Floats) -> Steps:
+    """S = Π (1 − e/n)^(d/e) for d own failures among e exits, with variance S² Σ d/(n(n − e))."""
+    failing = passes.any_failure(table)
+    if not ((own > 0) & (stopped > 0)).any():
+        return passes.product_limit(table, failing)
+    exits = np.round(own + stopped)
+    staying = table.at_risk - exits
+    survival = running_product((staying / table.at_risk) ** divide(own, exits), table.starts)
+    hazards = Hazards(table, failing, np.zeros_like(failing), poisson=True)
+    slope = -np.sqrt(divide(own, staying * hazards.own))
+    influence = Influence(hazards, [(survival, Slopes(slope))])
+    complete = survival[table.last] == 0
+    return Steps(
+        survival, influence.variance(), failing, ~failing, complete, lambda: influence, True
+    )

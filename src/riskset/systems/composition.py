@@ -1,0 +1,128 @@
+"""A system's curve from its components' curves (Doss, Freitag and Proschan, 1986).
+
+With reliability function h, S(t) = h(S₁(t), ..., Sₘ(t)). The components' errors are asymptotically
+independent, so Cov(S(s), S(t)) = Σ Aⱼ(s) Aⱼ(t) Gⱼ(min(s, t)), where Aⱼ = Sⱼ ∂h/∂Sⱼ and Gⱼ is
+Greenwood's sum for component j.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats, Ints, divide
+from riskset.curves.steps import Steps, mirrored
+from riskset.data.risk_table import RiskTable
+from riskset.systems.diagram import Diagram
+
+_CELLS_AT_ONCE = 1 << 19
+# Dependence on an unknown value that is smaller than this is rounding.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """(components, times). Past a component's last record, its last values are repeated."""
+
+    survival: Floats
+    greenwood: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Composition:
+    diagram: Diagram
+    table: RiskTable  # with a group for each recorded component
+    steps: Steps
+    numbers: Ints  # each group's component
+    hazard_ratios: Floats  # per component: 1 as observed, 0 if made perfect
+
+    def state(self, times: Floats) -> State:
+        table, shape = self.table, (len(self.hazard_ratios), len(times))
+        survival, greenwood = np.ones(shape), np.zeros(shape)
+        reach = times * (1 + table.tie_tolerance)
+        for group, number in enumerate(self.numbers):
+            first, end = table.starts[group : group + 2]
+            passed = np.searchsorted(table.time[first:end], reach, side="right")
+            rows, ratio = first + passed - 1, self.hazard_ratios[number]
+            value = np.where(passed > 0, self.steps.estimate[rows], 1.0)
+            variance = np.where(passed > 0, self.steps.variance[rows], 0.0)
+            survival[number], greenwood[number] = (
+                value**ratio,
+                ratio**2 * divide(variance, value**2),
+            )
+        return State(survival, greenwood)
+
+    @property
+    def known_until(self) -> Floats:
+        """Per component, the time past which its curve is undefined."""
+        ends = np.full(len(self.hazard_ratios), np.inf)
+        ends[self.numbers] = np.where(self.steps.complete, np.inf, self.table.time[self.table.last])
+        return np.where(self.hazard_ratios == 0, np.inf, ends)
+
+    def chunks(self, size: int) -> Iterator[slice]:
+        """Stretches of time short enough to hold every component's values at once."""
+        step = max(_CELLS_AT_ONCE // len(self.hazard_ratios), 1)
+        return (slice(begin, begin + step) for begin in range(0, size, step))
+
+    def effects(self, state: State) -> tuple[Floats, Floats]:
+        """The system's survival, and its derivative in each component's log survival."""
+        reliability, gradient = self.diagram.evaluate(state.survival)
+        return reliability, gradient * state.survival
+
+    def system_steps(self, times: Floats) -> Steps:
+        """The curve on the rows of a table with these times, which include every record's."""
+        estimate, variance = np.empty(len(times)), np.empty(len(times))
+        unknown, gap_follows = np.zeros((2, len(times)), dtype=bool)
+        ends = self.known_until[:, None]
+        for chunk in self.chunks(len(times)):
+            state = self.state(times[chunk])
+            estimate[chunk], effects = self.effects(state)
+            variance[chunk] = (effects**2 * state.greenwood).sum(axis=0)
+            unknown[chunk] = self._depends(state, estimate[chunk], times[chunk] > ends)
+            gap_follows[chunk] = self._depends(state, estimate[chunk], times[chunk] >= ends)
+        failing = np.array([False, True])
+        return Steps(
+            np.where(unknown, np.nan, estimate),
+            np.where(unknown, np.nan, variance),
+            failing,
+            ~failing,
+            ~gap_follows[-1:],
+            lambda: _SamplingError(self, times),
+            gap_follows=gap_follows & ~unknown,
+            extended=(estimate, variance),
+        )
+
+    def _depends(self, state: State, highest: Floats, undefined: Bools) -> Bools:
+        """An undefined curve lies between 0 and its last value. Do those give different systems?"""
+        open_ = np.asarray(undefined.any(axis=0))
+        worst = np.where(undefined[:, open_], 0.0, state.survival[:, open_])
+        lowest, _ = self.diagram.evaluate(worst, with_gradient=False)
+        open_[open_] = lowest < highest[open_] * (1 - ROUNDING)
+        return open_
+
+
+@dataclass(frozen=True, eq=False)
+class _SamplingError:
+    """The sampling error of a system's curve on rows with these times."""
+
+    composition: Composition
+    times: Floats
+
+    def covariance(self, first: Floats, second: Floats) -> Floats:
+        # Each pair of rows shares the Greenwood sum of the earlier, so running totals suffice.
+        rows = np.flatnonzero((first != 0) | (second != 0))
+        total, so_far = 0.0, np.zeros((2, len(self.composition.hazard_ratios), 1))
+        for chunk in self.composition.chunks(len(rows)):
+            state = self.composition.state(self.times[rows[chunk]])
+            _, effects = self.composition.effects(state)
+            weighted = np.array([effects * weights[rows[chunk]] for weights in (first, second)])
+            shared = weighted * state.greenwood
+            running = so_far + np.cumsum(shared, axis=2)
+            total += (weighted * running[::-1]).sum() - (weighted[0] * shared[1]).sum()
+            so_far = running[:, :, -1:]
+        return np.array([total])
+
+    def covariance_matrix(self, rows: Ints) -> Floats:
+        state = self.composition.state(self.times[rows[0]])
+        _, effects = self.composition.effects(state)
+        return mirrored((effects * state.greenwood).T @ effects)[None]

@@ -1,0 +1,309 @@
+"""`system_survival`, and what can be asked of a system beyond its curve."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from riskset.base.arrays import Floats, Ints, divide
+from riskset.base.errors import InputError, check_choice, check_number, check_numbers, listing
+from riskset.base.frames import Frame, export
+from riskset.base.text import show
+from riskset.curves import Curves, passes
+from riskset.curves.estimators import make_curves
+from riskset.curves.limits import normal_quantile, probability_limits
+from riskset.curves.steps import Steps, values_at
+from riskset.data.labels import Labels, as_list
+from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.data.risk_table import RiskTable
+from riskset.data.tabulate import tabulate
+from riskset.systems import components as component_curves
+from riskset.systems.composition import Composition
+from riskset.systems.drawing import plot_importance
+from riskset.systems.importance import birnbaum, gains
+from riskset.systems.records import Systems, assemble, match_components
+from riskset.systems.structures import Structure, as_structure, component_numbers, irrelevance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PLOTTED_TIMES = 200
+_INDEPENDENCE = "Components are taken to fail independently of one another."
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class SystemCurves(Curves):
+    """A system's survival. It offers all that `Curves` do, and the following.
+
+    Attributes:
+        structure: The system's structure.
+        components: Each component's own survival, as a group. Their quantiles are asymptotically
+            independent (Doss and Freitag, 1986, Proposition 4.2), so
+            `components.quantile(p, simultaneous=True)` gives intervals that hold together.
+    """
+
+    structure: Structure
+    components: Curves
+    _composition: Composition
+
+    def importance(self, times: ArrayLike) -> Frame:
+        """Birnbaum's (1969) importance: the chance that the system hangs on each component.
+
+        It is ∂h/∂Sⱼ at each time. Columns: `component, time, estimate, std_error, lower, upper`.
+        """
+        grid = np.sort(check_numbers("times", times))
+        estimate, variance = birnbaum(self._composition, grid)
+        estimate = np.minimum(estimate, 1.0)
+        return self._per_component(grid, estimate, variance, np.ones_like(estimate))
+
+    def improvement(self, times: ArrayLike, *, hazard_ratio: float = 0.0) -> Frame:
+        """The rise in the system's survival from improving each component alone.
+
+        The component's hazard is multiplied by `hazard_ratio`; 0 makes it perfect. The columns
+        are those of `importance`.
+        """
+        grid = np.sort(check_numbers("times", times))
+        ratio = check_number("hazard_ratio", hazard_ratio, 0)
+        estimate, variance = gains(self._composition, grid, ratio)
+        sign = np.full_like(estimate, 1.0 if ratio <= 1 else -1.0)
+        return self._per_component(grid, estimate, variance, sign)
+
+    def improved(self, component: Any, *, hazard_ratio: float = 0.0) -> Curves:
+        """The system's survival if a component's hazard, or each of a list's, were scaled.
+
+        The default `hazard_ratio` of 0 makes the component perfect. No such systems were observed,
+        so `at_risk`, `events` and `censored` are null.
+        """
+        ratio = check_number("hazard_ratio", hazard_ratio, 0)
+        numbers = component_numbers(self.structure, as_list(component))
+        if not numbers:
+            raise InputError(f"Name a component from {listing(self.structure.components, 20)}.")
+        ratios = np.ones(len(self.structure.components))
+        ratios[numbers] = ratio
+        times = self.risk_table.time
+        steps = replace(self._composition, hazard_ratios=ratios).system_steps(times)
+        change = f"at {show(ratio)} times its hazard" if ratio else "made perfect"
+        names = listing(self.structure.components[number] for number in numbers)
+        return self._plain(
+            f"System survival with {names} {change}",
+            _uncounted(times, self.risk_table.tie_tolerance),
+            steps,
+            (_INDEPENDENCE, *_undefined_note(times, steps)),
+        )
+
+    def share_alive(self) -> Curves:
+        """The plain share of systems still working: Kaplan-Meier on the systems' own lives.
+
+        It does not assume that components are independent, so a wide gap between it and this
+        curve casts doubt on that assumption.
+        """
+        table = self.risk_table
+        if np.isnan(table.at_risk[0]):
+            raise InputError(
+                "Counting the systems alive needs to know which rows form a system. Pass system= "
+                "to system_survival, naming the column that identifies them."
+            )
+        table = _ended_rows(table)
+        steps = passes.product_limit(table, passes.any_failure(table))
+        return self._plain("Share of systems alive", table, steps, ())
+
+    def efficiency(self, times: ArrayLike) -> Frame:
+        """This estimate beside `share_alive`, with the ratio of their variances.
+
+        An `efficiency` of 1.2 means that counting systems would need 20% more of them. Columns:
+        `group, cause, time, estimate, std_error, share_alive, share_std_error, efficiency`.
+        """
+        grid = np.sort(check_numbers("times", times))
+        (estimate, variance), (share, share_variance) = (
+            values_at(curves.risk_table, curves.steps[0], "survival", grid)
+            for curves in (self, self.share_alive())
+        )
+        ratio = np.where(share_variance > 0, divide(share_variance, variance, np.nan), np.nan)
+        columns = {"time": grid, "estimate": estimate, "std_error": np.sqrt(variance)}
+        columns |= {"share_alive": share, "share_std_error": np.sqrt(share_variance)}
+        return self._frame([columns | {"efficiency": ratio}])
+
+    def plot_importance(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the importance over time, of the eight components that matter most."""
+        times = self.risk_table.time
+        if len(times) > _PLOTTED_TIMES:
+            times = np.linspace(0, times[-1], _PLOTTED_TIMES)
+        times = np.append(0.0, times)
+        estimate, _ = birnbaum(self._composition, times)
+        return plot_importance(times, estimate, self.structure.components, self.time_label, ax)
+
+    def _per_component(self, times: Floats, value: Floats, variance: Floats, sign: Floats) -> Frame:
+        """A table of quantities whose size lies between 0 and 1, and whose sign is known."""
+        error = np.sqrt(variance)
+        margin = normal_quantile(self.conf_level) * error
+        ends = sign * np.array(probability_limits(np.abs(value), margin, self.conf_type))
+        names = pl.Series(self.structure.components)
+        columns = {
+            "estimate": value,
+            "std_error": error,
+            "lower": ends.min(0),
+            "upper": ends.max(0),
+        }
+        labels = {
+            "component": names.gather(np.repeat(np.arange(len(names)), len(times))),
+            "time": np.tile(times, len(names)),
+        }
+        return export(labels | {name: v.ravel() + 0.0 for name, v in columns.items()}, self.backend)
+
+    def _plain(self, title: str, table: RiskTable, steps: Steps, notes: tuple[str, ...]) -> Curves:
+        return replace(
+            self.components,
+            title=title,
+            risk_table=table,
+            group_labels=self.group_labels,
+            steps=[steps],
+            value_label=self.value_label,
+            notes=notes,
+        )
+
+
+def system_survival(
+    structure: Structure | str,
+    lives: Lifetimes,
+    *,
+    system: Any = None,
+    ties: str = "rounded",
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> SystemCurves:
+    """A system's survival from its components' lives (Doss, Freitag and Proschan, 1986).
+
+    S(t) = h(S₁(t), ..., Sₘ(t)), where h is the reliability function and Sⱼ is the Kaplan-Meier
+    curve of component j, censored when its system stops. The variance is Σ (∂h/∂Sⱼ)² Var Sⱼ (Doss
+    and Freitag, 1986, Proposition 4.1). Components must fail independently.
+
+    Args:
+        structure: From `structure`, or an expression for it.
+        lives: One row per component of each system, with `by` naming the component; or from
+            `component_lifetimes`. Every cause counts as the component's failure.
+        system: The column that identifies each system. With it, the records are checked against
+            the structure and systems are counted; without it, the counts are null.
+        ties: "rounded" takes a component that is stopped at a time when others of its kind fail
+            to have been exposed for part of that time. "discrete" takes it to have survived
+            that time, as Kaplan-Meier does, which suits lives counted in whole demands.
+        conf_level: The coverage of the limits.
+        conf_type: Their scale, as for `kaplan_meier`.
+
+    Examples:
+        >>> import riskset as rs
+        >>> records = {
+        ...     "unit": [1, 1, 2, 2],
+        ...     "part": ["a", "b", "a", "b"],
+        ...     "hours": [1, 3, 4, 2],
+        ...     "state": ["failed"] * 4,
+        ... }
+        >>> lives = rs.lifetimes(records, time="hours", event="state", by="part", censored=None)
+        >>> rs.system_survival("a | b", lives, system="unit").at(2)["estimate"].to_list()
+        [0.75]
+    """
+    structure = as_structure(structure)
+    check_lifetimes(lives)
+    lives.refuse("system_survival", "entry", "weight")
+    check_choice("ties", ties, ("rounded", "discrete"))
+    numbers = match_components(structure, lives)
+    system = lives.columns.get("system") if system is None else system
+    systems = None if system is None else assemble(structure, lives, numbers, system)
+
+    table, anything = lives.risk_table, Labels.of("any")
+    steps, notes = _component_steps(structure, table, numbers, systems, ties)
+    notes = [_INDEPENDENCE, *notes]
+    title = "Component survival"
+    components = make_curves(
+        lives, table, title, "survival", anything, [steps], conf_level, conf_type, notes
+    )
+    ratios = np.ones(len(structure.components))
+    composition = Composition(structure._diagram, table, steps, numbers, ratios)
+    system_table = _system_table(table, systems)
+    system_steps = composition.system_steps(system_table.time)
+    notes += irrelevance(structure) + _undefined_note(system_table.time, system_steps)
+    if systems is None:
+        notes.append(
+            "Pass system= to count the systems and check their records against the structure."
+        )
+    return SystemCurves(
+        title="System survival",
+        kind="survival",
+        risk_table=system_table,
+        group_labels=Labels.of("all"),
+        cause_labels=anything,
+        steps=[system_steps],
+        conf_level=conf_level,
+        conf_type=conf_type,
+        backend=lives.backend,
+        time_label=lives.time_label,
+        value_label="System survival",
+        notes=tuple(notes),
+        structure=structure,
+        components=components,
+        _composition=composition,
+    )
+
+
+def _component_steps(
+    structure: Structure, table: RiskTable, numbers: Ints, systems: Systems | None, ties: str
+) -> tuple[Steps, list[str]]:
+    if ties == "discrete":
+        return passes.product_limit(table, passes.any_failure(table)), []
+    fatal, doubtful = component_curves.fatal_groups(structure, numbers), False
+    if systems is None:
+        own, stopped, doubtful = component_curves.exits_from_table(table, fatal)
+    else:
+        own, stopped = component_curves.exits_from_systems(table, systems, fatal)
+    notes = {
+        "Tied times are taken as rounded: a component stopped by its system was exposed for part "
+        'of that time. For plain Kaplan-Meier curves, use ties="discrete".': (
+            (own > 0) & (stopped > 0)
+        ).any(),
+        "Without system=, not every tied loss can be traced to a system's failure, so survival "
+        "may be overstated.": doubtful,
+    }
+    steps = component_curves.shared_product_limit(table, own, stopped)
+    return steps, [note for note, applies in notes.items() if applies]
+
+
+def _system_table(components: RiskTable, systems: Systems | None) -> RiskTable:
+    """A row for every time in the records, with the systems at risk and leaving there."""
+    table = _uncounted(np.unique(components.time), components.tie_tolerance)
+    if systems is None:
+        return table
+    ended = tabulate(systems.rows, 2, 1, 0.0)
+    exits = np.zeros((2, len(table)))
+    exits[:, np.searchsorted(table.time, ended.time)] = ended.exits
+    return replace(table, at_risk=ended.at_risk_at(table.time)[0], exits=exits)
+
+
+def _uncounted(times: Floats, tie_tolerance: float) -> RiskTable:
+    unknown = np.full((2, len(times)), np.nan)
+    starts = np.array([0, len(times)])
+    return RiskTable(starts, times, unknown[0], unknown, tie_tolerance=tie_tolerance)
+
+
+def _ended_rows(table: RiskTable) -> RiskTable:
+    """The rows on which a system left."""
+    rows = np.flatnonzero(table.exits.any(axis=0))
+    return replace(
+        table,
+        starts=np.array([0, len(rows)]),
+        time=table.time[rows],
+        at_risk=table.at_risk[rows],
+        exits=np.ascontiguousarray(table.exits[:, rows]),
+    )
+
+
+def _undefined_note(times: Floats, steps: Steps) -> list[str]:
+    assert steps.gap_follows is not None
+    gaps = np.flatnonzero(steps.gap_follows[:-1] | np.isnan(steps.estimate[1:]))
+    if not gaps.size:
+        return []
+    return [
+        f"After {show(times[gaps[0]])} the curve is null wherever it depends on a component that "
+        "is no longer under observation. extend=True carries that component's curve forward."
+    ]
