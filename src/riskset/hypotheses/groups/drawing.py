@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_LINES = 60
-_LINE_INCHES = 0.28
+_LINE_INCHES, _LETTER_INCHES = 0.28, 0.075
 _POINT_WORDS = {"time": "at", "limit": "up to", "p": "p ="}
 
 
@@ -51,14 +51,16 @@ def plot_contrasts(
     several_groups = table["group"].n_unique() > 1
     names = [
         ", ".join(
-            [style.literal(row["cause"], 22)] * (len(causes) > 1)
-            + [style.literal(row["group"], 22)] * several_groups
+            [style.literal(row["cause"], 30)] * (len(causes) > 1)
+            + [style.literal(row["group"], 36)] * several_groups
             + [f"{_POINT_WORDS[point]} {show(row[point])}"]
         )
         + " (undefined)" * bool(np.isnan(value))
         for row, value in zip(table.iter_rows(named=True), estimate, strict=True)
     ]
     panel.set_yticks(height, names)
+    if ax is None:
+        figure.set_figwidth(max(7.0, 5.0 + _LETTER_INCHES * max(map(len, names))))
     panel.set_ylim(height[-1] + 0.7, -0.7)
     title = f"{'Each group' if several_groups else table['group'][0]} against "
     title += str(table["reference"][0])

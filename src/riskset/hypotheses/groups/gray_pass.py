@@ -7,7 +7,7 @@ An error in its failures at a time moves the scores along
 
 It also leaves an error in the cell's risk set, which moves the scores along that cell's slope at
 every later time. Carrying the variance of that error forward, with its covariance with the scores
-so far, turns the double integral in Gray's (2.10) into running sums.
+so far, turns the double integral in Gray's variance into running sums.
 
 Each pair of cells enters those sums only as Σ followed(one) × term(other). As `followed` changes
 only on a cell's own rows, such a sum is Σ over those rows of the drop in `followed` times the
@@ -29,13 +29,7 @@ def gray_scores(timeline: Timeline, outcomes: Bools, rho: float) -> Scores:
     table = timeline.table
     pairs = np.zeros((timeline.n_groups, timeline.n_groups))
     expected, score, overshot = _walk(
-        timeline.order,
-        timeline.strata,
-        timeline.group,
-        table.starts,
-        table.group,
-        table.time,
-        table.at_risk,
+        *timeline.for_kernel(),
         table.events(outcomes),
         table.failures,
         rho,
@@ -86,7 +80,7 @@ def _walk(
     overshot = False
     for stratum in range(len(strata) - 1):
         first, after = strata[stratum], strata[stratum + 1]
-        place, end, remaining = starts[first], starts[after], after - first
+        place, end, remaining = starts[first], starts[after], np.int64(after - first)
         pooled_spared = np.float64(1.0)
         while place < end:
             failing, stop, weight = 0.0, place, 0.0

@@ -30,13 +30,7 @@ def logrank_scores(timeline: Timeline, outcomes: Bools, weighting: Weighting) ->
     table, size = timeline.table, timeline.n_groups
     shares, drifts = np.zeros((2, 0 if table.spells is None else len(table), size))
     expected, score, pairs, exhausted = _walk(
-        timeline.order,
-        timeline.strata,
-        timeline.group,
-        table.starts,
-        table.group,
-        table.time,
-        table.at_risk,
+        *timeline.for_kernel(),
         table.events(outcomes),
         (weighting.at_risk, weighting.rho, weighting.gamma),
         weighting.prentice,
