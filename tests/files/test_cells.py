@@ -121,7 +121,9 @@ def test_what_is_not_a_date(tmp_path, cells):
         read_column(tmp_path, cells, "times")
 
 
-def test_a_pattern_for_full_years_refuses_short_ones(tmp_path):
+def test_dates_that_contradict_the_option(tmp_path):
+    with pytest.raises(rs.InputError, match="year first, in line 3"):
+        read_column(tmp_path, ["21/03/04", "05/03/2021"], "times", date_format="ymd")
     with pytest.raises(rs.InputError, match="line 3"):
         read_column(tmp_path, ["04/03/2021", "05/03/21"], "times", date_format="%d/%m/%Y")
 
@@ -169,7 +171,8 @@ def test_an_origin_in_the_files_own_spelling(tmp_path):
         (["1", "1.0", " 1", "2,0", "0"], [1, 1, 1, 2, 0]),
         (["TRUE", "false"], [True, False]),
         (["1.5", "2"], [1.5, 2.0]),
-        (["007", "010"], ["007", "010"]),
+        (["007", "010"], None),
+        (["1", "1,000"], None),
         (["12345678901234567891", "12345678901234567892"], None),
         (["None", "drug", "A+", "A-", "-", "unknown"], None),
         (["a", "", "  "], ["a", None, None]),
@@ -185,6 +188,15 @@ def test_labels_that_only_look_alike_stay_apart(tmp_path, cells):
     labels, (note,) = read_column(tmp_path, cells, "labels")
     assert labels == cells
     assert "kept apart" in note
+
+
+@pytest.mark.parametrize("spell", [int, "{}.5".format, "P-{}".format])
+def test_many_labels_are_read_like_a_few(tmp_path, spell):
+    cells = [spell(number) for number in range(500)]
+    expected = [float(cell) if str(cell).endswith(".5") else cell for cell in cells]
+    assert read_column(tmp_path, [*cells, ""], "labels") == ([*expected, None], [])
+    labels, _ = read_column(tmp_path, [*cells, cells[7], f" {cells[7]}".lower(), "NA"], "labels")
+    assert labels == [*expected, expected[7], expected[7], None]
 
 
 def test_merging_keeps_the_commonest_spelling_and_can_be_turned_off(tmp_path):

@@ -28,6 +28,7 @@ _DURATIONS = (
     rf"^(?:(?<d>{_NUMBER}) days?,? ?)?(?:(?<h>\d+):(?<m>[0-5]\d):(?<s>[0-5]\d(?:\.\d+)?))?$",
     rf"^p(?:(?<d>\d+)d)?(?:t(?:(?<h>\d+)h)?(?:(?<m>\d+)m)?(?:(?<s>{_NUMBER})s)?)?$",
 )
+_ISO = ("%Y-%m-%d", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DAY_ZERO = {
     "excel": datetime.datetime(1899, 12, 30),
@@ -94,6 +95,11 @@ def date_order(text: pl.Series) -> str | None:
 
 
 def _read_dates(text: pl.Series, style: DateStyle, note: Callable[[str], None]) -> pl.Series:
+    for pattern in _ISO:
+        if by_pattern(text.head(20), pattern).count() and text.str.contains(r"^\d{4}-").all():
+            dates = by_pattern(text, pattern)
+            if dates.count() == text.count():
+                return dates
     # Dates repeat, so each spelling is parsed once.
     distinct = text.drop_nulls().unique(maintain_order=True)
     parts = _parts(distinct)
@@ -180,9 +186,9 @@ def _in_figures(parts: pl.DataFrame) -> pl.Series:
 def _assemble(parts: pl.DataFrame, order: str) -> pl.Series:
     """Dates from their parts, using `order` where the spelling leaves it open."""
     a, b, c = pl.col("a"), pl.col("b"), pl.col("c")
-    short = c.str.len_chars() < 4
     named_first, named_second = a.str.contains("^[a-z]"), b.str.contains("^[a-z]")
-    year_first = a.str.contains(r"^\d{4}$") | (pl.lit(order == "ymd") & short & ~named_first)
+    open_order = ~named_first & (~named_second | (c.str.len_chars() < 4))
+    year_first = a.str.contains(r"^\d{4}$") | (pl.lit(order == "ymd") & open_order)
     month_first = ~year_first & (named_first | (pl.lit(order == "mdy") & ~named_second))
     year = pl.when(year_first).then(a).otherwise(c)
     month = pl.when(month_first).then(a).otherwise(b)

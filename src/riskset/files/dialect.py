@@ -1,7 +1,6 @@
 """How a file of delimited text is written, judged from its head alone."""
 
 import csv
-import io
 import itertools
 import re
 from collections import Counter
@@ -64,7 +63,7 @@ def sniff(path: str, head: bytes, reading: Reading) -> Dialect:
 
 def split_rows(text: str, sep: str, first_line: int, most: int) -> list[Row]:
     """The first rows of the text that are not empty."""
-    lines = iter(io.StringIO(text, newline="\n"))
+    lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
     if sep == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=sep, skipinitialspace=True)

@@ -10,11 +10,13 @@ from typing import Any
 import polars as pl
 
 from riskset.base.errors import listing
-from riskset.files.cells import MISSING_LABELS, MISSING_VALUES, PADDING
+from riskset.files.cells import MISSING_LABELS, MISSING_VALUES, PADDING, null_where, trim
 from riskset.files.options import Reading
 
-_CODE = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+|,0+)?|-?[0-9](\.[0-9]+)?[eE][+-][0-9]{1,2}")
-_WHOLE = re.compile(r"(-?[0-9]+)([.,]0+)?")
+_CODE = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+|,00?)?|-?[0-9](\.[0-9]+)?[eE][+-][0-9]{1,2}")
+_WHOLE = re.compile(r"(-?[0-9]+)(\.0+|,00?)?")
+# Past this many labels, a vectorised check comes before any loop over them.
+_FEW = 200
 _SPREADSHEET_ERRORS = frozenset({"#div/0!", "#value!", "#ref!", "#name?", "#num!"})
 
 
@@ -38,7 +40,11 @@ def read_labels(
     Spellings in `keep` are labels even if they usually mean a missing value; "" keeps blanks.
     """
     text = cells.cast(pl.String).fill_null("")
-    counts = dict(text.alias("label").value_counts().iter_rows())
+    tally = text.alias("label").value_counts()
+    many = len(tally) > _FEW and cells.dtype == pl.String and not keep and reading.na is None
+    if many and (kind := _clean_type(tally["label"])) is not None:
+        return null_where(text, text == "").cast(kind)
+    counts = dict(tally.iter_rows())
     gaps = _missing_spellings(cells.name, counts, reading, keep, note)
     counts = {spelling: count for spelling, count in counts.items() if spelling not in gaps}
     blanks = {spelling: counts.pop(spelling) for spelling in list(counts) if not _fold(spelling)}
@@ -79,6 +85,10 @@ def merge_spellings(
 
 def note_look_alikes(where: str, labels: Iterable[str], note: Callable[[str], None]) -> None:
     """Point out labels that are kept apart but are probably one."""
+    labels = list(labels)
+    if len(labels) > _FEW:
+        text = pl.Series(labels, dtype=pl.String)
+        labels = text.filter(_coarse_keys(text).is_duplicated()).to_list()
     alike = [listing(sorted(group), 4) for group in _grouped(labels, _loose_key) if len(group) > 1]
     if alike:
         note(
@@ -95,6 +105,26 @@ def with_value_labels(codes: pl.Series, meanings: Mapping[Any, str]) -> pl.Serie
     return codes.replace_strict(distinct, pl.Series(labels, dtype=pl.String), default=None).cast(
         kind
     )
+
+
+def _clean_type(spellings: pl.Series) -> type[pl.DataType] | None:
+    """The type of many labels, such as identifiers, if none needs a closer look."""
+    text = spellings.filter(spellings != "")
+    if (trim(text).str.normalize("NFC") != text).any() or _coarse_keys(text).is_duplicated().any():
+        return None
+    if text.str.to_lowercase().is_in(MISSING_VALUES | _SPREADSHEET_ERRORS).any():
+        return None
+    if not text.str.contains(f"^({_CODE.pattern})$").all():
+        return None if text.str.contains(r"^-?\d+[.,]0+$").any() else pl.String
+    kinds = (pl.Int64, pl.Float64)
+    return next((kind for kind in kinds if not text.cast(kind, strict=False).has_nulls()), None)
+
+
+def _coarse_keys(text: pl.Series) -> pl.Series:
+    """Keys that are equal wherever `_loose_key` is, and for a few more."""
+    folded = trim(text).str.normalize("NFKC").str.to_uppercase()
+    number = folded.cast(pl.Float64, strict=False)
+    return number.cast(pl.String).fill_null(folded.str.replace_all(r"[\W_]", ""))
 
 
 def _code_text(code: Any) -> str:

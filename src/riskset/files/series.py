@@ -31,6 +31,8 @@ def to_series(values: Any, name: str) -> pl.Series:
         )
     if series.dtype.is_nested():
         raise InputError(f"Column {name!r} holds lists or records; give one value per row.")
+    if series.dtype in (pl.Binary, pl.Object):
+        return _from_objects(series.to_list(), name)
     return series.cast(pl.String) if series.dtype == pl.Categorical else series
 
 

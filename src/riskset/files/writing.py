@@ -22,9 +22,8 @@ _CONTROLS = {
 def csv_text(frame: pl.DataFrame) -> str:
     """CSV in which a spreadsheet will not run a label, in a cell or a heading, as a formula."""
     text = pl.selectors.string(include_categorical=True) | pl.selectors.enum()
-    cells = [
-        _inert(frame[name]) if name in frame.select(text) else frame[name] for name in frame.columns
-    ]
+    labels = set(frame.select(text).columns)
+    cells = [_inert(column) if column.name in labels else column for column in frame]
     headings = pl.DataFrame([_inert(pl.Series(frame.columns, dtype=pl.String))]).transpose()
     body = pl.DataFrame(cells).fill_nan(None).write_csv(include_header=False)
     return headings.write_csv(include_header=False) + body
