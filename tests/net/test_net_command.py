@@ -18,6 +18,7 @@ def net(run, tmp_path):
         ("--cause a --at 4", {"estimate": 3 / 8, "lower_bound": 0.3, "upper_bound": 0.5}),
         ("--cause a --at 4 --copula clayton --tau 0.33333333", {"estimate": 12 / 37}),
         ("--cause a --start 1 --at 2", {"estimate": 3 / 4, "lower_bound": 3 / 4}),
+        ("--cause a --band --at 2", {"estimate": 3 / 4, "upper_bound": 0.8}),
         ("--cause b --method without --quantile 0.5", {"estimate": 4, "upper_bound": 4}),
         ("--cause b --method gain --limit 2", {"estimate": 0.2, "upper_bound": 0.2}),
         ("--cause a --method bounds --restricted-mean 5", {"lower_bound": 3.3, "upper_bound": 4.1}),

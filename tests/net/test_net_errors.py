@@ -75,3 +75,17 @@ def test_limits_cover_the_true_margin_and_gain():
     ):
         covered = (column(table, "lower") <= truth) & (truth <= column(table, "upper"))
         assert covered.mean() == pytest.approx(0.95, abs=0.025)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_covariances_for_a_band_are_those_of_each_pair(weighted):
+    data = awkward_sample(5, 60, entry=True)
+    lives = build(data) if weighted else build(data, weight=None)
+    rows = lives.risk_table.rows_at(np.array(TIMES, dtype=float))
+    for curves in (
+        rs.net_survival(lives, "a", copula="clayton", tau=0.6),
+        rs.crude_lives(lives, "a", limit=6),
+    ):
+        pairs = [[column(curves.covariance(s, t), "covariance") for s in TIMES] for t in TIMES]
+        found = curves.steps[0].error().covariance_matrix(rows)
+        assert_allclose(found, np.moveaxis(pairs, -1, 0), atol=1e-14)

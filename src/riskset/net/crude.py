@@ -10,10 +10,10 @@ from riskset.base.arrays import (
     Floats,
     Ints,
     divide,
+    first_row,
     group_sum,
     pick,
     previous,
-    remaining_sum,
     running_sum,
     spread,
 )
@@ -24,7 +24,7 @@ from riskset.base.text import show
 from riskset.curves import passes
 from riskset.curves.curve import Curves
 from riskset.curves.estimators import cumulative_incidence
-from riskset.curves.influence import Hazards, Influence, Slopes
+from riskset.curves.influence import Influence
 from riskset.curves.limits import normal_quantile
 from riskset.curves.steps import Steps
 from riskset.curves.tables import per_curve
@@ -195,7 +195,7 @@ class _RatioError:
 
     def variance(self, of_risk: Floats, of_end: Floats) -> Floats:
         hazards = self.risk.hazards
-        own, other = _covariance_with_hazards(hazards, self.risk.slopes(self.at_end))
+        own, other = hazards.covariance_by_row(self.risk.slopes(self.at_end))
         with_end = np.zeros(len(own))
         for scale, slopes in self.risk.terms:
             terms = slopes.own * own + slopes.other * other
@@ -207,35 +207,23 @@ class _RatioError:
     def covariance(self, first: Floats, second: Floats) -> Floats:
         return self.risk.covariance(self._on_risk(first), self._on_risk(second))
 
+    def covariance_matrix(self, rows: Ints) -> Floats:
+        # The end stands in for rows past it, whose error is nil, to keep the rows in order.
+        starts = self.risk.hazards.table.starts
+        end = np.maximum(first_row(self.at_end > 0, starts), starts[:-1])[:, None]
+        joint = self.risk.covariance_matrix(np.hstack([np.minimum(rows, end), end]))
+        share, each = self.share[rows], self.each[rows]
+        joint = joint[:, :-1] - share[:, :, None] * joint[:, -1:]
+        joint = joint[:, :, :-1] - share[:, None, :] * joint[:, :, -1:]
+        matrix: Floats = each[:, :, None] * joint * each[:, None, :]
+        return matrix
+
     def _on_risk(self, weights: Floats) -> Floats:
         starts, scaled = self.risk.hazards.table.starts, weights * self.each
         total: Floats = scaled - self.at_end * spread(
             group_sum(scaled * self.share, starts), starts
         )
         return total
-
-
-def _covariance_with_hazards(hazards: Hazards, slopes: Slopes) -> tuple[Floats, Floats]:
-    """The covariance of a statistic with each row's own hazard, and with its other hazard."""
-    table, spells = hazards.table, hazards.table.spells
-    if spells is None:
-        own, other = hazards.own * slopes.own, hazards.other * slopes.other
-        everyone = own + other
-    else:
-        amounts = spells.squared_weight * hazards.unit_influence(slopes, spells)
-
-        def per_row(rows: Ints, chosen: Bools) -> Floats:
-            return np.asarray(np.bincount(rows[chosen], amounts[chosen], len(table)), dtype=float)
-
-        own = per_row(spells.exit_row, hazards.own_outcomes[spells.outcome])
-        other = per_row(spells.exit_row, hazards.other_outcomes[spells.outcome])
-        entering = per_row(spells.entry_row, spells.entry_row >= 0)
-        leaving = per_row(spells.exit_row, spells.exit_row >= 0)
-        everyone = remaining_sum(leaving - entering, table.starts)
-    return (
-        divide(own - hazards.own * everyone, table.at_risk),
-        divide(other - hazards.other * everyone, table.at_risk),
-    )
 
 
 def _fragile_end(risks: Curves, end: Ints | None = None) -> list[str]:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskset.base.arrays import Floats, Ints, divide, pick
+from riskset.base.arrays import Floats, Ints, divide, pick, remaining_sum, running_sum
 from riskset.base.kernels import kernel
 from riskset.curves.influence import Hazards, Slopes
+from riskset.curves.steps import mirrored, row_weights
 from riskset.data.risk_table import Spells
 
 
@@ -41,7 +42,7 @@ class FadingInfluence:
         backwards = len(weights) - self.hazards.table.starts[::-1]
         kept_by_next = np.roll(self._kept, -1)
         faded = fading_sum(weights[::-1], kept_by_next[::-1], backwards)[::-1]
-        later = fading_sum((weights * self.scale)[::-1], np.ones(len(weights)), backwards)[::-1]
+        later = remaining_sum(weights * self.scale, self.hazards.table.starts)
         return Slopes(
             faded * self.fading.own + later * self.lasting.own,
             faded * self.fading.other + later * self.lasting.other,
@@ -51,6 +52,17 @@ class FadingInfluence:
         """Per group, the covariance of Σ first × curve and Σ second × curve."""
         slopes = self.slopes(first)
         return self.hazards.covariance(slopes, slopes if second is first else self.slopes(second))
+
+    def covariance_matrix(self, rows: Ints) -> Floats:
+        """(groups, k, k): the covariances of the curve at (groups, k) rows."""
+        table, fading, lasting = self.hazards.table, self.fading, self.lasting
+        columns = []
+        for column in rows.T:
+            own, other = self.hazards.covariance_by_row(self.slopes(row_weights(table, column)))
+            faded = fading_sum(fading.own * own + fading.other * other, self._kept, table.starts)
+            shared = running_sum(lasting.own * own + lasting.other * other, table.starts)
+            columns.append(faded[rows] + self.scale[rows] * shared[rows])
+        return mirrored(np.stack(columns, 1))
 
     @functools.cached_property
     def _kept(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from riskset import net as methods
@@ -137,7 +138,7 @@ def _assumed(
     fan = methods.net_sensitivity(lives, acting, copula=copula, tau=tau, **shared)
     table = wanted.table(curves)
     table = table.hstack(_read_bounds(fan.bounds, wanted).select("lower_bound", "upper_bound"))
-    return table, curves.notes, fan.plot
+    return table, curves.notes, partial(wanted.plot, curves) if wanted.band else fan.plot
 
 
 def _bounds(
@@ -187,7 +188,8 @@ def _observable(
         curves = methods.pattern_incidence(lives, **shared)
     else:
         curves = methods.equivalent_system(lives, **shared)
-    draw = curves.plot_stacked if method == "patterns" else curves.plot
+    stacked = method == "patterns" and not wanted.band
+    draw = curves.plot_stacked if stacked else partial(wanted.plot, curves)
     return wanted.table(curves), curves.notes, draw
 
 
@@ -213,7 +215,7 @@ def _one_number(name: str, text: str | None) -> float | None:
 
 _TIPPING = (
     "The conclusion is that under independence. It changes at the tipping taus, and the estimate "
-    "passes the threshold at the crossing taus; they are blank if no tau up to ±0.99 does it."
+    "passes the threshold at the crossing taus; they are null if no tau up to ±0.99 does it."
 )
 _OF_EVERY_CAUSE = ("patterns", "equivalent", "crude", "probabilities")
 _ANSWERS = {
