@@ -70,6 +70,13 @@ def test_against_two_labels_it_is_gehans_test():
     assert test.notes == ("From low to high, treatment is '6-MP', 'control'.",)
 
 
+def test_pairs_are_those_of_rs_concordance():
+    lives = rs.lifetimes(rs.datasets.melanoma(), time="time", event="event")
+    table = rs.kendall_test(lives, "thickness", cause="melanoma").table
+    # concordance(Surv(time, event == "melanoma") ~ thickness)$count
+    assert table.select("concordant", "discordant").row(0) == (2154, 6333)
+
+
 def test_counts_are_repeated_rows_in_any_order():
     random = np.random.default_rng(2)
     (time, event), x, count = censored(random, 12, 5), np.arange(12) % 4, np.arange(12) % 3 + 1

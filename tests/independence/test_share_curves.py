@@ -45,7 +45,9 @@ def test_a_censored_case_by_hand():
     assert_allclose(before["estimate"], [np.nan, np.nan, 1, 4 / 9, 9 / 19, np.nan])
     assert_allclose([before["lower_bound"][5], before["upper_bound"][5]], [9 / 24, 14 / 24])
     assert before["lower"][2] is None
-    assert "An estimated 20.8% of units outlive follow-up" in repr(rs.time_cause_curves(lives, 1))
+    assert "up to time 6. An estimated 20.8% of units live longer" in repr(
+        rs.time_cause_curves(lives, 1)
+    )
 
 
 def test_variance_is_the_infinitesimal_jackknife(kernel_mode):
@@ -65,8 +67,8 @@ def test_a_limit_is_censoring_there_and_start_is_conditioning():
     lives, times = rs.lifetimes(time=time, event=event), [4, 5.5, 7.2, 7.5, 9]
     cut = rs.lifetimes(time=np.minimum(time, 7.5), event=event * (time < 7.5))
     limited = rs.time_cause_curves(lives, 1, limit=7.5)
-    assert_frame_equal(limited.at(times), rs.time_cause_curves(cut, 1).at(times))
-    assert_frame_equal(limited.table, rs.time_cause_curves(cut, 1).table)
+    assert_frame_equal(limited.at(times), rs.time_cause_curves(cut, 1, limit=99).at(times))
+    assert_frame_equal(limited.table, rs.time_cause_curves(cut, 1, limit=99).table)
     left, started = time > 3, rs.time_cause_curves(lives, 1, start=3)
     survivors = rs.lifetimes(time=time[left], event=event[left])
     assert_frame_equal(started.at(times), rs.time_cause_curves(survivors, 1).at(times))
@@ -102,6 +104,17 @@ def test_limits_cover_with_censoring_and_delayed_entry():
         assert (
             0.93 < ((rows["lower"] < float(truth)) & (rows["upper"] > float(truth))).mean() < 0.97
         )
+
+
+def test_the_default_keeps_out_a_thin_tail_and_covers_under_heavy_censoring():
+    lives = rs.lifetimes(time=range(1, 51), event=[1, 2] * 20 + [0, 1, 0, 2, 0, 1, 2, 1, 2, 1])
+    assert rs.time_cause_curves(lives, 1).table["time"].max() == 42
+    assert rs.time_cause_curves(lives, 1, limit=99).table["time"].max() == 50
+    studies, n = 1000, 200
+    units = rs.deshpande_family(0.35, 1).sample(studies * n, censoring=stats.expon(scale=2 / 3))
+    lives = rs.lifetimes(units, time="time", event="event", by=np.repeat(np.arange(studies), n))
+    rows = curve(rs.time_cause_curves(lives, 1).at(0.1), "cause_from")
+    assert 0.925 < ((rows["lower"] < 0.35) & (rows["upper"] > 0.35)).mean() < 0.97
 
 
 def test_hazards_recover_deshpandes_family():

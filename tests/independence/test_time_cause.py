@@ -185,6 +185,14 @@ def test_undefined_groups_are_null_with_the_reason():
     assert list(result.null_distribution()["probability"]) == [0.5, 0.5]
 
 
+def test_only_losses_leave_everything_undefined():
+    lives = rs.lifetimes(time=[1, 2], event=[0, 0])
+    result, curves = rs.time_cause_tests(lives, 1), rs.time_cause_curves(lives, 1)
+    assert result.table["p_value"].is_null().all() and result.null_distribution().is_empty()
+    assert "No unit failed." in result.notes and "No unit failed." in curves.notes
+    assert curves.table.is_empty() and curves.at(1)["estimate"].is_null().all()
+
+
 def test_a_simultaneous_failure_counts_under_the_cause():
     lives = rs.lifetimes(time=range(5), event=["b", "b", "a+b", "a", "lost"], cause_sep="+")
     result = rs.time_cause_tests(lives, "a")

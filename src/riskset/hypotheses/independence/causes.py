@@ -4,16 +4,22 @@ from typing import Any
 
 from riskset.base.arrays import Bools
 from riskset.base.errors import InputError, listing
+from riskset.data.labels import as_list
 from riskset.data.lifetimes import Lifetimes, check_lifetimes
 
 
-def cause_against_rest(lives: Lifetimes, cause: Any, method: str) -> tuple[Bools, list[str]]:
-    """The outcomes that involve the cause, and notes on how they were chosen."""
+def cause_against_rest(lives: Lifetimes, cause: Any, method: str) -> tuple[Bools, Any, list[str]]:
+    """The outcomes that involve the cause, its label, and notes on how they were chosen."""
     check_lifetimes(lives)
     lives.refuse(method, "weight")
+    if not lives.causes:
+        label = " or ".join(map(str, as_list(cause))) if cause is not None else "any"
+        return lives.outcomes.select(None), label, ["No unit failed."]
     if cause is None:
-        known = f"Choose from {listing(lives.causes)}." if lives.causes else "No unit failed."
-        raise InputError(f"{method} sets one cause against the rest, so it needs a cause. {known}")
+        raise InputError(
+            f"{method} sets one cause against the rest, so it needs a cause. "
+            f"Choose from {listing(lives.causes)}."
+        )
     own = lives.outcomes.select(cause)
     shared = "A simultaneous failure counts under the cause if it involves it."
-    return own, [shared] * lives.outcomes.simultaneous
+    return own, lives.outcomes.label(cause), [shared] * lives.outcomes.simultaneous

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
     from riskset.hypotheses.independence.share_curves import TimeCauseCurves
 
+_MOST_STEPS = 250
+
 
 def plot_shares(curves: "TimeCauseCurves", ax: "Axes | None", group: Any, limits: bool) -> "Figure":
     shares, table, cause = curves._shares, curves._shares.table, curves._cause[0]
@@ -31,6 +33,10 @@ def plot_shares(curves: "TimeCauseCurves", ax: "Axes | None", group: Any, limits
         rows = first + np.flatnonzero(table.time[first : end - 1] < horizon)
         time = np.concatenate([[table.origin], table.time[rows], [horizon]])
         rows = first + np.append(np.arange(len(rows) + 1), len(rows))
+        if len(time) > _MOST_STEPS:
+            # These curves are not monotone, so thinning by their height would keep every wiggle.
+            grid = np.linspace(table.origin, horizon, _MOST_STEPS)
+            time, rows = grid, rows[np.searchsorted(time, grid, side="right") - 1]
         overall = both[0]["estimate"][first]
         name = f"{curves._groups[code]}: " * (len(curves._groups) > 1)
         keys: dict[str, Any] = {}
@@ -49,7 +55,10 @@ def plot_shares(curves: "TimeCauseCurves", ax: "Axes | None", group: Any, limits
             panel.set_ylim(-0.02, 1.02)
         if ax is not None:
             style.label_axes(ax, curves._time_label, "Share", name[:-2] or None)
-            style.legend(ax, list(keys.values()), list(keys))
+            # The two curves and their limits leave no corner free.
+            style.legend(ax, list(keys.values()), list(keys), "upper center")
+            if (legend := ax.get_legend()) is not None:
+                legend.set_bbox_to_anchor((0.5, -0.18))
     return figure
 
 

@@ -1,6 +1,5 @@
 """The null law of the U-statistics given the times: every placing of the 1s is as likely."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError
 from riskset.base.resampling import with_progress
+from riskset.hypotheses.groups.permutations import exact_sums
 from riskset.hypotheses.independence.u_statistics import BATCH, Place, Word, scores
 
 # NumPy draws hypergeometric counts from fewer items than this.
@@ -109,32 +109,14 @@ def _place(
 
 def exact_work(word: Word) -> Floats:
     """Per group, roughly the additions that `rank_sum_law` takes."""
-    passes = np.add.reduceat(np.minimum(word.size, word.rarer[word.group]) + 1, word.starts[:-1])
-    cells = (word.rarer + 1) * word.rarer * word.length * np.where(word.largest_block > 1, 2, 1)
-    return np.asarray(np.maximum(passes, 50) * (cells / 2 + _STEP_COST))
+    cells = word.rarer**2 * word.length * np.where(word.largest_block > 1, 2, 1)
+    return np.asarray(np.maximum(word.length, 50) * (cells + _STEP_COST))
 
 
 def rank_sum_law(word: Word, group: int) -> tuple[Floats, Floats]:
     """The values of N(01) − N(10) and their exact chances: Wilcoxon's law, with midranks."""
     size, earlier = word.size[word.blocks(group)], word.earlier[word.blocks(group)]
-    rarer, length = int(word.rarer[group]), word.length[group]
-    score = (2 * earlier + size - length)[size > 0].astype(np.int64)
-    step = int(np.gcd.reduce(score - score[0])) or 1
-    rises = (score - score[0]) // step
-    # Letters are drawn independently, which keeps the numbers in range; then their count is fixed.
-    log_odds = math.log(rarer / (length - rarer))
-    log_zero = math.log1p(-rarer / length)
-    law = np.zeros((rarer + 1, rarer * rises[-1] + 1))
-    law[0, 0] = 1.0
-    for tied, rise in zip(size[size > 0].astype(int).tolist(), rises.tolist(), strict=True):
-        width = rarer * rise + 1
-        so_far = law[:, :width].copy()
-        law[:, :width] = 0.0
-        for ones in range(min(tied, rarer) + 1):
-            ways = math.lgamma(tied + 1) - math.lgamma(ones + 1) - math.lgamma(tied - ones + 1)
-            chance = math.exp(ways + ones * log_odds + tied * log_zero)
-            shift = ones * rise
-            law[ones:, shift:width] += chance * so_far[: rarer + 1 - ones, : width - shift]
-    possible = np.flatnonzero(law[rarer])
-    values = (rarer * score[0] + step * possible).astype(float)
-    return values, law[rarer, possible] / law[rarer].sum()
+    score = np.repeat(2 * earlier + size - word.length[group], size.astype(int)).astype(np.int64)
+    rarer, step = int(word.rarer[group]), int(np.gcd.reduce(score - score[0]))
+    sums, chances = exact_sums((score - score[0]) // step, rarer)
+    return (rarer * score[0] + step * sums[chances > 0]).astype(float), chances[chances > 0]

@@ -149,7 +149,9 @@ def time_cause_curves(
         lives: From `lifetimes`.
         cause: A cause or a list of them, to set against all others.
         start: Condition on survival past this time.
-        limit: Take τ as this time, where follow-up goes further. That keeps out a thin tail.
+        limit: Take τ as this time, or as the last observation if that is sooner. By default τ is
+            the first loss once fewer than ten are at risk (a quarter, in a group under 40), since
+            a thinner tail spoils the limits; with no such loss, it is the last observation.
         conf_level: The coverage of the limits.
         conf_type: Their scale, as in `kaplan_meier`.
 
@@ -160,30 +162,37 @@ def time_cause_curves(
         >>> [round(later[name], 3) for name in ("estimate", "lower_bound", "upper_bound")]
         [0.667, 0.5, 0.75]
     """
-    own, notes = cause_against_rest(lives, cause, "time_cause_curves")
+    own, label, notes = cause_against_rest(lives, cause, "time_cause_curves")
     check_limits(conf_level, conf_type)
     table = table_from(lives, start)
-    end = np.inf if limit is None else check_number("limit", limit)
-    if start is not None and end <= table.origin:
+    end = None if limit is None else check_number("limit", limit)
+    if start is not None and end is not None and end <= table.origin:
         raise InputError(f"limit={show(end)} must be later than start={show(table.origin)}.")
     warn_if_emptied(lives, table, any_failure(table))
     shares = Shares.of(table, own, end)
     if start is not None:
         notes.append(f"Given survival past {show(table.origin)}.")
-    if (undecided := float(shares.undecided.max())) > 0:
-        amount = f"{'Up to' if table.n_groups > 1 else 'An estimated'} {100 * undecided:.3g}%"
-        horizon = "follow-up" if limit is None else f"{show(end)} or the end of follow-up"
-        notes.append(
-            f"{amount} of units outlive {horizon}, and their causes are undetermined. Estimates "
-            "are for the failures before then; the bounds allow for the rest."
-        )
+    notes += _undetermined(shares)
     return TimeCauseCurves(
         shares,
         lives.group_labels,
-        Labels.of(lives.outcomes.label(cause)),
+        Labels.of(label),
         lives.backend,
         lives.time_label,
         conf_level,
         conf_type,
         tuple(notes),
     )
+
+
+def _undetermined(shares: Shares) -> list[str]:
+    if not shares.undecided.any():
+        return []
+    percent = f"{100 * shares.undecided.max():.3g}%"
+    early, late = (show(float(end)) for end in (shares.horizon.min(), shares.horizon.max()))
+    ends = f"time {late}" if early == late else f"a time from {early} to {late}, by group"
+    amount = f"Up to {percent}" if len(shares.horizon) > 1 else f"An estimated {percent}"
+    return [
+        f"The estimates are for the failures up to {ends}. {amount} of units live longer, and "
+        "their causes are left undetermined; the bounds allow for them."
+    ]

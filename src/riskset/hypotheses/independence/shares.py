@@ -10,6 +10,7 @@ from riskset.base.arrays import (
     Floats,
     Ints,
     divide,
+    first_row,
     pick,
     previous,
     remaining_sum,
@@ -19,7 +20,10 @@ from riskset.base.arrays import (
 )
 from riskset.curves.influence import Hazards, Slopes
 from riskset.curves.passes import any_failure
+from riskset.curves.steps import last_row
 from riskset.data.risk_table import RiskTable
+
+_FEWEST_AT_RISK = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +71,13 @@ class Shares:
     so_far: Split
 
     @classmethod
-    def of(cls, table: RiskTable, own: Bools, limit: float) -> "Shares":
+    def of(cls, table: RiskTable, own: Bools, limit: float | None) -> "Shares":
         starts = table.starts
+        horizon = (
+            _usual_horizon(table) if limit is None else np.minimum(table.time[table.last], limit)
+        )
         hazards = Hazards(table, own, any_failure(table) & ~own)
-        within = table.time <= limit * (1 + table.tie_tolerance)
+        within = table.time <= spread(horizon, starts) * (1 + table.tie_tolerance)
         surviving = 1 - divide(table.failures, table.at_risk) * within
         survival = running_product(surviving, starts)
         exposed = previous(survival, starts, 1.0) * within
@@ -104,7 +111,7 @@ class Shares:
         later = split(remaining, ahead, from_each_row, spread(survival[table.last], starts))
         incidences = [running_sum(mass, starts) for mass in masses]
         so_far = split(incidences, incidences, np.asarray, np.zeros(len(table)))
-        return cls(table, own, np.minimum(table.time[table.last], limit), later, so_far)
+        return cls(table, own, horizon, later, so_far)
 
     @property
     def undecided(self) -> Floats:
@@ -130,6 +137,19 @@ class Shares:
         past = earliest > self.horizon[:, None]
         rows = np.where(first > table.starts[:-1, None], first - 1, -1)
         return later, self.so_far.at(rows, undecided * past)
+
+
+def _usual_horizon(table: RiskTable) -> Floats:
+    """Per group, the first loss once under ten are at risk, or under a quarter of a small group.
+
+    After such a loss each failure stands for many units, and one of them would sway the whole
+    curve by more than its standard error shows.
+    """
+    most = np.maximum.reduceat(table.at_risk, table.starts[:-1])
+    enough = table.at_risk >= spread(np.minimum(_FEWEST_AT_RISK, most / 4), table.starts)
+    thin = np.arange(len(table)) > spread(last_row(enough, table.starts), table.starts)
+    lost = first_row(thin & (table.losses > 0), table.starts)
+    return pick(table.time, lost, table.time[table.last])
 
 
 def _first_rows_from(table: RiskTable, times: Floats) -> Ints:

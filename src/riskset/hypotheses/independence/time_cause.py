@@ -118,7 +118,7 @@ def time_cause_tests(
         >>> tests["test"][0], tests["u"][0], round(tests["p_value"][0], 3)
         ('Uk', 0.6, 0.05)
     """
-    own, notes = cause_against_rest(lives, cause, "time_cause_tests")
+    own, label, notes = cause_against_rest(lives, cause, "time_cause_tests")
     check_choice("variance", variance, VARIANCES)
     published = variance == "published"
     if published and method == "auto":
@@ -169,7 +169,6 @@ def time_cause_tests(
         per_test(np.where(defined, p_from_tails(tails, alternative), np.nan)),
     )
     group, test = np.divmod(np.arange(len(n) * len(TESTS)), len(TESTS))
-    label = lives.outcomes.label(cause)
     table = {
         "group": lives.group_labels.take(group),
         "test": pl.Series(TESTS).gather(test),
@@ -226,16 +225,16 @@ def _check_exact(word: Word, groups: Ints, labels: Labels) -> None:
 def _alternatives(cause: object, alternative: str) -> list[str]:
     """What each test looks for, in the order of TESTS."""
     timing, trend, late, early = _WORDS[alternative]
-    later = f"the share of {cause} in later failures {trend} with time"
-    earlier = f"the share of {cause} in earlier failures {trend} with time"
+    later = f"the share of {cause} in failures to come {trend}"
+    earlier = f"the share of {cause} in failures so far {trend}"
     return [
         f"failures from {cause} come {timing} the rest",
         later,
         later,
         earlier,
         earlier,
-        f"the share of {cause} in later failures is {late} its overall share",
-        f"the share of {cause} in earlier failures is {early} its overall share",
+        f"the share of {cause} in failures to come is {late} its overall share",
+        f"the share of {cause} in failures so far is {early} its overall share",
     ]
 
 
