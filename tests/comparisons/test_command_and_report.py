@@ -90,7 +90,8 @@ def test_contrasts(compare, tmp_path):
         ("--test grey", "Did you mean 'gray'"),
         ("--test gehan --strata sex", "--strata does not apply to the gehan test"),
         ("--seed 1", "choose --test gehan"),
-        ("--reference absent", "applies to --at or --restricted-mean"),
+        ("--reference absent", "applies to --at, --restricted-mean or --quantile"),
+        ("--quantile 0.1 --extend", "does not apply to --quantile"),
         ("--at 5 --strata sex", "--strata applies to tests"),
         ("--at 5 --restricted-mean 5", "Give one of them"),
         ("--at 5 --measure ratio", "Add --plot"),
@@ -101,6 +102,13 @@ def test_no_option_is_ignored(compare, flags, message):
     ran = compare(flags)
     assert (ran.code, ran.out) == (2, "")
     assert message in ran.err
+
+
+def test_quantiles(compare, tmp_path):
+    ran = compare(f"--quantile 0.1 --cause melanoma --plot {tmp_path / 'a.svg'}")
+    absent, present = rs.cumulative_incidence(melanoma(), "melanoma").quantile(0.1)["estimate"]
+    estimates = [row["estimate"] for row in json.loads(ran.out)]
+    assert estimates == approx([present - absent, present / absent])
 
 
 def test_groups_are_needed(compare):

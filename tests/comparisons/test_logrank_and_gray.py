@@ -174,6 +174,13 @@ def test_a_pooled_curve_that_ends_before_later_entries_is_warned_of():
         assert "infinite" in rs.logrank_test(lives, rho=-1).notes[0]
 
 
+def test_a_negative_variance_leaves_grays_test_undefined():
+    time, event = [3, 1, 2, 3, 3, 1, 1], [1, 1, 0, 1, 1, 1, 2]
+    test = rs.gray_test(rs.lifetimes(time=time, event=event, by=np.arange(7) % 2), 1)
+    assert test.p_value is None
+    assert "variance is negative" in test.notes[0]
+
+
 def test_gray_warns_when_the_pooled_incidence_passes_one(kernel_mode):
     lives = rs.lifetimes(time=np.arange(1, 22), event=[1] * 21, by=[0] * 13 + [1, 2] * 4)
     with pytest.warns(rs.RisksetWarning, match="reaches 1"):

@@ -28,6 +28,7 @@ from riskset.hypotheses.groups.overview import (
     side_by_side,
     usual_tests,
 )
+from riskset.hypotheses.quantiles import compare_quantiles
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +88,9 @@ class ContrastOptions:
     restricted_mean: Annotated[
         str | None, option("Give those of the area under the curve up to these times.", "LIMITS")
     ] = None
+    quantile: Annotated[
+        str | None, option("Give those of quantiles, such as 0.5 for the median.", "SHARES")
+    ] = None
     reference: Annotated[
         str | None, option("The group to compare with; by default the first.", "LABEL")
     ] = None
@@ -104,17 +108,24 @@ class ContrastOptions:
         Literal["difference", "ratio"] | None, option("Which of the two the plot shows.")
     ] = None
 
+    @property
+    def asked(self) -> dict[str, str]:
+        return {k: v for k, v in _given(self).items() if k in ("at", "restricted_mean", "quantile")}
+
     def curves(self, lives: Lifetimes, cause: Any) -> Curves:
         survival = self.curve == "survival" if self.curve else len(lives.causes) < 2
         level = 0.95 if self.conf_level is None else self.conf_level
         return (kaplan_meier if survival else cumulative_incidence)(lives, cause, conf_level=level)
 
     def run(self, lives: Lifetimes, cause: Any) -> Contrasts:
-        at_most_one(at=self.at, restricted_mean=self.restricted_mean)
-        compare = compare_means if self.at is None else compare_at
-        name = "restricted_mean" if self.at is None else "at"
-        points = parse_numbers(_flag(name), getattr(self, name))
-        curves = self.curves(lives, cause)
+        at_most_one(**self.asked)
+        ((name, text),) = self.asked.items()
+        points, curves = parse_numbers(_flag(name), text), self.curves(lives, cause)
+        if name == "quantile":
+            if self.extend:
+                raise InputError("--extend does not apply to --quantile. Leave it out.")
+            return compare_quantiles(curves, points, reference=self.reference)
+        compare = compare_at if name == "at" else compare_means
         return compare(curves, points, reference=self.reference, extend=bool(self.extend))
 
 
@@ -126,17 +137,17 @@ def compare(
     plot: Plot = None,
     format: Format = "table",
 ) -> None:
-    """Test whether groups differ or, with --at or --restricted-mean, say by how much."""
+    """Test whether groups differ or, with --at and the like, say by how much."""
     if not data.by:
         raise InputError("There are no groups to compare. Name their column with --by COL.")
     if sizes.measure and plot is None:
         raise InputError("--measure applies to the plot. Add --plot FILE.")
-    testing = sizes.at is None and sizes.restricted_mean is None
+    testing = not sizes.asked
     if stray := [_flag(name) for name in _given(sizes if testing else tests)]:
         raise InputError(
-            f"{stray[0]} applies to --at or --restricted-mean. Give one of them."
+            f"{stray[0]} applies to --at, --restricted-mean or --quantile. Give one of them."
             if testing
-            else f"{stray[0]} applies to tests, not to --at or --restricted-mean. Run them apart."
+            else f"{stray[0]} applies to tests, not to differences and ratios. Run them apart."
         )
     lives = data.load()
     chosen = parse_cause(cause, lives)
