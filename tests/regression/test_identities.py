@@ -221,3 +221,19 @@ def test_memory_is_a_few_design_matrices(model):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6 * (8 * rows * len(terms))
+
+
+def test_a_covariate_that_drifts_with_time_loses_no_precision(kernel_mode):
+    """Adding the same amount to everyone at risk changes nothing, though risks then span e^40."""
+    spells = DATA.with_row_index("id").join(pl.DataFrame({"entry": range(6)}), how="cross")
+    spells = spells.filter(pl.col("entry") < pl.col("tied")).with_columns(
+        event=pl.col("event") * (pl.col("tied") == pl.col("entry") + 1), tied=pl.col("entry") + 1
+    )
+    # One long spell of negligible risk, so that the risk set never starts afresh.
+    long = spells.head(1).with_columns(tied=pl.lit(6, pl.Int64), event=0 * pl.col("event"), x=-80.0)
+    drifting = spells.with_columns(x=pl.col("x") + 16 * pl.col("entry"))
+    expected, fit = (
+        rs.cox(lives_of(pl.concat([data, long]), entry="entry"), "x", 1, cluster="id").table
+        for data in (spells, drifting)
+    )
+    assert_allclose(fit[:, 1:], expected[:, 1:], rtol=1e-6)

@@ -61,23 +61,27 @@ class Censoring:
         own_slope = np.zeros((1, len(sweep.row)))
         by_record.spread(slope[None], own_slope)
         own_mark, size = self.after_row[self.lost] - 1, len(self.hazard)
-        step_slope = slope[sweep.slot]
-        # A line at a time, as many groups make many steps.
-        for line in range(len(influence)):
-            total, moment = np.zeros(len(steps)), np.zeros((1, len(steps)))
-            by_step.collect(x[line : line + 1], risk, total, moment)
-            of_steps = moment[0] * step_slope - total * level[line].take(sweep.slot)
-            of_rows = np.zeros((1, len(sweep.row)))
-            by_record.spread(-level[line : line + 1], of_rows)
-            if len(x):
-                of_rows += own_slope * x[line].take(sweep.row)
-            # A loss at u bears on the pairs whose row left before u and whose slot is not.
-            begun = np.bincount(after_record, of_rows[0] * own_risk, size)
-            ended = np.bincount(self.after_step, of_steps, size)
-            effect = divide(running_sum(np.subtract(begun, ended), self.starts), self.at_risk)
-            expected = previous(running_sum(effect * self.hazard, self.starts), self.starts, 0.0)
-            influence[line] -= expected.take(self.after_row)
-            influence[line][self.lost] += effect.take(own_mark)
+        step_slope, per_unit = slope[sweep.slot], divide(1.0, self.at_risk)
+        # Many groups make many steps, and then fewer lines fit in memory at once.
+        at_once = max(influence.size // len(steps), 1)
+        for begin in range(0, len(influence), at_once):
+            lines = slice(begin, begin + at_once)
+            total, moment = np.zeros(len(steps)), np.zeros((len(x[lines]), len(steps)))
+            by_step.collect(x[lines], risk, total, moment)
+            own_level = np.zeros((len(level[lines]), len(sweep.row)))
+            by_record.spread(level[lines], own_level)
+            for place, line in enumerate(range(len(influence))[lines]):
+                of_rows, of_steps = own_level[place], total * level[line].take(sweep.slot)
+                if len(x):
+                    of_rows -= own_slope[0] * x[line].take(sweep.row)
+                    of_steps -= step_slope * moment[place]
+                # A loss at u bears on the pairs whose row left before u and whose slot is not.
+                begun = np.bincount(after_record, of_rows * own_risk, size)
+                ended = np.bincount(self.after_step, of_steps, size)
+                effect = running_sum(np.subtract(ended, begun), self.starts) * per_unit
+                expected = running_sum(effect * self.hazard, self.starts)
+                influence[line] -= previous(expected, self.starts, 0.0).take(self.after_row)
+                influence[line][self.lost] += effect.take(own_mark)
 
 
 def estimate_censoring(

@@ -36,7 +36,9 @@ def draw_forest(
             f"A forest plot shows 1 to {MOST_RATIOS} coefficients; this model has {len(labels)}. "
             "Use its table instead."
         )
-    figure, (axes,) = panels(1, ax, extra_height=0.3 * len(labels) - 3.0)
+    texts = ["\n× ".join(map(literal, label.split(" × "))) for label in labels]
+    row_inches = max(0.3, 0.21 * (1 + max(text.count("\n") for text in texts)))
+    figure, (axes,) = panels(1, ax, extra_height=row_inches * len(labels) - 3.0)
     place = np.arange(len(labels))
     finite = ~np.isnan(ratios[1])
     estimate, lower, upper = np.clip(ratios[:, finite], 1 / _WIDEST, _WIDEST)
@@ -53,7 +55,7 @@ def draw_forest(
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_locator(NullLocator())
-    axes.set_yticks(place, [literal(label) for label in labels])
+    axes.set_yticks(place, texts)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)

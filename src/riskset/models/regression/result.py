@@ -209,7 +209,7 @@ class RegressionFit(Result):
         if self._outcomes[1:].all() and len(self._outcomes) > 2:
             return f"{self.model} model of failure from any cause"
         cause = self._sample.lives.causes[0] if len(self._outcomes) == 2 else self.cause
-        return f"{self.model} model of {cause if isinstance(cause, str) else f'cause {cause}'}"
+        return f"{self.model} model of cause {listing([cause])}"
 
     def _columns(self) -> dict[str, Any]:
         model = self._fitted

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, starts_of_groups
-from riskset.base.kernels import kernel
+from riskset.base.kernels import kernel, subroutine
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +23,16 @@ class Sweep:
     starts: Ints
     row: Ints
     coefficient: Floats
+    # If rows leave, sums keep their rounding errors: a great risk would else swamp those it leaves.
+    subtracts: bool
 
     def collect(self, x: Floats, risk: Floats, total: Floats, moment: Floats) -> None:
         """Add each slot's sum of risk to `total`, and its sums of risk × x to `moment`."""
-        _collect(*self._arrays, x, risk, total, moment)
+        _collect(*self._arrays, self.subtracts, x, risk, total, moment)
 
     def spread(self, per_slot: Floats, per_row: Floats) -> None:
         """Add to each row the values of the slots it counts in, weighted as it counts."""
-        _spread(*self._arrays, np.ascontiguousarray(per_slot), per_row)
+        _spread(*self._arrays, self.subtracts, np.ascontiguousarray(per_slot), per_row)
 
     @property
     def _arrays(self) -> tuple[Ints, Floats, Bools, Ints, Ints, Floats]:
@@ -58,7 +60,16 @@ def lay_out(
         starts=starts_of_groups(np.bincount(step, minlength=len(slot))),
         row=np.ascontiguousarray(row, dtype=np.int64),
         coefficient=coefficient,
+        subtracts=bool((coefficient < 0).any()),
     )
+
+
+@subroutine
+def _lost(first: float, second: float) -> float:
+    """What rounding takes from the sum of two numbers, exactly (Knuth's two-sum)."""
+    total = first + second
+    part = total - first
+    return (first - (total - part)) + (second - part)
 
 
 # Unsigned indices spare compiled code a test for negative ones in the innermost loops.
@@ -70,25 +81,31 @@ def _collect(
     starts: Ints,
     row: Ints,
     coefficient: Floats,
+    subtracts: bool,
     x: Floats,
     risk: Floats,
     total: Floats,
     moment: Floats,
 ) -> None:
     running, running_total = np.zeros(len(x)), 0.0
+    lost, lost_total = np.zeros(len(x)), 0.0
     for step in range(len(slot)):
         if restarts[step]:
-            running[:], running_total = 0.0, 0.0
+            running[:] = lost[:] = running_total = lost_total = 0.0
         for record in range(starts[step], starts[step + 1]):
             source = np.uint64(row[record])
             amount = coefficient[record] * risk[source]
+            if subtracts:
+                lost_total += _lost(running_total, amount)
+                for column in range(len(x)):
+                    lost[column] += _lost(running[column], amount * x[column, source])
             running_total += amount
             for column in range(len(x)):
                 running[column] += amount * x[column, source]
         target, weight = np.uint64(slot[step]), factor[step]
-        total[target] += weight * running_total
+        total[target] += weight * (running_total + lost_total)
         for column in range(len(x)):
-            moment[column, target] += weight * running[column]
+            moment[column, target] += weight * (running[column] + lost[column])
 
 
 @kernel
@@ -99,17 +116,27 @@ def _spread(
     starts: Ints,
     row: Ints,
     coefficient: Floats,
+    subtracts: bool,
     per_slot: Floats,
     per_row: Floats,
 ) -> None:
-    running = np.zeros(len(per_slot))
+    running, lost = np.zeros(len(per_slot)), np.zeros(len(per_slot))
+    lost_per_row = np.zeros((len(per_slot), per_row.shape[1] if subtracts else 0))
     for step in range(len(slot) - 1, -1, -1):
         source, weight = np.uint64(slot[step]), factor[step]
         for column in range(len(running)):
+            if subtracts:
+                lost[column] += _lost(running[column], weight * per_slot[column, source])
             running[column] += weight * per_slot[column, source]
         for record in range(starts[step], starts[step + 1]):
             target, amount = np.uint64(row[record]), coefficient[record]
             for column in range(len(running)):
                 per_row[column, target] += amount * running[column]
+                if subtracts:
+                    lost_per_row[column, target] += amount * lost[column]
         if restarts[step]:
-            running[:] = 0.0
+            running[:] = lost[:] = 0.0
+    if subtracts:
+        for column in range(len(running)):
+            for place in range(per_row.shape[1]):
+                per_row[column, place] += lost_per_row[column, place]

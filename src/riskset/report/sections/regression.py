@@ -155,7 +155,10 @@ def _finding(name: str, fit: RegressionFit) -> str:
         parts.append(f"{label}, ratio {ratio}" if freedom == 1 else f"{term}, {show_p(p_value)}")
     if len(clear) > _MOST_NAMED:
         parts.append(f"and {counted(len(clear) - _MOST_NAMED, 'more term')}")
-    return f"In the {fit.model} model, {measure} is associated with {'; '.join(parts)}."
+    finding = f"In the {fit.model} model, {measure} is associated with {'; '.join(parts)}."
+    if any(" × " in label for label in fit.labels):
+        finding += " A main effect holds where what it interacts with is 0 or at its first level."
+    return finding
 
 
 def _methods(formula: str, incidence: bool, robust: bool) -> str:
