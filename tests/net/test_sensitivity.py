@@ -36,6 +36,12 @@ def test_difference_combines_independent_groups(arms):
     assert found["lower_bound"][0] == bounds["lower_bound"][0] - bounds["upper_bound"][1]
 
 
+def test_a_difference_that_rests_on_few_failures_says_so(arms):
+    fan = rs.net_sensitivity(arms, "a")
+    assert "fewer than 20 failures" in repr(fan.difference([0.01, 1]))
+    assert "fewer than" not in repr(fan.difference(1))
+
+
 def test_a_false_difference_tips_before_the_true_tau(arms):
     found = rs.net_sensitivity(arms, "a").difference(1).tipping_point().row(0, named=True)
     assert found["conclusion"] == "above"

@@ -10,13 +10,13 @@ import polars as pl
 import scipy
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Floats, Ints, divide
+from riskset.base.arrays import Floats, Ints, divide, pick, running_sum
 from riskset.base.errors import InputError, check_choice, check_number, check_numbers
 from riskset.base.frames import Frame, export
 from riskset.base.resampling import with_progress
 from riskset.base.results import Result, Summary
 from riskset.curves.limits import normal_quantile
-from riskset.curves.steps import Steps, values_at
+from riskset.curves.steps import Steps, units_at_risk, values_at
 from riskset.curves.tables import per_curve
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _USUAL_TAUS = (-0.5, -0.25, 0.0, 0.25, 0.5, 0.75)
+_FEW_FAILURES = 20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -92,8 +93,15 @@ class NetSensitivity(Result):
             raise InputError("A difference needs two groups. Build the lifetimes with by=.")
         grid = np.sort(check_numbers("times", times))
         code = 0 if reference is None else labels.index(reference, "group")
-        note = "The same tau is assumed in each group. The bounds allow it to differ."
-        return NetDifference(self, grid, code, (note, *self.notes))
+        notes = ["The same tau is assumed in each group. The bounds allow it to differ."]
+        table = self._graphic.table
+        failed = running_sum(self._graphic.hazards.own * units_at_risk(table), table.starts)
+        if pick(failed, table.rows_at(grid), 0.0).round().min() < _FEW_FAILURES:
+            notes.append(
+                f"A group has fewer than {_FEW_FAILURES} failures from the cause by then, so the "
+                "limits may be too narrow and the p-values too small."
+            )
+        return NetDifference(self, grid, code, (*notes, *self.notes))
 
     def plot(
         self,
