@@ -138,3 +138,15 @@ def test_published_deaths_may_be_off_by_their_rounding():
         start=[0, 1], survivors=[1000, 899], deaths={"a": [25, 0], "b": [75, 899]}
     )
     assert_close(rs.decrement_table(counts).table["probability"], [0.02525, 0, 0.07575, 1])
+
+
+@pytest.mark.parametrize(
+    "deaths",
+    [
+        {"All causes": [5, 6, 7], "cancer": [1, 2, 3]},
+        {"a": [4, 4, 4], "b": [1, 2, 3], "dx": [5, 6, 7]},
+    ],
+)
+def test_a_total_among_the_causes_is_pointed_out(deaths):
+    with pytest.warns(rs.RisksetWarning, match="look like a total"):
+        rs.intervals(start=[0, 1, 2], population=[99] * 3, deaths=deaths)

@@ -39,7 +39,7 @@ class AverageSurvival(LimitedCurve):
     strata: Curves
     pooled: Curves
     _owner: Ints  # the group of each of the strata
-    _names: pl.Series  # and its own label
+    _names: pl.Series  # and its name in a legend
 
     def plot(self, ax: "Axes | None" = None, *, group: Any = None) -> "Figure":
         """Draw the strata, their average and the pooled curve, with a panel per group."""
@@ -110,8 +110,10 @@ def average_survival(
         limits = read_limits(lives, observation_limit, "average_survival")
     if strata is None and limits is not None:
         stratum, names = encode(pl.Series(snap_ties(limits, lives.tie_tolerance)))
+        prefix = "Limit "
     else:
         stratum, names = lives.classify(strata, "strata")
+        prefix = f"{strata} = " if isinstance(strata, str) else ""
     group = 0 if rows.group is None else rows.group.astype(np.int64)
     cell, cells = encode(pl.Series(group * len(names) + stratum.astype(np.int64)))
     owner, own = np.divmod(cells.values.to_numpy(), len(names))
@@ -146,7 +148,7 @@ def average_survival(
         _before=before,
         _on=on,
         _owner=owner,
-        _names=names.take(own),
+        _names=prefix + names.take(own).cast(pl.String),
     )
 
 

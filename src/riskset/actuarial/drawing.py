@@ -93,7 +93,7 @@ def plot_decrements(
         style.legend(panel, handles, list(causes))
     for panel, code in zip(axes, groups, strict=True):
         title = group_title(intervals.group_labels, code)
-        finish(panel, intervals.time_label, "Crude probability of death", title, None)
+        finish(panel, intervals.time_label, "Crude probability", title, None)
     return figure
 
 

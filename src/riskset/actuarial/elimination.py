@@ -177,6 +177,8 @@ def eliminate_cause(
             "Nothing bounds how long those saved would live: for a finite upper_bound on the "
             "gain, give the greatest age as the limit."
         )
+    if not kept.any():
+        notes.append("Every cause in the data is removed. Give the deaths from other causes too.")
     if outcomes.simultaneous:
         notes.append("A failure from several causes is averted only if all of them are removed.")
     return Elimination(

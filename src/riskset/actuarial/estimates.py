@@ -77,8 +77,7 @@ def person_time(counts: Counts) -> Floats:
         return np.where(amounts != 0, amounts * lengths, 0.0)
 
     losses, entries = counts.losses, counts.entries
-    staying = counts.at_risk + entries.inside - counts.deaths - losses.inside
-    lived = np.where(counts.is_open, 0.0, staying * counts.width)
+    lived = np.where(counts.is_open, 0.0, counts.staying * counts.width)
     lived += until(counts.deaths, counts.death_age) + until(losses.inside, losses.mean_age)
     return np.maximum(lived - until(entries.inside, entries.mean_age), 0.0)
 

@@ -28,6 +28,12 @@ def fit_mortality(intervals: Intervals, method: str) -> tuple[Mortality, list[st
         notes.append(
             f"No one is at risk before {name_first(intervals, late)}: survival counts from there."
         )
+    ends_inside = (counts.staying == 0) & (counts.losses.inside > 0) & ~counts.is_open
+    if method not in _ORDERED and ends_inside.any():
+        notes.append(
+            f"No one is followed to the end of {name_first(intervals, ends_inside)}, so the "
+            "estimates there are extrapolated."
+        )
     _warn_if_wide(intervals, method)
     _warn_if_broken(intervals, mortality)
     return mortality, notes

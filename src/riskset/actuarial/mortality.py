@@ -78,7 +78,9 @@ class Mortality:
             dying_error=np.array(
                 [slope * self.dying_error[0], (dying - 1) * log_surviving * share_error]
             ),
-            open_hazard=self.open_hazard * share,
+            open_hazard=np.where(
+                np.isnan(self.open_hazard), np.nan, scaled(share, self.open_hazard)
+            ),
             open_error=np.array([self.open_error[0], divide(share_error, share)]),
         )
 

@@ -1,6 +1,7 @@
 """`intervals`: from a cohort's counts, or a published table, to validated `Intervals`."""
 
 import numbers
+import re
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,7 @@ def intervals(
     ledger = open_ledger(table, names, group_names, constants.get("end"))
 
     by_cause = np.array([ledger.amounts(role, whole=at_risk is not None) for role in cause_roles])
+    _warn_of_total(list(causes), by_cause)
     if survivors is not None:
         counts = _from_survivors(ledger, by_cause if causes else None)
     elif population is not None:
@@ -118,6 +120,19 @@ def _check_roles(start: Any, deaths: Any, sizes: dict[str, Any], flows: dict[str
     for age, amount in (("loss_age", "losses"), ("entry_age", "entries")):
         if flows[age] is not None and flows[amount] is None:
             raise InputError(f"{age} is the mean age of the {amount}. Give {amount} too.")
+
+
+def _warn_of_total(causes: list[str], by_cause: Floats) -> None:
+    """A published table often has a column for all causes, which would count deaths twice."""
+    everything = by_cause.sum(axis=0)
+    for cause, deaths in zip(causes, by_cause, strict=False):
+        named = re.search(r"(?i)(^|[\W_])(total|all)([\W_]*causes?)?([\W_]*deaths)?$", cause)
+        adds_up = (by_cause.any(axis=1).sum() > 2) and (deaths > 0).sum() > 2
+        if len(causes) > 1 and (named or (adds_up and np.allclose(2 * deaths, everything))):
+            warn(
+                f"The deaths in {cause!r} look like a total, but they are added to the others as "
+                "one more cause. Give causes that do not overlap and that cover every death."
+            )
 
 
 def _from_cohort(ledger: Ledger, by_cause: Floats, size: Any) -> Counts:

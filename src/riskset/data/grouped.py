@@ -77,6 +77,11 @@ class Counts:
         return np.where(self.is_open, np.nan, self.end - self.start)
 
     @property
+    def staying(self) -> Floats:
+        """The number followed alive to the end."""
+        return self.at_risk + self.entries.inside - self.deaths - self.losses.inside
+
+    @property
     def observed(self) -> Bools:
         """Whether anyone was at risk in the interval."""
         return self.at_risk + self.entries.inside > 0
