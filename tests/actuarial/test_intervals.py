@@ -150,3 +150,9 @@ def test_published_deaths_may_be_off_by_their_rounding():
 def test_a_total_among_the_causes_is_pointed_out(deaths):
     with pytest.warns(rs.RisksetWarning, match="look like a total"):
         rs.intervals(start=[0, 1, 2], population=[99] * 3, deaths=deaths)
+
+
+def test_numbers_as_column_names_and_as_causes():
+    frame = pd.DataFrame({0: [0, 1], 1: [1, 1], 2: [1, 2]})
+    assert rs.intervals(frame, start=0, at_risk=5, deaths=[1, 2]).causes == ("1", "2")
+    assert rs.intervals(frame, start=0, at_risk=5, deaths={7: 1, 9: 2}).causes == (7, 9)

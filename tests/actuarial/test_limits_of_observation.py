@@ -128,3 +128,8 @@ def test_bad_limits(options, limits, message):
     lives = rs.lifetimes(time=[1, 2], event=[1, 0], **options)
     with pytest.raises(rs.InputError, match=message):
         rs.reduced_sample(lives, observation_limit=limits)
+
+
+def test_one_limit_for_all():
+    lives = rs.lifetimes(time=[1, 2, 2, 2], event=[1, 0, 0, 0])
+    assert rs.reduced_sample(lives, observation_limit=2).at(2)["estimate"].to_list() == [0.75]

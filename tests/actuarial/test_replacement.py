@@ -83,3 +83,17 @@ def test_bad_logs(change, message):
 def test_a_repeated_row_is_pointed_out():
     with pytest.warns(rs.RisksetWarning, match="twice at one time"):
         rs.replacement_lifetimes(position=[1, 1], time=[3, 3], end=10)
+
+
+@pytest.mark.parametrize("event", [None, [1, 2]])
+def test_a_test_that_ends_with_a_failure_has_no_loss(event):
+    lives = rs.replacement_lifetimes(position=[1, 1], time=[3, 8], end=8, event=event)
+    assert units(lives) == [(3, True, 8), (5, True, 5)]
+
+
+def test_positions_that_start_on_different_dates():
+    day = [datetime.date(2020, 1, number) for number in (1, 3, 6)]
+    lives = rs.replacement_lifetimes(
+        position=[1, 2], time=[day[2], None], origin=day[:2], end="2020-01-11"
+    )
+    assert units(lives) == [(5, False, 5), (5, True, 10), (8, False, 8)]

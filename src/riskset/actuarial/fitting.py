@@ -28,6 +28,8 @@ def fit_mortality(intervals: Intervals, method: str) -> tuple[Mortality, list[st
         notes.append(
             f"No one is at risk before {name_first(intervals, late)}: survival counts from there."
         )
+    if np.ptp(counts.start[counts.starts[:-1]]) > 0:
+        notes.append("The groups start at different ages: survival counts from each one's own.")
     ends_inside = (counts.staying == 0) & (counts.losses.inside > 0) & ~counts.is_open
     if method not in _ORDERED and ends_inside.any():
         notes.append(

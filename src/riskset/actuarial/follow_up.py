@@ -4,15 +4,17 @@ Such a curve changes *at* the time of a death but *just after* a limit, so it is
 nor left-continuous (Kaplan and Meier, section 1.4).
 """
 
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import ArrayLike
 
 from riskset.actuarial.fitting import with_limits
 from riskset.base.arrays import Bools, Floats, Ints, pick, previous
-from riskset.base.errors import InputError, check_numbers
+from riskset.base.errors import InputError, check_number, check_numbers
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result
 from riskset.base.text import show
@@ -29,7 +31,11 @@ from riskset.plots.steps import StepLine
 def read_limits(lives: Lifetimes, given: Any, method: str) -> Floats:
     """Each row's limit of observation, on the scale of its time and no earlier than it."""
     rows = lives.need_rows(method)
-    column, origin = lives.column(given, "observation_limit", "times"), None
+    origin = None
+    if isinstance(given, numbers.Real):
+        column = pl.Series(np.full(len(rows), check_number("observation_limit", given)))
+    else:
+        column = lives.column(given, "observation_limit", "times")
     if is_date(column) and "origin" in lives.columns:
         origin = read_origin(lives.source, lives.columns["origin"])
         origin = origin.gather(rows.positions) if len(origin) > 1 else origin

@@ -99,8 +99,8 @@ def reduced_sample(
 
     Args:
         lives: From `lifetimes`, without delayed entry or weights.
-        observation_limit: A column or array: the time at which each unit's observation was due
-            to end, whether or not it failed first. For a loss, that is its own time.
+        observation_limit: A column, an array or one number: when each unit's observation was
+            due to end, whether or not it failed first. For a loss, that is its own time.
         conf_level: The coverage of the limits.
         conf_type: Their scale: "log-log", "log", "plain", "logit" or "arcsine".
 

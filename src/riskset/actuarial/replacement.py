@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -14,8 +15,9 @@ from riskset.base.resampling import check_whole
 from riskset.data.build import lifetimes
 from riskset.data.clock import SECONDS, elapsed, is_date, read_origin
 from riskset.data.labels import encode_together
-from riskset.data.ledger import check_amounts, gather_columns, read_labels, several
+from riskset.data.ledger import check_amounts, gather_columns, is_array, read_labels, several
 from riskset.data.lifetimes import Lifetimes
+from riskset.data.outcomes import AUTO
 from riskset.files.series import gaps_in, to_series
 from riskset.files.table import Table
 
@@ -63,11 +65,14 @@ def replacement_lifetimes(
     groups = {
         f"by: {label}": column for label, column in several("by", by, data is not None).items()
     }
+    if isinstance(end, str) and re.fullmatch(r"\d{4}-\d\d-\d\d([T ].*)?", end):
+        end = read_origin(Table({}), end)[0]
     one_end = isinstance(end, numbers.Real | datetime.date | datetime.timedelta | np.generic)
     roles = {"position": position, "time": time, "end": None if one_end else end, "event": event}
+    roles["origin"] = origin if is_array(origin) else None
     table, names = gather_columns(data, roles | groups)
     times = table.times(names["time"])
-    began = None if origin is None else read_origin(table, origin)
+    began = None if origin is None else read_origin(table, names.get("origin", origin))
     if began is not None and not is_date(times):
         raise InputError("origin is for times given as dates. Leave it out, or give dates.")
     clock = check_amounts(table, names["time"], elapsed(names["time"], times, began, unit), True)
@@ -77,6 +82,9 @@ def replacement_lifetimes(
         check_number("end", float(closing.min()))
     else:
         check_amounts(table, names["end"], closing)
+
+    if not closing.any():
+        raise InputError("end is 0, so nothing was on test. Give the time at which the test ended.")
 
     keys = {role: read_labels(table, names[role]) for role in (*groups, "position")}
     place, _ = encode_together([column.alias(role) for role, column in keys.items()])
@@ -102,7 +110,12 @@ def replacement_lifetimes(
     for doubt in table.notes:
         warn(doubt)
     built = Table(frame.to_dict(), table.backend)
-    lives = lifetimes(built, time="time", event="event", by=by_names or None, unit=unit)
+    # Only the user's own words for causes leave any doubt about what a loss is.
+    censored = AUTO if event is not None and running == "running" else running
+    censored = censored if censored is AUTO or (frame["event"] == running).any() else None
+    lives = lifetimes(
+        built, time="time", event="event", censored=censored, by=by_names or None, unit=unit
+    )
     return replace(lives, unit=unit) if times.dtype.is_temporal() else lives
 
 

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,12 @@ def intervals(
         counts = _from_population(ledger, by_cause)
     else:
         counts = _from_cohort(ledger, by_cause, constants.get("at_risk"))
-    labels = Labels.of(*(causes or ["deaths"]))
+    if not counts.observed.any():
+        raise InputError(
+            "No one is at risk in any interval. Check that the right columns are named."
+        )
+    numbered = isinstance(deaths, Mapping) and all(isinstance(label, int) for label in deaths)
+    labels = Labels.of(*(deaths if numbered else causes or ["deaths"]))
     for doubt in table.notes:
         warn(doubt)
     return Intervals(

@@ -38,10 +38,12 @@ def several(role: str, given: Any, has_data: bool) -> dict[str, Any]:
     if isinstance(given, list | tuple):
         if all(map(is_array, given)):
             return {f"{role}{number}": column for number, column in enumerate(given, 1)}
-        if has_data and all(isinstance(name, str) for name in given):
+        if has_data and not any(map(is_array, given)):
             if len(set(given)) < len(given):
-                raise InputError(f"{role} names a column twice. Give each once.")
-            return {name: name for name in given}
+                raise InputError(
+                    f"{role} names a column twice. Give each once; to give values, use an array."
+                )
+            return {str(name): name for name in given}
     return {role if is_array(given) else str(given): given}
 
 
@@ -86,7 +88,7 @@ def read_labels(table: Table, name: Any) -> pl.Series:
 def check_amounts(table: Table, name: Any, values: Floats, blanks: bool = False) -> Floats:
     """The values, if they are finite and not negative. NaN stands for a blank."""
     for bad, fault, remedy in (
-        (np.isnan(values) & (not blanks), "is missing", "Fill them in; write 0 for none."),
+        (np.isnan(values) & (not blanks), "is missing", "Fill them in; a count of none is 0."),
         (values < 0, "is negative", "Correct those rows."),
         (np.isinf(values), "is infinite", "Give finite values."),
     ):
