@@ -88,6 +88,7 @@ def test_other_ways_to_write_the_same_counts(change):
         ({"end": None}, "open interval from 3.* leaves 3"),
         ({"end": [0.9, 3, 4]}, "interval 0 to 0.9.* not the start of the next"),
         ({"end": [None, 3, 4]}, "only the last may be open"),
+        ({"end": None, "start": ["0", "1-2", "3-4"]}, "closed band in row 2"),
         ({"end": 3}, "not after the start"),
         ({"start": [0, 1, 1]}, "repeated.* by="),
         ({"start": [0, "one", 3]}, "not a number"),

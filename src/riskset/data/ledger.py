@@ -20,6 +20,7 @@ from riskset.files.table import Table
 TOLERANCE = 1e-9
 # Published tables write ages as "1-4", "85+" and "<1".
 _AGE_BAND = r"^\s*(\d+(?:\.\d+)?)\s*(?:\+|(?:-|–|to)\s*\d+(?:\.\d+)?|and over)?\s*$"
+_CLOSED_BAND = r"\d\s*(?:-|–|to)\s*\d"
 _FIRST_BAND = r"(?i)^\s*(?:<|under)\s*\d+\s*$"
 
 
@@ -169,6 +170,11 @@ def open_ledger(
         end = as_floats(table.numbers(names["end"]))[order]
         end = np.where(np.isnan(end), np.inf, end)
         joined = np.where(ledger.is_last, end, joined)
+    elif last_end is None and not (written := table.labels(names["start"])).dtype.is_numeric():
+        closed = written.cast(pl.String).str.contains(_CLOSED_BAND).to_numpy()[order]
+        if (rows := order[closed & ledger.is_last]).size:
+            remedy = "Give the age at which it ends with end=, or write it as open, like 85+."
+            raise table.error(names["start"], rows, "ends with a closed band", remedy)
     ledger = replace(ledger, end=end)
     ledger.refuse(
         ledger.following(ledger.start) == ledger.start,
