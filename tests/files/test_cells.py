@@ -61,6 +61,11 @@ def test_other_columns_settle_a_doubt_with_a_note(tmp_path):
         assert table.times("failed").to_list() == [datetime(2021, 4, 3)]
 
 
+def test_a_list_of_codes_is_no_evidence_for_decimal_commas(tmp_path):
+    table = rs.read_table(save(tmp_path, 't,modes\n1.151,"1,2"\n2.248,1\n'))
+    assert table.numbers("t").to_list() == [1.151, 2.248]
+
+
 def test_na_replaces_the_usual_spellings(tmp_path):
     cells = ["1", "-99", "-99.0", "ND", ""]
     assert read_column(tmp_path, cells, "numbers", na=[-99, "ND"]) == ([1, *[None] * 4], [])

@@ -3,6 +3,7 @@ import json
 import sys
 import zipfile
 from datetime import date, datetime
+from pathlib import Path
 
 import pandas as pd
 import polars as pl
@@ -109,6 +110,12 @@ def test_errors_count_the_sheets_own_rows(tmp_path):
     path = workbook(tmp_path, {"Data": [HEADER, *ROWS, ["soon", "wear", "x"]]}, corner=(3, 0))
     with pytest.raises(rs.InputError, match="not a number in row 11: 'soon'"):
         read_study(path)
+
+
+def test_a_cover_sheet_is_passed_over(tmp_path):
+    rows, (note,) = read_study(workbook(tmp_path, {"Cover": [["Test 4"]], "Data": [HEADER, *ROWS]}))
+    assert rows == ROWS
+    assert "Read sheet 'Data'" in note
 
 
 def test_the_choice_of_sheet(tmp_path):
@@ -240,6 +247,29 @@ def test_a_measurement_with_one_labelled_code_stays_a_number(labelled):
         assert rs.read_table(path).values("age").to_list() == [50, 61, 999, 47]
     assert rs.read_table(path, na=999).values("age").to_list() == [50, 61, None, 47]
     assert rs.read_table(path).values("arm").to_list() == ["drug", "placebo"] * 2
+
+
+def test_a_sas_data_set_and_its_catalog(tmp_path):
+    # pyreadstat cannot write these two, so they were made with the ReadStat C library: ADT holds
+    # SAS dates, and STATUS the codes 1, 0, 2 under a format for Alive, Relapse and Death.
+    def unpacked(name, saved_as):
+        return save(
+            tmp_path, gzip.decompress(Path(__file__).with_name(name).read_bytes()), saved_as
+        )
+
+    def read(**options):
+        table = rs.read_table(path, **options)
+        return rows_of(rs.lifetimes(table, time="adt", event="status", origin="2021-03-01"))
+
+    path = unpacked("trial.sas7bdat.gz", "trial.sas7bdat")
+    coded = [(3, 1, "all"), (10, "censored", "all"), (20, 2, "all")]
+    named = [(3, "Relapse", "all"), (10, "censored", "all"), (20, "Death", "all")]
+    assert read() == coded
+    assert read(catalog=unpacked("trial.sas7bcat.gz", "elsewhere")) == named
+    unpacked("trial.sas7bcat.gz", "formats.sas7bcat")
+    with pytest.warns(rs.RisksetWarning, match="Took value labels from"):
+        assert read() == named
+    assert read(value_labels=False) == coded
 
 
 def test_sas_formats_are_matched_to_columns_by_name():

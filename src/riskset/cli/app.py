@@ -16,6 +16,7 @@ import typer
 from riskset import __version__
 from riskset.base.errors import InputError, RisksetWarning
 from riskset.cli import commands
+from riskset.cli.file_options import FileOptions
 from riskset.cli.messages import note, reporting, say
 
 
@@ -69,7 +70,9 @@ def _as_command(command: Callable[..., None]) -> Callable[..., None]:
                 # The reader, such as `head`, has all it wants. Python would complain at exit.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
-    options = _options(command)
+    # Options for reading the file are seldom needed, so help lists them last.
+    reading = {field.name for field in dataclasses.fields(FileOptions)} - {"file"}
+    options = sorted(_options(command), key=lambda option: option.name in reading)
     run.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
     run.__annotations__ = {option.name: option.annotation for option in options}
     return run

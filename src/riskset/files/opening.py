@@ -84,7 +84,8 @@ def format_of(path: str, head: bytes) -> Format:
                 f"{path!r} is {what}, which cannot be read. Save the table as CSV or Parquet."
             )
     start = head[:400].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return "json" if re.match(rb'\s*(\[\s*)?\{\s*"', start) else "text"
+    named = re.search(r"(?i)\.(jsonl?|ndjson)(\.(gz|bz2|xz))?$", path)
+    return "json" if named or re.match(rb'\s*(\[\s*)?\{\s*"', start) else "text"
 
 
 def _suggest(path: str) -> str:

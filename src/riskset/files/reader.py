@@ -41,7 +41,7 @@ def read_table(
     Args:
         path: Delimited text, Parquet (a file or a folder), Arrow, Excel, ODS, JSON Lines, SAS,
             Stata or SPSS, perhaps packed with gzip, bzip2 or xz. "-" is standard input.
-        sheet: A workbook's sheet, by name or by number from 1. By default the first with data.
+        sheet: A workbook's sheet, by name or by number from 1. By default the first table.
         sep: The character between cells; "tab"; or "space" for any run of white space.
         encoding: The encoding of the text, such as "cp1252".
         header_line: The line or sheet row of the column names, from 1. With 0 there is none, and

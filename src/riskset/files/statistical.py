@@ -35,6 +35,8 @@ def read_statistical(path: str, content: bytes, kind: str, reading: Reading) -> 
         if program == "SAS" and reading.value_labels and (catalog := _catalog(path, reading)):
             _, formats = pyreadstat.read_sas7bcat(io.BytesIO(read_bytes(catalog)), **options)
             labels = _labels_from_formats(about.original_variable_types, formats.value_labels)
+            if not labels and reading.catalog is not None:
+                notes.append(f"No column has a format from {catalog!r}, so codes stay as they are.")
             if labels and reading.catalog is None:
                 notes.append(
                     f"Took value labels from {catalog!r}. For the bare codes, use "
@@ -71,7 +73,10 @@ def _catalog(path: str, reading: Reading) -> str | None:
 def _labels_from_formats(
     column_formats: dict[str, str | None], formats: dict[str, dict[Any, str]]
 ) -> dict[str, dict[Any, str]]:
-    known = {name.upper(): labels for name, labels in formats.items()}
-    # A format's name never ends in a digit: those are its width.
-    names = {c: (name or "").upper().rstrip("0123456789.") for c, name in column_formats.items()}
+    def bare(name: str | None) -> str:
+        # A format's name never ends in a digit: those are its width.
+        return (name or "").upper().rstrip("0123456789.")
+
+    known = {bare(name): labels for name, labels in formats.items()}
+    names = {column: bare(name) for column, name in column_formats.items()}
     return {column: known[name] for column, name in names.items() if name in known}

@@ -192,11 +192,14 @@ class Table:
 
     @property
     def _number_style(self) -> NumberStyle:
-        semicolons = self.file is not None and self.file.sep == ";"
-        reading = self.reading
-        return NumberStyle(
-            reading.decimal, reading.na, semicolons, lambda: self._custom(decimal_mark)
-        )
+        sep = self.file and self.file.sep
+
+        def elsewhere() -> str | None:
+            # Where commas part the cells, "1,2" in another column is more likely a list.
+            mark = self._custom(decimal_mark)
+            return None if mark == sep else mark
+
+        return NumberStyle(self.reading.decimal, self.reading.na, sep == ";", elsewhere)
 
     @property
     def _date_style(self) -> DateStyle:

@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+import itertools
 import re
 import zipfile
 import zlib
@@ -70,16 +71,18 @@ def _choose_sheet(path: str, book: Any, wanted: str | int | None, notes: list[st
 
     names: list[str] = book.sheet_names
     if wanted is None:
-        for place, name in enumerate(names):
-            sheet = load(name)
-            if sheet.width and sheet.visible == "visible":
-                if any(load(other).width for other in names[place + 1 :]):
-                    notes.append(
-                        f"Read sheet {name!r} of {listing(names)}. For another, use "
-                        f"read_table(sheet={names[place + 1]!r})."
-                    )
-                return sheet
-        raise InputError(f"{path!r} is empty: no visible sheet holds anything.")
+        filled = (s for s in map(load, names) if s.width and s.visible == "visible")
+        seen = list(itertools.islice(filled, 2))
+        if not seen:
+            raise InputError(f"{path!r} is empty: no visible sheet holds anything.")
+        # A sheet of one column is usually a cover page.
+        sheet = next((s for s in itertools.chain(seen, filled) if s.width > 1), seen[0])
+        if others := [other.name for other in seen if other is not sheet]:
+            notes.append(
+                f"Read sheet {sheet.name!r} of {listing(names)}. For another, name it, as in "
+                f"read_table(sheet={others[0]!r})."
+            )
+        return sheet
     key = str(wanted).strip().casefold()
     found = [name for name in names if name.strip().casefold() == key]
     if (not found or isinstance(wanted, int)) and key.isdecimal() and 1 <= int(key) <= len(names):
