@@ -107,7 +107,8 @@ def test_a_band_holds_only_over_its_range():
     assert band.ranges["start", "limit"].rows() == [(0.3, 1), (0.3, 1)]
     found = band.at([0.2999, 0.3, 1, 1.0001])["lower"].is_null().to_list()
     assert found == [True, False, False, True] * 2
-    assert len(band.plot().axes[0].collections) == 2
+    shaded = [area.get_paths()[0].vertices[:, 0] for area in band.plot().axes[0].collections]
+    assert [(times.min(), times.max()) for times in shaded] == [(0.3, 1), (0.3, 1)]
 
 
 @pytest.mark.parametrize("estimator", [rs.kaplan_meier, rs.cumulative_incidence])
@@ -117,6 +118,7 @@ def test_groups_with_too_little_get_a_note(estimator):
     assert band.ranges["start", "limit"].rows() == [(1, 3), (None, None), (None, None)]
     assert "No band for 2 curves" in repr(band)
     assert "may cover less often" in repr(band)
+    assert len(band.plot().axes[0].lines) == 3
     assert estimator(lives).band(start=4).table["lower"].is_null().all()
 
 

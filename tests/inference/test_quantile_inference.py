@@ -64,11 +64,17 @@ def test_simultaneous_intervals_use_sidaks_level():
 
 def test_small_samples_get_a_warning_and_undefined_errors_are_null():
     curves = rs.kaplan_meier(rs.lifetimes(time=[1, 2, 3, 4, 5], event=[1] * 5))
-    with pytest.warns(rs.RisksetWarning, match="may be too short"):
+    with pytest.warns(rs.RisksetWarning, match="fewer than 20 units"):
         found = curves.quantile([0.5, 0.9, 1], method="asymptotic")
     assert found["std_error"].is_null().to_list() == [False, True, True]
     with pytest.raises(rs.InputError, match="Did you mean 'asymptotic'"):
         curves.quantile(method="asymptotc")
+
+
+def test_heavy_ties_get_a_warning():
+    curves = rs.kaplan_meier(many_samples(np.random.default_rng(0), 2, 500, grid=0.25))
+    with pytest.warns(rs.RisksetWarning, match="heavily tied"):
+        compare_quantiles(curves)
 
 
 def test_differences_of_quantiles_keep_their_size():

@@ -42,6 +42,7 @@ _TITLES = {
 # Nearer the ends than this, the normal approximation fails and the band covers too rarely.
 _FEWEST = 10
 _KNOTS = 32
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,13 +99,18 @@ class Band(Result):
         self, ax: "Axes | None" = None, *, group: Any = None, at_risk: bool = True
     ) -> "Figure":
         """Draw the curves with their bands shaded. The arguments are those of `Curves.plot`."""
-        edges = [
-            self._edges(steps.estimate, strip.margin)
-            for steps, strip in zip(self._curves.steps, self._strips, strict=True)
-        ]
-        return plot_curves(self._curves, ax, group, True, False, at_risk, edges)
+        return plot_curves(self._curves, ax, group, False, False, at_risk, self._outline)
 
-    def _edges(self, estimate: Floats, margin: Floats) -> Edges:
+    def _outline(self, cause: int, group: int) -> Edges:
+        table, strip = self._curves.risk_table, self._strips[cause]
+        first, end = table.starts[group : group + 2]
+        rows = first + np.flatnonzero(~np.isnan(strip.margin[first:end]))
+        rows = np.append(rows, rows[-1:])
+        time = np.maximum(table.time[rows], strip.start[group])
+        time[-1:] = strip.limit[group]
+        return time, *self._edges(self._curves.steps[cause].estimate[rows], strip.margin[rows])
+
+    def _edges(self, estimate: Floats, margin: Floats) -> tuple[Floats, Floats]:
         return self._curves.limits(np.where(np.isnan(margin), np.nan, estimate), margin)
 
     def _columns(self, estimate: Floats, variance: Floats, margin: Floats) -> dict[str, Floats]:
@@ -191,7 +197,7 @@ def _range(
     """The rows in the band and, per group, its two ends and whether it reaches thin data."""
     table, rows = curves.risk_table, np.arange(len(curves.risk_table))
     failed, spread = _share_and_spread(curves, steps)
-    usable = (spread > 0) & (failed > 0) & (rows < first_gap(table, steps)[table.group])
+    usable = (spread > 0) & (failed > _ROUNDING) & (rows < first_gap(table, steps)[table.group])
     # Worked out from the variance, these two suit weighted and system curves too.
     events = divide(failed**2, spread * (1 - failed) ** 3)
     remaining = np.fmin(divide(failed, spread), units_at_risk(table))

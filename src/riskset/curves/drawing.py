@@ -1,6 +1,6 @@
 """Laying out `Curves` as a figure."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -12,7 +12,15 @@ from riskset.curves.steps import Steps, initial_value
 from riskset.data.labels import Labels, as_list
 from riskset.data.risk_table import RiskTable
 from riskset.plots import style
-from riskset.plots.steps import ROW_INCHES, StepLine, draw_at_risk, draw_stack, draw_steps
+from riskset.plots.steps import (
+    ROW_INCHES,
+    StepLine,
+    draw_at_risk,
+    draw_stack,
+    draw_steps,
+    shade,
+    visible_steps,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +28,7 @@ if TYPE_CHECKING:
 
     from riskset.curves.curve import Curves
 
-Edges: TypeAlias = tuple[Floats, Floats]  # lower and upper, on every row
+Edges: TypeAlias = tuple[Floats, Floats, Floats]  # time, lower and upper
 
 _MOST_WITH_LIMITS = 4
 
@@ -49,16 +57,12 @@ def finish_time_axis(
         draw_at_risk(ax, names, tints, lambda ticks: table.at_risk_at(ticks)[groups])
 
 
-def step_line(
-    curves: "Curves", steps: Steps, group: int, limits: bool, marks: bool, band: Edges | None = None
-) -> StepLine:
+def step_line(curves: "Curves", steps: Steps, group: int, limits: bool, marks: bool) -> StepLine:
     table = curves.risk_table
     rows = slice(table.starts[group], table.starts[group + 1])
     value = np.append(initial_value(curves.kind), steps.estimate[rows])
     lower = upper = marked = None
-    if limits and band is not None:
-        lower, upper = (np.append(np.nan, edge[rows]) for edge in band)
-    elif limits:
+    if limits:
         error = np.sqrt(np.append(0.0, steps.variance[rows]))
         lower, upper = curves.limits(value, normal_quantile(curves.conf_level) * error)
     if marks:
@@ -86,9 +90,9 @@ def plot_curves(
     limits: bool | None,
     marks: bool,
     at_risk: bool,
-    bands: Sequence[Edges] | None = None,
+    band: Callable[[int, int], Edges] | None = None,
 ) -> "Figure":
-    """`bands`, one for each cause, are shaded in place of the pointwise limits."""
+    """`band` gives a further stretch to shade, from the codes of a cause and a group."""
     at_risk = at_risk and not np.isnan(curves.risk_table.at_risk[0])
     groups, causes = chosen_groups(curves.group_labels, group), range(len(curves.cause_labels))
     split = ax is None and len(groups) > 1 and len(causes) > 1
@@ -103,9 +107,13 @@ def plot_curves(
             series = place if len(groups) > 1 else cause
             crossed = len(groups) > 1 and len(page) > 1
             dashes = style.DASHES[cause % len(style.DASHES)] if crossed else style.dash(series)
-            band = None if bands is None else bands[cause]
-            line = step_line(curves, curves.steps[cause], code, shaded, marks, band)
+            line = step_line(curves, curves.steps[cause], code, shaded, marks)
             handles.append(draw_steps(panel, line, style.colour(series), dashes))
+            if band is not None:
+                edges = band(cause, code)
+                shown = visible_steps(*edges)
+                time, lower, upper = (values[shown] for values in edges)
+                shade(panel, time, lower, upper, style.colour(series))
             parts = [curves.group_labels[code]] * (len(groups) > 1)
             parts += [curves.cause_labels[cause]] * (len(page) > 1)
             names.append(": ".join(map(str, parts)))

@@ -53,24 +53,20 @@ def quantile_columns(
     level = curves.conf_level
     if simultaneous:
         level **= 1 / (len(curves.group_labels) * len(curves.steps) * len(np.unique(shares)))
-    columns, doubtful = [], False
+    columns = []
+    doubts: dict[str, None] = {}
     for steps in curves.steps:
         found = inverted_quantiles(curves, steps, shares, rule, level)
         linear = _linearise(curves, steps, shares)
         estimate, error = found.pop("estimate"), linear.std_error
         if method == "asymptotic":
-            doubtful |= bool(
-                (linear.size * np.minimum(shares, 1 - shares) < _FEWEST_EITHER_SIDE).any()
-            )
+            doubts |= dict.fromkeys(linear.doubts)
             margin = normal_quantile(level) * error
             found["lower"] = np.maximum(estimate - margin, curves.risk_table.origin)
             found["upper"] = estimate + margin
         columns.append({"p": shares, "estimate": estimate, "std_error": error, **found})
-    if doubtful:
-        warn(
-            f"A quantile has the equivalent of fewer than {_FEWEST_EITHER_SIDE} units on one side, "
-            'so its asymptotic interval may be too short. Prefer method="inverted".'
-        )
+    for doubt in doubts:
+        warn(f"{doubt}, so intervals from its standard error may cover too rarely.")
     return columns
 
 
@@ -107,7 +103,7 @@ class _Linearised:
     rows: Ints
     slope: Floats
     std_error: Floats
-    size: Floats  # of the sample with no losses that would be as precise
+    doubts: list[str]
 
 
 def _linearise(curves: "Curves", steps: Steps, shares: Floats) -> _Linearised:
@@ -116,9 +112,8 @@ def _linearise(curves: "Curves", steps: Steps, shares: Floats) -> _Linearised:
     failed = share_failed(steps.estimate, kind) * _unbroken(table, steps)
     rows = np.stack([_row_reaching(table, failed, p) for p in shares], 1)
     left, variance = 1 - pick(failed, rows), pick(steps.variance, rows)
-    jumps = np.abs(steps.estimate - previous(steps.estimate, table.starts, initial_value(kind)))
-    if kind != "hazard":
-        jumps = divide(jumps, 1 - previous(failed, table.starts, 0.0))
+    moves = np.abs(steps.estimate - previous(steps.estimate, table.starts, initial_value(kind)))
+    jumps = moves if kind == "hazard" else divide(moves, 1 - previous(failed, table.starts, 0.0))
     jumps = np.where(np.isnan(failed), 0.0, jumps)
     smoother = Smoother(table, jumps, jumps, first_gap(table, steps) - 1)
 
@@ -129,7 +124,14 @@ def _linearise(curves: "Curves", steps: Steps, shares: Floats) -> _Linearised:
     rate, _ = smoother.at(pick(table.time, rows), np.stack(widths, 1))
     slope = rate if kind == "hazard" else rate * left
     slope = np.where((slope > 0) & (variance > 0), slope, np.nan)
-    return _Linearised(rows, slope, np.sqrt(variance) / slope, size)
+    few = size * np.minimum(shares, 1 - shares) < _FEWEST_EITHER_SIDE
+    coarse = ~few & (pick(moves, rows) ** 2 > variance) & (variance > 0)
+    doubts = {
+        f"A quantile has the equivalent of fewer than {_FEWEST_EITHER_SIDE} units on one side": few,
+        "A quantile falls on a heavily tied time": coarse,
+    }
+    raised = [doubt for doubt, where in doubts.items() if where.any()]
+    return _Linearised(rows, slope, np.sqrt(variance) / slope, raised)
 
 
 def _bandwidth(smoother: Smoother, failed: Floats, p: float, size: Floats) -> Floats:

@@ -28,6 +28,7 @@ _MOST_EXACT_JUMPS = 4096
 _CELLS_PER_BANDWIDTH = 256
 # Bandwidths are compared on a grid of bins, and counted in bins.
 _BINS = 96
+_MOST_PILOTS = 16
 _CANDIDATES = np.geomspace(1.5, _BINS / 2, 30)
 
 
@@ -87,6 +88,8 @@ class Smoother:
         floor = np.where(np.isnan(floor), (ends - begins) / 2, floor)
         pilot = np.fmax((late - early) * divide(1.0, total ** (1 / 7)), floor)
 
+        # A long tail would make the bins too coarse to tell narrow bandwidths apart.
+        last = np.clip(begins + _MOST_PILOTS * pilot, late, last)
         step = np.where(last > begins, (last - begins) / _BINS, np.nan)
         rate, variance = self.at(begins[:, None] + step[:, None] * (np.arange(_BINS) + 0.5), pilot)
         place = (table.time - begins[table.group]) / step[table.group]

@@ -28,5 +28,5 @@ def compare_quantiles(
         "Standard errors of quantiles rest on a kernel estimate of the curve's slope. They need "
         "large samples and times that are not heavily tied."
     )
-    quantiles = curves.quantile(p, rule=rule)
+    quantiles = curves.quantile(p, rule=rule, method="asymptotic")
     return contrast(curves, quantiles, "p", "quantiles of time", reference, notes=[note])
