@@ -121,6 +121,14 @@ def test_dates_and_categories_keep_their_order():
     assert rs.kendall_test(lives, "day").table["tau"][0] == -1
 
 
+def test_shared_censoring_is_warned_of_unless_it_is_at_one_time():
+    event = [1, 1, 0, 0, 0, 0, 0]
+    with pytest.warns(rs.RisksetWarning, match="5 units lose both lives at once"):
+        rs.kendall_test(life(range(7), event), life([1, 0, 2, 3, 4, 5, 6], event))
+    closed = life([1, 2, 9, 9, 9, 9, 9], event)
+    assert rs.kendall_test(closed, closed).table["score"][0] == 11
+
+
 def test_few_failures_among_many_are_permuted():
     lives = life(np.arange(500), np.arange(500) < 3)
     assert "permutations" in rs.kendall_test(lives, np.arange(500) % 7, replicates=19).notes[0]

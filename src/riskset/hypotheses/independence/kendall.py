@@ -13,6 +13,7 @@ from riskset.base.arrays import Bools, Floats, Ints, divide, group_of_rows, star
 from riskset.base.errors import InputError, listing, warn
 from riskset.base.frames import export
 from riskset.base.resampling import Seed, generator, with_progress
+from riskset.base.text import counted
 from riskset.data.labels import encode
 from riskset.data.lifetimes import Lifetimes, check_lifetimes
 from riskset.data.sorting import merge_ties, sort_times
@@ -89,6 +90,7 @@ def kendall_test(
     stratum, owner = _strata(lives, strata)
     if isinstance(covariate, Lifetimes):
         _check_same_units(lives, covariate)
+        _warn_if_lost_together(lives, covariate, count)
         name, ranked = "a second life", _ranked_life(covariate, covariate_cause, notes)
     elif covariate_cause is not None:
         raise InputError("covariate_cause applies only when the covariate is a second lifetimes.")
@@ -279,6 +281,20 @@ def _ranked_covariate(
     if values.dtype in (pl.String, pl.Enum):
         notes.append(f"From low to high, {name} is {listing(labels)}.")
     return name, (rank, np.ones(len(rank), dtype=bool))
+
+
+def _warn_if_lost_together(lives: Lifetimes, second: Lifetimes, count: Floats) -> None:
+    rows, other = lives.need_rows(_NAME), second.need_rows(_NAME)
+    lost = (rows.outcome == 0) & (other.outcome == 0)
+    together = lost & np.isclose(rows.time, other.time, rtol=lives.tie_tolerance, atol=0)
+    units = count[together].sum()
+    # One closing time for all is no dependence.
+    if units > max(count[lost].sum() / 2, 4) and np.ptp(rows.time[together]) > 0:
+        warn(
+            f"{counted(units, 'unit')} lose both lives at once. Kendall's test assumes separate "
+            "censoring; with shared censoring its p-value is too small, and a test at 5% can "
+            "reject 10% of true nulls. Ask for stronger evidence than usual."
+        )
 
 
 def _check_same_units(lives: Lifetimes, second: Lifetimes) -> None:
