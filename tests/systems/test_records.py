@@ -82,6 +82,8 @@ def test_an_irrelevant_component_needs_no_records():
         (lambda: from_long(weight="hours"), "weight="),
         (lambda: from_long(entry=[0.5] * 9), "entry="),
         (lambda: from_long(count="hours"), "'S1' has rows with different counts"),
+        (lambda: from_wide("unit,a,b,c,stop\n", end="stop"), "no rows"),
+        (lambda: rs.component_lifetimes("a", {"a": [1], "e": [1, 2]}, end="e"), "differ in length"),
         (lambda: from_wide(BLANKS), "just one of event="),
         (lambda: from_wide(BLANKS.replace(",,4", ",9,4"), end="stop"), "'c' is after column"),
         (lambda: from_wide(BLANKS.replace(",,4", ",,6"), end="stop"), "'S1' contradicts"),

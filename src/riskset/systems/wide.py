@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from riskset.base.arrays import Floats
-from riskset.base.errors import InputError, check_choice
+from riskset.base.errors import InputError, check_choice, check_number, listing
 from riskset.data.build import lifetimes
 from riskset.data.clock import SECONDS, as_floats, elapsed, read_origin
 from riskset.data.labels import as_list
@@ -46,7 +46,8 @@ def component_lifetimes(
         end: The column that says when each system failed or was last seen. A component's time is
             then when it failed, and is blank if it did not.
         censored: As for `lifetimes`, like `count`, `origin`, `unit` and `tie_tolerance`.
-        system: The column that names each system in messages. By default, its row.
+        system: The column that names each system in messages. By default, its place in the
+            table, counting from 1.
 
     Examples:
         >>> import riskset as rs
@@ -57,12 +58,14 @@ def component_lifetimes(
     """
     structure, table = as_structure(structure), as_table(data)
     check_choice("unit", unit, SECONDS)
+    check_number("tie_tolerance", tie_tolerance, 0, 0.1)
     if (event is None) == (end is None):
         raise InputError(
             'Say which components failed with just one of event=, such as "{}_status", and end=, '
             "the column of times at which the systems stopped."
         )
     time_columns = _columns(structure, table, time, "time")
+    _check_sizes(table, [*time_columns, *(n for n in (end, system, count) if n is not None)])
     start = None if origin is None else read_origin(table, origin)
     if start is not None:
         _require(table, origin, start)
@@ -125,6 +128,16 @@ def _columns(structure: Structure, table: Table, given: Any, role: str) -> list[
     return [table.resolve(name) for name in names]
 
 
+def _check_sizes(table: Table, names: list[Any]) -> None:
+    sizes = {len(table.columns[table.resolve(name)]) for name in names}
+    if len(sizes) > 1:
+        raise InputError(
+            f"The columns differ in length: {listing(sizes)}. Give one row per system."
+        )
+    if sizes == {0}:
+        raise InputError("There are no rows. Give at least one system.")
+
+
 def _require(table: Table, name: Any, values: Any) -> None:
     if (gaps := gaps_in(values)) is not None:
         raise table.error(
@@ -165,7 +178,7 @@ def _counts(table: Table, name: Any) -> Floats:
 
 def _identifiers(table: Table, name: Any, size: int) -> pl.Series:
     if name is None:
-        return pl.Series(np.arange(size))
+        return pl.Series(np.arange(1, size + 1))
     labels = table.labels(name)
     _require(table, name, labels)
     if (twice := np.flatnonzero(labels.is_duplicated().to_numpy())).size:
