@@ -1,3 +1,18 @@
-"""parametric."""
+"""Parametric competing-risks models, fitted by maximum likelihood."""
 
-__all__: list[str] = []
+from riskset.models.parametric.comparison import likelihood_ratio_test
+from riskset.models.parametric.crowley import HazardRatios, crowley_hazard_ratio
+from riskset.models.parametric.fit import ParametricFit, parametric_model
+from riskset.models.parametric.fitted import FittedLaws
+from riskset.models.parametric.own_family import LawFamily, law_family
+
+__all__ = [
+    "FittedLaws",
+    "HazardRatios",
+    "LawFamily",
+    "ParametricFit",
+    "crowley_hazard_ratio",
+    "law_family",
+    "likelihood_ratio_test",
+    "parametric_model",
+]
