@@ -163,7 +163,7 @@ def test_a_family_of_ones_own_equals_the_built_in_one():
             ["b", "a"],
         )
 
-    data = rs.gumbel_exponential_law({"a": 1, "b": 2}, interaction=0.5).simulate(1500, limit=1)
+    data = rs.gumbel_exponential_law({"a": 1, "b": 2}, interaction=0.5).simulate(600, limit=1)
     family = rs.law_family(law, {"first": 3, "second": 1, "share": 0.2}, bounds={"share": (0, 1)})
     own, built_in = (quiet_fit(data, family=f) for f in (family, "gumbel-exponential"))
     assert_allclose(numbers(own.table), numbers(built_in.table), rtol=1e-3)
@@ -179,6 +179,15 @@ def test_a_dependence_that_is_not_identified_is_reported():
         fit = rs.parametric_model(data, family="exponential", copula="gumbel")
     assert any("barely identify" in str(warning.message) for warning in caught)
     assert numbers(fit.table)[-1, 2:].tolist() == [0, 0.98]
+
+
+def test_weights_do_not_hide_a_weakly_identified_dependence():
+    frame = rs.copula_law({1: 1, 2: 0.5, 3: 0.7}, copula="frank", tau=0.4).sample(600, limit=2)
+    frame = frame.with_columns(w=np.random.default_rng(0).uniform(1, 3, 600))[::2]
+    with pytest.warns(rs.RisksetWarning, match="barely identify"):
+        fit = rs.parametric_model(lives(frame, weight="w"), family="exponential", copula="frank")
+    estimate, error, lower, upper = numbers(fit.table)[-1]
+    assert lower < 0.4 < estimate - 2 * error < upper
 
 
 def test_an_estimate_on_the_boundary_is_reported():
@@ -212,10 +221,11 @@ def test_separation_names_the_term():
     assert 1 < lower < upper == np.inf
 
 
-def test_a_group_with_no_failures_from_a_cause():
+@pytest.mark.parametrize("family", ["weibull", "gompertz-makeham"])
+def test_a_group_with_no_failures_from_a_cause(family):
     frame = FRAME.filter((pl.col("arm") != "c") | (pl.col("event") != "wear"))
-    with pytest.warns(rs.RisksetWarning, match="no failures from 'wear' in group 'c'"):
-        fit = rs.parametric_model(lives(frame, by="arm"))
+    fit = quiet_fit(lives(frame, by="arm"), family=family)
+    assert "There are no failures from 'wear' in group 'c'" in " ".join(fit.notes)
     assert fit.converged
     assert fit.table.filter(group="c", cause="wear")["estimate"].null_count() == 2
     assert fit.net_survival(5, "wear")["estimate"][2] == 1

@@ -15,7 +15,8 @@ from riskset.data.outcomes import Outcomes
 from riskset.models.laws.calculus import LADDER
 from riskset.models.laws.law import JointLaw, cause_labels, in_order, single_causes
 
-_STEP = 1e-5
+_STEP = 5e-5
+_MOST_RISE = 2e-4
 # A pattern with less than this share of the hazard cannot be told from rounding.
 _LEAST_SHARE = 1e-5
 _MOST_TOGETHER = 8
@@ -57,7 +58,7 @@ class CustomLaw(JointLaw):
         # Shorter where survival falls fast, as it does near a last possible time.
         for _ in range(3):
             rise = np.minimum(self._cumulative_hazard(time + step) - level, 1.0)
-            step = np.where(rise > 10 * _STEP, step * 10 * _STEP / rise, step)
+            step = np.where(rise > _MOST_RISE, step * _MOST_RISE / rise, step)
         step = (time + step) - time
         diagonal = np.tile(time, (len(self.causes), 1))
         slopes = []

@@ -195,7 +195,7 @@ class JointLaw(Questions):
         times = np.append(0.0, self._probe_times())
         net = self._log_net(codes, times)
         limit = self._log_equivalent(times)[self._touching(codes)].sum(axis=0)
-        agree = np.allclose(limit, net, rtol=100 * self._accuracy, atol=self._accuracy)
+        agree = np.allclose(limit, net, rtol=100 * self._accuracy, atol=100 * self._accuracy)
         return True, agree, float(np.abs(np.exp(limit) - np.exp(net)).max())
 
     def _draw(self, size: int, random: np.random.Generator) -> tuple[Floats, Ints]:

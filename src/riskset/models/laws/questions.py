@@ -106,7 +106,7 @@ class Questions(Result):
         def answer(law: "JointLaw") -> Floats:
             return law._pooled(chosen, law._hazards(grid))
 
-        return self._answer(Question(labels, {"time": grid}, answer, "positive"))
+        return self._answer(Question(labels, {"time": grid}, answer, "positive", False))
 
     def _chosen(self, cause: Any) -> tuple[Labels, list[list[int]]]:
         outcomes = self._outcomes

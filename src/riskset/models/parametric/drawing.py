@@ -110,7 +110,7 @@ def plot_probability(solution: Solution, ax: "Axes | None", cause: Any, group: A
 
 
 def _rule_paper(axes: list["Axes"]) -> None:
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
     points = [
         np.asarray(line.get_ydata()) for ax in axes for line in ax.lines if line.get_marker() == "o"
@@ -121,9 +121,8 @@ def _rule_paper(axes: list["Axes"]) -> None:
     for ax in axes:
         ax.set_xscale("log")
         decades = float(np.diff(np.log10(ax.get_xlim()))[0])
-        ax.xaxis.set_major_locator(
-            LogLocator(subs="all" if decades < 1 else (1, 2, 5) if decades < 3 else (1,))
-        )
+        multiples = (1, 2, 3, 5, 7) if decades < 1.3 else (1, 2, 5) if decades < 3 else (1,)
+        ax.xaxis.set_major_locator(MaxNLocator(6) if decades < 0.6 else LogLocator(subs=multiples))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
         ax.set_yticks(ticks, [f"{percent:g}" for percent in _PERCENTS])

@@ -54,8 +54,8 @@ def estimate(block: Block, records: Records) -> Estimate:
             working[near], at_end[near, index] = end, True
         coefficients[:, span.start] = working
     information, slopes = _information(block, records, coefficients)
-    told = np.array([parameter.failures > 0 for parameter in block.parameters]).T
-    free = np.repeat(told & ~at_end, [parameter.width for parameter in block.parameters], axis=1)
+    widths = [parameter.width for parameter in block.parameters]
+    free = np.repeat(_told(block) & ~at_end, widths, axis=1)
     kept = free[:, :, None] & free[:, None, :]
     # Fixed coefficients get a unit curvature of their own, and then lose their variance.
     usable = kept & maximum.converged[:, None, None]
@@ -95,6 +95,11 @@ def all_parameters(estimates: Sequence[Estimate]) -> list[Parameter]:
     return [parameter for one in estimates for parameter in one.block.parameters]
 
 
+def _told(block: Block) -> Bools:
+    """(groups, parameters): whether any failure tells of the parameter."""
+    return np.array([parameter.failures > 0 for parameter in block.parameters]).T
+
+
 def _information(
     block: Block, records: Records, coefficients: Floats
 ) -> tuple[Floats, list[Floats]]:
@@ -114,10 +119,10 @@ def _information(
 
 
 def _search(block: Block, records: Records) -> tuple[Maximum, Floats | None]:
-    starts = []
+    starts, baselines = [], [span.start for span in block.spans]
     for guess in block.guesses:
         starts.append(np.zeros((len(records.groups), block.width)))
-        starts[-1][:, [span.start for span in block.spans]] = guess
+        starts[-1][:, baselines] = np.where(_told(block), guess, block.guesses[0])
     if block.simpler:
         fitted = np.hstack([_search(one, records)[0].coefficients for one in block.simpler])
         starts.insert(0, np.hstack([fitted, starts[0][:, fitted.shape[1] :]]))

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_FEW_FAILURES = 30
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ParametricFit(FittedLaws):
@@ -287,6 +289,11 @@ def _remarks(solution: Solution) -> list[str]:
         remarks.append(
             "A ratio on a scale multiplies the length of life; one on a rate, the hazard. "
             "The limits of a term are those of its ratio."
+        )
+    if any(((p.failures > 0) & (p.failures < _FEW_FAILURES)).any() for p in solution.parameters):
+        remarks.append(
+            f"With fewer than {_FEW_FAILURES} failures from a cause, Wald limits tend to be too "
+            "narrow." + " Prefer the profile limits." * (not solution.weighted)
         )
     if solution.weighted:
         remarks.append("Standard errors are robust. With weights there is no likelihood or AIC.")

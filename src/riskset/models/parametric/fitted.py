@@ -20,7 +20,7 @@ from riskset.models.laws.questions import Question, Questions
 from riskset.models.parametric.solution import Solution
 
 _STEP = 1e-4
-_NOTHING = 1e-150
+_NOTHING = 1e-60
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,8 +63,8 @@ class FittedLaws(Questions):
         solution, rows = self._solution, self._design()
         if question.crude and not solution.model.whole:
             raise InputError(
-                "This depends on every cause, but only some were fitted. Use net_survival or "
-                "net_quantile, or fit the model again without cause=."
+                "This depends on every cause, but only some were fitted. Ask for net survival or "
+                "net quantiles, or fit the model again with no cause chosen."
             )
         labels = solution.lives.group_labels
         cases = list(itertools.product(range(len(labels)), rows))

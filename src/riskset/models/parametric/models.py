@@ -163,7 +163,7 @@ def own_model(lives: Lifetimes, records: Records, family: LawFamily) -> Model:
         *(own_parameter(family, name, units) for name in family.initial), strict=True
     )
     # Longer differences, as the law's own hazards may be numerical ones.
-    block = Block(parameters, log_likelihood, [guess], batched=False, step=2e-3)
+    block = Block(parameters, log_likelihood, [guess], batched=False, step=4e-3)
     return Model("Your own family", first._outcomes, [block], law, dependence="own", tau=None)
 
 

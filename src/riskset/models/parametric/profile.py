@@ -16,7 +16,7 @@ _OFF_THE_END = 0.05
 
 
 def profile_limit(
-    estimate: Estimate, records: Records, contrast: Floats, z: float, end: float, wanted: Bools
+    estimate: Estimate, records: Records, contrast: Floats, z: Floats, end: float, wanted: Bools
 ) -> Floats:
     """Per group, the limit for contrast × coefficients that lies towards `end`.
 

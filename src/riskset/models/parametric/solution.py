@@ -155,46 +155,44 @@ class Solution:
 
     def profile_limits(self, coefficient: Coefficient) -> Floats:
         """(2, groups), as reported."""
-        z, parameter, estimate = (
-            normal_quantile(self.conf_level),
-            coefficient.parameter,
-            coefficient.estimate,
-        )
+        parameter, estimate = coefficient.parameter, coefficient.estimate
+        z = normal_quantile(self.conf_level) * np.sqrt(self._design_effect(coefficient))
         told = (parameter.failures > 0) & estimate.maximum.converged
         lower, upper = (
-            profile_limit(estimate, self.records, coefficient.contrast, z, end, told)
+            profile_limit(estimate, self.records, coefficient.contrast, z, end, told)[:, None]
             for end in parameter.ends
         )
         if parameter.is_dependence and estimate.survey is not None:
             # A rival maximum may lie beyond a valley. Reach as far as the survey allows it to.
-            inside = estimate.survey > estimate.maximum.log_likelihood[:, None] - z * z / 2
+            inside = estimate.survey > (estimate.maximum.log_likelihood - z * z / 2)[:, None]
             before, after = np.append(0, SURVEYED[:-1]), np.append(SURVEYED[1:], parameter.ends[1])
-            lower = np.where(inside & (lower[:, None] > SURVEYED), before, lower[:, None]).min(
-                axis=1
-            )
-            upper = np.where(inside & (upper[:, None] < SURVEYED), after, upper[:, None]).max(
-                axis=1
-            )
-        return _in_order(coefficient.shown(lower), coefficient.shown(upper))
+            lower = np.where(inside & (lower > SURVEYED), before, lower)
+            upper = np.where(inside & (upper < SURVEYED), after, upper)
+        return _in_order(coefficient.shown(lower.min(axis=1)), coefficient.shown(upper.max(axis=1)))
+
+    def _design_effect(self, coefficient: Coefficient) -> Floats:
+        """By how much weights inflate the likelihood ratio: the robust over the plain variance.
+
+        It is at least Kish's Σw²/Σw, which also serves where there is no variance.
+        """
+        records, index = self.records, self.coefficients.index(coefficient)
+        if records.squared_weight is None:
+            return np.ones(len(self.working))
+        plain = coefficient.contrast @ coefficient.estimate.covariance @ coefficient.contrast
+        kish = records.total(records.squared_weight) / records.total(records.mass)
+        return np.asarray(np.fmax(self._contrast_covariance[:, index, index] / plain, kish))
 
     @functools.cached_property
     def limits(self) -> list[Floats]:
         """Wald limits; but a parameter with a closed range has those of its profile."""
-        z, limits = normal_quantile(self.conf_level), []
-        for index, coefficient in enumerate(self.coefficients):
-            parameter, working = coefficient.parameter, coefficient.working
-            margin = z * np.sqrt(self._contrast_covariance[:, index, index])
-            if not parameter.folded:
-                limits.append(
-                    _in_order(*(coefficient.shown(working + s * margin) for s in (-1, 1)))
-                )
-            elif self.weighted:
-                low, high = (coefficient.shown(np.full_like(margin, end)) for end in parameter.ends)
-                plain = coefficient.shown(working) + np.outer([-1, 1], margin * coefficient.slope)
-                limits.append(np.clip(plain, low, high))
-            else:
-                limits.append(self.profile_limits(coefficient))
-        return limits
+        errors = np.sqrt(np.diagonal(self._contrast_covariance, axis1=1, axis2=2))
+        margins = normal_quantile(self.conf_level) * errors.T
+        return [
+            self.profile_limits(own)
+            if own.parameter.folded
+            else _in_order(own.shown(own.working - margin), own.shown(own.working + margin))
+            for own, margin in zip(self.coefficients, margins, strict=True)
+        ]
 
     def table(self, limits: Sequence[Floats]) -> dict[str, Any]:
         labels, size = self.lives.group_labels, len(self.working)
