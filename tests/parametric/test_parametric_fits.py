@@ -126,6 +126,13 @@ def test_copulas_recover_tau(copula, tau):
     assert_recovers(rs.parametric_model(data, family="exponential", copula=copula), [1, 0.6, tau])
 
 
+def test_gumbels_copula_recovers_tau_from_margins_of_different_form():
+    margins = {"a": stats.weibull_min(4, scale=1), "b": 0.7}
+    data = rs.copula_law(margins, copula="gumbel", tau=0.5).simulate(3000)
+    fit = rs.parametric_model(data, family={"a": "weibull", "b": "exponential"}, copula="gumbel")
+    assert_recovers(fit, [1, 4, 0.7, 0.5])
+
+
 def test_a_held_copula_recovers_the_margins_that_independence_misses():
     margins = {"a": stats.weibull_min(1.5, scale=2), "b": stats.lognorm(0.8, scale=2)}
     data = rs.copula_law(margins, copula="gumbel", tau=0.6).simulate(2000, limit=4)
