@@ -4,11 +4,13 @@ import functools
 import io
 import math
 import textwrap
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
-from riskset.base.errors import InputError
+from riskset.base.errors import InputError, listing, warn
 from riskset.base.text import printable
+from riskset.plots.fonts import add_fallbacks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +22,7 @@ DASHES = ("solid", "dashed", "dotted", "dashdot")
 GREY = "#555555"
 MOST_SERIES = len(COLOURS) * len(DASHES)
 MOST_PANELS = 24
+_VIEWERS_FONTS = ["DejaVu Sans", "Verdana", "Arial"]
 
 
 def colour(index: int) -> str:
@@ -33,8 +36,12 @@ def dash(index: int) -> str:
 
 def literal(label: object, most: int = 40) -> str:
     """A user's label, shortened, that Matplotlib will not read as mathematics."""
+    from rich.cells import cell_len
+
     text = printable(label)
-    if len(text) > most:
+    if cell_len(text) > most:
+        # East Asian characters are twice as wide as others.
+        most = max(3, most * len(text) // cell_len(text))
         text = f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
     return text.replace("$", r"\$")
 
@@ -88,24 +95,43 @@ def legend(
         ax.legend(handles, texts, loc=place, fontsize="small", edgecolor="none", framealpha=0.7)
 
 
-def render(figure: "Figure", file_format: str) -> bytes:
-    """The figure as a file's contents."""
+def render(figure: "Figure", file_format: str, *, live_text: bool = False) -> bytes:
+    """The figure as a file's contents. With `live_text`, an SVG's viewer draws the text."""
     import matplotlib
 
     buffer = io.BytesIO()
     # No date and no random identifiers, so that the same figure gives the same bytes.
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
-    with matplotlib.rc_context({"svg.hashsalt": "riskset"}):
+    settings: Any = {"svg.hashsalt": "riskset"}
+    if live_text:
+        settings |= {"svg.fonttype": "none", "font.sans-serif": _VIEWERS_FONTS}
+    with matplotlib.rc_context(settings):
         figure.savefig(buffer, format=file_format, dpi=150, metadata=undated)
     return buffer.getvalue()
 
 
 @functools.cache
 def _figure_type() -> "type[Figure]":
+    from matplotlib import rcParams
     from matplotlib.figure import Figure
 
     class NotebookFigure(Figure):
-        """Shows itself in a notebook even if pyplot was never imported."""
+        """Finds fonts for its labels, and shows itself in a notebook even without pyplot."""
+
+        _warned = False
+
+        def draw(self, renderer: Any) -> None:
+            lacking = add_fallbacks(self)
+            left_to_viewer = rcParams["svg.fonttype"] == "none"
+            if lacking and not left_to_viewer and not self._warned:
+                self._warned = True
+                warn(
+                    f"No installed font has {listing(sorted(lacking), 4)}, so the plot shows "
+                    "boxes instead. Install a font for that script, such as one of Noto Sans."
+                )
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does")
+                super().draw(renderer)
 
         def _repr_png_(self) -> bytes:
             return render(self, "png")

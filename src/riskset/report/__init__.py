@@ -1,3 +1,5 @@
-"""report."""
+"""The whole analysis as one self-contained page."""
 
-__all__: list[str] = []
+from riskset.report.build import Report, html_report
+
+__all__ = ["Report", "html_report"]

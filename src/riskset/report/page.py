@@ -1,20 +1,31 @@
 """Rendering sections as one self-contained page."""
 
 from collections.abc import Sequence
+from importlib import import_module
 
 from riskset.base.text import printable
-from riskset.report.parts import Section
+from riskset.report.images import addresses
+from riskset.report.parts import Picture, Section
 
 
-def render_page(title: str, sections: Sequence[Section]) -> str:
+def render_page(title: str, sections: Sequence[Section], recipe: str = "") -> str:
+    """`recipe` is the command or the code that makes the page again."""
     import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("riskset.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
+        finalize=printable,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["printable"] = printable
-    return environment.get_template("page.html").render(title=title, sections=sections)
+    blocks = [block for section in sections for block in section.blocks]
+    drawings = [each for block in blocks if isinstance(block, Picture) for each in block.drawings]
+    return environment.get_template("page.html").render(
+        title=title,
+        sections=sections,
+        addresses=addresses(drawings),
+        recipe=recipe.split("\n") if recipe else [],
+        version=import_module("riskset").__version__,
+    )

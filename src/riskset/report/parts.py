@@ -1,30 +1,22 @@
-"""What the sections of a report are given, and what they are made of.
+"""What the sections of a report are made of. All text is plain: the template escapes it."""
 
-All text is plain: the template escapes it.
-"""
-
-import base64
-from collections.abc import Mapping, Sequence
+import functools
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 import polars as pl
 
-from riskset.base.text import printable, show
-from riskset.data import Lifetimes
-from riskset.plots.style import render
+from riskset.report import wording
+from riskset.report.images import Drawing, draw_for_screens
+from riskset.report.study import Study as Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-@dataclass(frozen=True)
-class Study:
-    lives: Lifetimes  # gives Polars tables
-    times: Sequence[float]  # ascending; the last is the horizon for restricted means
-    conf_level: float = 0.95
-    formula: str | None = None
-    seed: int = 0
+_LABEL_HEADINGS = ("Group", "Cause", "Cause removed", "Pattern", "Term")
+_FIGURE = re.compile(r"[<−–∞\d-]|not reached")
 
 
 @dataclass(frozen=True)
@@ -34,24 +26,52 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: list[str]
+    numeric: bool
+
+
+@dataclass(frozen=True)
 class Grid:
-    """A table, with the headings and cells a reader should see."""
+    """A table, with the headings a reader should see. A column's numbers share their decimals."""
 
     kind: ClassVar[str] = "grid"
     caption: str
     frame: pl.DataFrame
 
     @classmethod
-    def of(cls, caption: str, frame: pl.DataFrame, headings: Mapping[str, str]) -> "Grid":
-        return cls(caption, frame.select(list(headings)).rename(dict(headings)))
+    def of(
+        cls,
+        caption: str,
+        frame: pl.DataFrame,
+        headings: Mapping[str, str],
+        shares: Collection[str] = (),
+    ) -> "Grid":
+        """The columns in `headings`; those in `shares` as percentages."""
+        formats = dict.fromkeys(shares, wording.percent) | {"p_value": wording.p_value}
+        columns = {
+            heading: list(map(formats[name], frame[name])) if name in formats else frame[name]
+            for name, heading in headings.items()
+        }
+        return cls(caption, pl.DataFrame(columns))
 
     @property
-    def headings(self) -> list[tuple[str, bool]]:
-        return [(printable(column.name), column.dtype.is_numeric()) for column in self.frame]
+    def columns(self) -> list[Column]:
+        return [_column(values, place == 0) for place, values in enumerate(self.frame)]
 
-    @property
-    def rows(self) -> list[list[str]]:
-        return [[show(cell, 4) for cell in row] for row in self.frame.rows()]
+
+def _column(values: pl.Series, first: bool) -> Column:
+    is_label = values.name in _LABEL_HEADINGS
+    if values.dtype.is_numeric() and not is_label:
+        decimals = wording.decimals_for(values.to_list())
+        return Column(values.name, [wording.fixed(value, decimals) for value in values], True)
+    cells = [wording.UNKNOWN if value is None else str(value) for value in values]
+    if is_label and first:
+        # A label heads the run of rows that share it.
+        above = [None, *cells]
+        cells = [cell * (cell != last) for cell, last in zip(cells, above, strict=False)]
+    return Column(values.name, cells, not is_label and all(map(_FIGURE.match, cells)))
 
 
 @dataclass(frozen=True)
@@ -60,14 +80,19 @@ class Picture:
     caption: str
     figure: "Figure"
 
-    @property
-    def address(self) -> str:
-        return "data:image/svg+xml;base64," + base64.b64encode(render(self.figure, "svg")).decode()
+    @functools.cached_property
+    def drawings(self) -> list[Drawing]:
+        """For a wide screen, then for a phone. Drawing rearranges the figure."""
+        return draw_for_screens(self.figure)
+
+
+Block: TypeAlias = Text | Grid | Picture
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[Text | Grid | Picture]
+    blocks: Sequence[Block]
     findings: Sequence[str] = ()  # plain sentences for the top of the page
     methods: str = ""  # sentences for the methods paragraph
+    cautions: Sequence[str] = ()  # doubts that bear on the findings

@@ -1,0 +1,209 @@
+"""`html_report`: the whole analysis as one page."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskset.base.errors import (
+    InputError,
+    RisksetWarning,
+    check_level,
+    check_numbers,
+    warn,
+)
+from riskset.base.results import Result, Summary
+from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.files.writing import check_output, write_atomically
+from riskset.report.page import render_page
+from riskset.report.parts import Section, Text
+from riskset.report.recipe import python_recipe
+from riskset.report.sections import (
+    comparisons,
+    incidence,
+    net,
+    reading,
+    regression,
+    survival,
+    time_cause,
+)
+from riskset.report.study import Study, round_times
+
+_MOST_TIMES = 24
+_SECTIONS = {
+    "What was read": reading.section,
+    "Cumulative incidence": incidence.section,
+    "Overall survival": survival.section,
+    "Comparing the groups": comparisons.section,
+    "Net survival": net.section,
+    "Does the cause depend on the time?": time_cause.section,
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Report(Result):
+    """A finished report. It prints as its findings.
+
+    Attributes:
+        title: The heading of the page.
+        html: The page, which needs no other file and no network.
+        findings: The sentences at the top of the page.
+        notes: The doubts that the page records.
+    """
+
+    title: str
+    html: str
+    findings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def _summary(self) -> Summary:
+        return Summary(self.title, None, [*self.findings, *self.notes])
+
+
+def html_report(
+    lives: Lifetimes,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    times: ArrayLike | None = None,
+    formula: str | None = None,
+    title: str | None = None,
+    conf_level: float = 0.95,
+    seed: int = 0,
+) -> Report:
+    """Analyse the lifetimes and write the results as one self-contained page.
+
+    The page has the findings in words, incidence, survival, comparisons of the groups, net
+    survival, tests of whether the cause depends on the time, and a methods paragraph. A part
+    that does not apply is left out; one that is not valid for the data says so.
+
+    Args:
+        lives: From `lifetimes`.
+        path: The file to write. Without it, the page is only returned, as `.html`.
+        times: When to report the curves. By default, a few round times. Findings and restricted
+            means use the last of them that the groups are followed to.
+        formula: Covariates for Cox and Fine-Gray regression, such as "age + sex".
+        title: The heading of the page.
+        conf_level: The coverage of the limits. Tests are read at one minus this.
+        seed: The seed for permutation tests.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(rs.datasets.gehan(), time="time", event="event", unit="weeks")
+        >>> rs.report.html_report(lives, times=10).findings[0]
+        'Of 42 units, 30 failed from “relapse” and 12 were censored.'
+    """
+    check_lifetimes(lives)
+    if path is not None:
+        check_destination(path, lives.source.path)
+    study = plan(lives, times, formula, conf_level, seed)
+    options = {"times": study.times, "formula": formula, "title": title}
+    options |= {"conf_level": None if conf_level == 0.95 else study.conf_level}
+    given = {name: value for name, value in options.items() if value is not None}
+    recipe = python_recipe(lives, given | ({"seed": seed} if seed else {}))
+    return write_report(study, path, title, recipe)
+
+
+def check_destination(path: str | os.PathLike[str], source: str | None) -> None:
+    """Refuse a path before any work is done."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file name, such as 'report.html'; got {path!r:.60}.")
+    check_output(path, source)
+    name, target = os.fspath(path), Path(path)
+    if target.is_dir():
+        raise InputError(f"{name!r} is a folder. Name a file, such as report.html.")
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {name!r}: there is no folder {str(target.parent)!r}.")
+    if target.suffix.lower() not in ("", ".html", ".htm"):
+        raise InputError(
+            f"The report is a web page, so it cannot be saved as {target.name!r}. End the name "
+            "in .html; for a PDF, print the page from a browser."
+        )
+
+
+def plan(
+    lives: Lifetimes, times: ArrayLike | None, formula: str | None, conf_level: float, seed: int
+) -> Study:
+    """Check the options, so that a fault in one is never taken for a section's refusal."""
+    level = check_level(conf_level)
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}.")
+    chosen = round_times(lives) if times is None else np.unique(check_numbers("times", times))
+    if len(chosen) > _MOST_TIMES:
+        raise InputError(
+            f"A report shows up to {_MOST_TIMES} times, not {len(chosen):,}. Choose fewer."
+        )
+    polars = lives if lives.backend == "polars" else replace(lives, backend="polars")
+    return Study(polars, [float(time) for time in chosen], level, formula, int(seed))
+
+
+def write_report(
+    study: Study, path: str | os.PathLike[str] | None, title: str | None, recipe: str
+) -> Report:
+    sections = _sections(study)
+    title = _title(study) if title is None else str(title)
+    html = render_page(title, sections, recipe)
+    if path is not None:
+        write_atomically(path, html.encode())
+    notes = [caution for section in sections for caution in section.cautions]
+    for note in notes:
+        if note not in study.lives.notes:
+            warn(note)
+    findings = [finding for section in sections for finding in section.findings]
+    return Report(title, html, tuple(findings), tuple(notes))
+
+
+def _title(study: Study) -> str:
+    kind = "Competing risks" if len(study.causes) > 1 else "Survival"
+    source = study.lives.source.path
+    return f"{kind} report" if source in (None, "-") else f"{kind} in {Path(str(source)).name}"
+
+
+def _sections(study: Study) -> list[Section]:
+    # Regression goes first so that a fault in the formula, which is an error, comes at once.
+    fitted = _with_cautions(_regression, study)
+    made = [_unless_refused(title, make, study) for title, make in _SECTIONS.items()]
+    sections, said = [], set[str]()
+    for section in filter(None, [*made, fitted]):
+        fresh = [caution for caution in dict.fromkeys(section.cautions) if caution not in said]
+        sections.append(replace(section, cautions=fresh))
+        said.update(fresh)
+    return sections
+
+
+def _regression(study: Study) -> Section | None:
+    if study.formula is None:
+        return None
+    try:
+        study.lives.need_rows("Regression")
+    except InputError as refusal:
+        return _refused("Regression", refusal)
+    return regression.section(study)
+
+
+def _unless_refused(
+    title: str, make: Callable[[Study], Section | None], study: Study
+) -> Section | None:
+    try:
+        return _with_cautions(make, study)
+    except InputError as refusal:
+        return _refused(title, refusal)
+
+
+def _refused(title: str, refusal: InputError) -> Section:
+    return Section(title, [Text(f"This part is left out. {refusal}")])
+
+
+def _with_cautions(make: Callable[[Study], Section | None], study: Study) -> Section | None:
+    """The section, with the warnings raised while it was made."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RisksetWarning)
+        section = make(study)
+    doubts: Sequence[str] = [str(w.message) for w in caught if w.category is RisksetWarning]
+    for other in caught:
+        if other.category is not RisksetWarning:
+            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    return section and replace(section, cautions=[*section.cautions, *doubts])

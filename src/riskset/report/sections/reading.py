@@ -1,0 +1,117 @@
+"""What was read: the rows, the columns, what counted as a loss, and anything left out."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.errors import InputError
+from riskset.base.text import counted
+from riskset.report.parts import Block, Grid, Section, Study, Text
+from riskset.report.wording import amount, named, percent, series
+
+_MOST_NAMED = 4
+_ROLES = {
+    "by": "Groups are defined by {}.",
+    "origin": "Time is counted from {}.",
+    "entry": "Units came under observation late, at the times in {}.",
+    "count": "Each row stands for the number of units in {}.",
+    "weight": "Rows carry the sampling weights in {}, so numbers of units are weighted totals.",
+}
+
+
+def section(study: Study) -> Section:
+    lives = study.lives
+    blocks: list[Block] = [Text(" ".join([_size(study), *_columns(study)])), _outcomes(study)]
+    if len(lives.groups) > 1:
+        blocks.append(_groups(study))
+    methods = "Censoring was taken to be independent of failure"
+    methods += ", and so was the time of entry." if lives.uses("entry") else "."
+    return Section("What was read", blocks, [_finding(study)], methods, lives.notes)
+
+
+def _size(study: Study) -> str:
+    lives = study.lives
+    path = lives.source.path
+    source = "" if path in (None, "-") else f" of {Path(str(path)).name}"
+    try:
+        rows = lives.need_rows("Counting rows")
+    except InputError:
+        return f"The data{source} hold {counted(study.totals.sum(), 'unit')}."
+    complete = " No row was left out." * (rows.position is None)
+    return f"The analysis uses {counted(len(rows), 'row')}{source}.{complete}"
+
+
+def _columns(study: Study) -> list[str]:
+    lives, table = study.lives, study.lives.risk_table
+    exits = table.time[table.losses + table.failures > 0]
+    span = study.duration(f"{amount(exits.min())} to {amount(exits.max())}")
+    event, losses = lives.columns["event"], lives.outcomes.loss_labels
+    sentences = [f"Times are in column {_quoted(lives.columns['time'])}, and run from {span}."]
+    if isinstance(event, list):
+        sentences.append(f"Causes are marked in {_quoted(event)}; a row with none is censored.")
+    elif losses:
+        sentences.append(
+            f"Outcomes are in column {_quoted(event)}, where {_quoted(list(losses))} "
+            f"{'count' if len(losses) > 1 else 'counts'} as censored: lost to view before failing."
+        )
+    else:
+        sentences.append(f"Outcomes are in column {_quoted(event)}; none counts as censored.")
+    given = {role: text for role, text in _ROLES.items() if role in lives.columns}
+    return sentences + [text.format(_quoted(lives.columns[role])) for role, text in given.items()]
+
+
+def _quoted(names: Any) -> str:
+    listed = names if isinstance(names, list) else [names]
+    return series(["a blank" if name in ("", None) else f"“{name}”" for name in listed])
+
+
+def _outcomes(study: Study) -> Grid:
+    totals, most = study.totals.sum(axis=1), 20
+    names = [f"Failed: {label}" for label in study.lives.outcomes.pattern_labels]
+    shown = np.sort(np.argsort(-totals[1:], kind="stable")[:most])
+    rows = [(names[code], totals[code + 1]) for code in shown]
+    if len(names) > most:
+        rest = np.delete(totals[1:], shown).sum()
+        rows.append((f"Failed: {counted(len(names) - most, 'other way')}", rest))
+    rows += [("Censored", totals[0]), ("All", totals.sum())]
+    frame = pl.DataFrame(rows, schema=["Outcome", "Units"], orient="row")
+    shares = pl.Series("Share", [percent(units / totals.sum()) for _, units in rows])
+    return Grid("How observation ended", frame.with_columns(shares))
+
+
+def _groups(study: Study) -> Grid:
+    codes, causes = study.largest_codes(), study.lives.causes
+    totals = study.totals[:, codes]
+    columns = {"Group": study.largest_groups(), "Units": totals.sum(axis=0)}
+    if 1 < len(causes) <= _MOST_NAMED and not study.lives.outcomes.simultaneous:
+        columns |= {f"Failed: {c}": study.failures[i, codes] for i, c in enumerate(causes)}
+    else:
+        columns["Failed"] = totals[1:].sum(axis=0)
+    caption, every = "The groups", len(study.lives.groups)
+    if len(codes) < every:
+        caption = f"The {len(codes)} largest of {every:,} groups, which later tables also show"
+    return Grid(caption, pl.DataFrame(columns | {"Censored": totals[0]}))
+
+
+def _finding(study: Study) -> str:
+    lives, totals = study.lives, study.totals.sum(axis=1)
+    whole = counted(totals.sum(), "weighted unit" if lives.uses("weight") else "unit")
+    if len(lives.groups) > 1 and "by" in lives.columns:
+        whole += f" in {len(lives.groups):,} groups by {_quoted(lives.columns['by'])}"
+    if not study.causes:
+        return f"Of {whole}, none failed, so the data set no figure on the risk of failure."
+    if len(study.causes) > _MOST_NAMED or lives.outcomes.simultaneous:
+        together = ", some of them at once" * lives.outcomes.simultaneous
+        failed = [f"{amount(totals[1:].sum())} failed (from {len(study.causes)} causes{together})"]
+    else:
+        counts = dict(zip(lives.causes, study.failures.sum(axis=1), strict=True))
+        failed = [
+            f"{amount(counts[cause])}{' failed' * (place == 0)} from {named(cause, 'cause')}"
+            for place, cause in enumerate(study.causes)
+        ]
+        if len(lives.causes) == 1 and not isinstance(lives.causes[0], str):
+            failed = [f"{amount(totals[1])} failed"]
+    lost = f"{amount(totals[0]) if totals[0] else 'none'} {'was' if totals[0] <= 1 else 'were'}"
+    return f"Of {whole}, {series([*failed, f'{lost} censored'])}."

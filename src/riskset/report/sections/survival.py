@@ -1,0 +1,98 @@
+"""Survival from all causes together, its medians and means, and the length of follow-up."""
+
+import functools
+
+import polars as pl
+
+from riskset.curves import Curves, kaplan_meier, median_follow_up
+from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
+from riskset.report.readings import (
+    by_group,
+    curve_caption,
+    group_column,
+    in_words,
+    shown,
+    times_grid,
+    with_limits,
+)
+from riskset.report.wording import amount, amount_with_limits
+
+_NOT_REACHED = "not reached"
+_median = functools.partial(amount_with_limits, absent=_NOT_REACHED)
+
+
+def section(study: Study) -> Section:
+    curves = kaplan_meier(study.lives, conf_level=study.conf_level)
+    medians, groups = shown(study, curves.quantile(0.5)), study.drawn_groups
+    blocks: list[Block] = [
+        Text(_introduction(study)),
+        Picture(
+            curve_caption(study, "Overall survival", len(groups) if study.causes else 99),
+            curves.plot(group=groups, marks=study.marks),
+        ),
+        times_grid(study, "Overall survival", {"Survival": curves}),
+        _summary(study, curves, medians),
+    ]
+    findings = _findings(study, curves, medians) if study.causes else []
+    return Section("Overall survival", blocks, findings, _methods(study))
+
+
+def _introduction(study: Study) -> str:
+    text = (
+        "Overall survival is the probability of not yet having failed from any cause. The median "
+        "is the time by which half have failed. The restricted mean is the average time lived up "
+        "to a limit. Median follow-up is how long a typical unit would have been watched had it "
+        "not failed."
+    )
+    if study.lives.uses("entry"):
+        text += (
+            " With delayed entry, every figure assumes survival to a group's first entry, and "
+            "times, including follow-up, are counted from time 0 and not from entry."
+        )
+    if not study.causes:
+        text += (
+            " With no failures the estimate stays at 100%, which does not prove there is no risk."
+        )
+    return text
+
+
+def _summary(study: Study, curves: Curves, medians: pl.DataFrame) -> Grid:
+    means = shown(study, curves.restricted_mean(study.horizon))
+    columns = {
+        **group_column(study, medians),
+        "Median survival": with_limits(medians, _median),
+        f"Mean up to {study.when(study.horizon)}": with_limits(means, amount_with_limits),
+    }
+    if study.totals[0].any():
+        followed = shown(study, median_follow_up(study.lives, conf_level=study.conf_level))
+        columns["Median follow-up"] = with_limits(followed, _median)
+    unit = f" in {study.unit}" if study.unit else ""
+    return Grid(f"Length of life{unit}, with {study.level} limits", pl.DataFrame(columns))
+
+
+def _findings(study: Study, curves: Curves, medians: pl.DataFrame) -> list[str]:
+    findings = []
+    if words := in_words(study, curves.at(study.horizon)):
+        findings.append(f"Overall survival at {study.when(study.horizon)} is {words}.")
+    if len(study.lives.groups) > 3:
+        return findings
+    if medians["estimate"].is_null().all():
+        return [*findings, "Median survival is not reached."]
+    texts = [_NOT_REACHED if m is None else study.duration(amount(m)) for m in medians["estimate"]]
+    return [*findings, f"Median survival is {by_group(study, medians['group'].to_list(), texts)}."]
+
+
+def _methods(study: Study) -> str:
+    variance = "Variances of curves were Greenwood's, or its delta-method form for incidence"
+    if study.lives.uses("weight"):
+        variance = "Estimates were weighted, with robust (infinitesimal jackknife) variances"
+    elif len(study.causes) < 2:
+        variance = "Variances were Greenwood's"
+    follow_up = (
+        " Follow-up was measured by the reverse Kaplan-Meier method (Schemper and Smith, 1996)."
+    )
+    return (
+        f"Overall survival was estimated by the method of Kaplan and Meier (1958). {variance}. "
+        f"Pointwise {study.level} limits were set on the log-log scale, and inverted for medians "
+        "(Brookmeyer and Crowley, 1982); limits for restricted means were normal."
+    ) + follow_up * bool(study.totals[0].any())

@@ -1,0 +1,90 @@
+"""Numbers and labels as a reader of the report should see them. Null is a dash."""
+
+import math
+from collections.abc import Sequence
+
+from riskset.base.text import show_p
+
+UNKNOWN = "–"
+
+
+def fixed(value: float | None, decimals: int) -> str:
+    """With separators of thousands and a true minus sign."""
+    if value is None or math.isnan(value):
+        return UNKNOWN
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    extreme = abs(value) >= 1e15 or (decimals > 8 and value)
+    text = f"{value:.3g}" if extreme else f"{value:z,.{min(decimals, 8)}f}"
+    return text.replace("-", "−")
+
+
+def decimals_for(values: Sequence[float | None], digits: int = 3) -> int:
+    """Decimal places that give the largest value its digits; none if all are whole."""
+    sizes = [abs(value) for value in values if value is not None and math.isfinite(value)]
+    return 0 if _all_whole(sizes) else _places(max(sizes), digits)
+
+
+def _all_whole(values: Sequence[float | None]) -> bool:
+    return all(value is None or float(value).is_integer() for value in values)
+
+
+def _places(value: float | None, digits: int) -> int:
+    if not value or not math.isfinite(value):
+        return 0
+    return max(0, digits - 1 - math.floor(math.log10(abs(value))))
+
+
+def amount(value: float | None) -> str:
+    return fixed(value, decimals_for([value]))
+
+
+def exact(value: float) -> str:
+    """A time that the user chose, in full."""
+    return f"{value:,.12g}"
+
+
+def percent(share: float | None, sign: str = "%") -> str:
+    """To one decimal place, with more where that would hide a share near none or all."""
+    if share is None or math.isnan(share):
+        return UNKNOWN
+    room = 100 * min(abs(share), abs(1 - share))
+    decimals = max(1, _places(room, 2)) if room > 1e-7 else 1
+    return fixed(100 * share, decimals) + sign
+
+
+def p_value(p: float | None) -> str:
+    return UNKNOWN if p is None else show_p(p).removeprefix("p ").removeprefix("= ")
+
+
+def percent_with_limits(
+    estimate: float | None, lower: float | None, upper: float | None, sign: str = "%"
+) -> str:
+    """'33.9% (26.0 to 41.9)'. An estimate with no spread has no limits to show."""
+    if estimate is None or lower is None or upper is None or lower == upper:
+        return percent(estimate, sign)
+    return f"{percent(estimate, sign)} ({percent(lower, '')} to {percent(upper, '')})"
+
+
+def amount_with_limits(
+    estimate: float | None, lower: float | None, upper: float | None, absent: str = UNKNOWN
+) -> str:
+    """'966 (625 to 1,307)', with digits enough to tell the limits apart."""
+    values = (estimate, lower, upper)
+    decimals = _places(estimate or upper or lower, 3)
+    if lower is not None and upper is not None:
+        decimals = max(decimals, _places(upper - lower, 2))
+    decimals *= not _all_whole(values)
+    middle, low, high = (absent if v is None else fixed(v, decimals) for v in values)
+    return middle if lower == upper else f"{middle} ({low} to {high})"
+
+
+def named(label: object, noun: str) -> str:
+    """A label in a sentence: “relapse”, but cause 2."""
+    return f"“{label}”" if isinstance(label, str) else f"{noun} {label}"
+
+
+def series(items: Sequence[str], most: int = 12) -> str:
+    """'a, b and c'."""
+    shown = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else list(items)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
