@@ -100,7 +100,7 @@ def html_report(
     if path is not None:
         check_destination(path, lives.source.path)
     study = plan(lives, times, formula, conf_level, seed)
-    options = {"times": study.times, "formula": formula, "title": title}
+    options: dict[str, object] = {"times": study.times, "formula": formula, "title": title}
     options |= {"conf_level": None if conf_level == 0.95 else study.conf_level}
     given = {name: value for name, value in options.items() if value is not None}
     recipe = python_recipe(lives, given | ({"seed": seed} if seed else {}))

@@ -1,6 +1,7 @@
 """What the sections of a report are made of. All text is plain: the template escapes it."""
 
 import functools
+import itertools
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,13 +24,6 @@ _FIGURE = re.compile(r"[<−–∞\d-]|not reached")
 class Text:
     kind: ClassVar[str] = "text"
     text: str
-
-
-@dataclass(frozen=True)
-class Column:
-    heading: str
-    cells: list[str]
-    numeric: bool
 
 
 @dataclass(frozen=True)
@@ -57,21 +51,28 @@ class Grid:
         return cls(caption, pl.DataFrame(columns))
 
     @property
-    def columns(self) -> list[Column]:
-        return [_column(values, place == 0) for place, values in enumerate(self.frame)]
+    def numeric(self) -> list[bool]:
+        """Which columns hold figures, to be set flush right."""
+        return [
+            column.name not in _LABEL_HEADINGS and all(map(_FIGURE.match, _cells(column)))
+            for column in self.frame
+        ]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        columns = list(map(_cells, self.frame))
+        if self.frame.columns[0] in _LABEL_HEADINGS:
+            # A label heads the run of rows that share it.
+            pairs = itertools.pairwise([None, *columns[0]])
+            columns[0] = ["" if cell == above else str(cell) for above, cell in pairs]
+        return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _column(values: pl.Series, first: bool) -> Column:
-    is_label = values.name in _LABEL_HEADINGS
-    if values.dtype.is_numeric() and not is_label:
-        decimals = wording.decimals_for(values.to_list())
-        return Column(values.name, [wording.fixed(value, decimals) for value in values], True)
-    cells = [wording.UNKNOWN if value is None else str(value) for value in values]
-    if is_label and first:
-        # A label heads the run of rows that share it.
-        above = [None, *cells]
-        cells = [cell * (cell != last) for cell, last in zip(cells, above, strict=False)]
-    return Column(values.name, cells, not is_label and all(map(_FIGURE.match, cells)))
+def _cells(column: pl.Series) -> list[str]:
+    if column.dtype.is_numeric() and column.name not in _LABEL_HEADINGS:
+        decimals = wording.decimals_for(column.to_list())
+        return [wording.fixed(value, decimals) for value in column]
+    return [wording.UNKNOWN if value is None else str(value) for value in column]
 
 
 @dataclass(frozen=True)
