@@ -107,8 +107,6 @@ def replacement_lifetimes(
                 "no failure a row with a blank time."
             )
         frame = _add_unfailed(frame, positions, int(place.max()) + 1, closing[0], running)
-    for doubt in table.notes:
-        warn(doubt)
     built = Table(frame.to_dict(), table.backend)
     # Only the user's own words for causes leave any doubt about what a loss is.
     censored = AUTO if event is not None and running == "running" else running

@@ -19,6 +19,10 @@ class InputError(ValueError):
     """Input that cannot be analysed. The message names the cause and the remedy."""
 
 
+class RowsNeededError(InputError):
+    """A method needs individual rows, and only their totals were kept."""
+
+
 class RisksetWarning(UserWarning):
     """A doubt about the input or a result."""
 

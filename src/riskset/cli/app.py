@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from riskset import __version__
-from riskset.base.errors import InputError, RisksetWarning
+from riskset.base.errors import InputError, RisksetWarning, RowsNeededError
 from riskset.cli import commands
 from riskset.cli.file_options import FileOptions
 from riskset.cli.messages import note, reporting, say
@@ -62,7 +62,7 @@ def _as_command(command: Callable[..., None]) -> Callable[..., None]:
             warnings.simplefilter("always", RisksetWarning)
             warnings.showwarning = lambda message, *_: note(str(message))
             try:
-                _call(command, given)
+                _call_with_rows_if_needed(command, given)
             except InputError as error:
                 say("error", str(error))
                 raise typer.Exit(2) from None
@@ -76,6 +76,16 @@ def _as_command(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
     run.__annotations__ = {option.name: option.annotation for option in options}
     return run
+
+
+def _call_with_rows_if_needed(command: Callable[..., None], given: dict[str, Any]) -> None:
+    try:
+        _call(command, given)
+    except RowsNeededError:
+        if given["lazy"] is not None:
+            raise
+        note("This method needs individual rows, so the file is being read into memory.")
+        _call(command, given | {"lazy": False})
 
 
 def _options(function: Callable[..., Any]) -> list[inspect.Parameter]:

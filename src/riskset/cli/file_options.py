@@ -1,11 +1,15 @@
 """The input file, and options for how to read it."""
 
+import os
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from riskset.files import Table, read_table
+
+LAZY_BYTES = 64_000_000
 
 
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -35,7 +39,14 @@ class FileOptions:
     merge_labels: Annotated[bool, option("Merge labels that differ in case or spacing.")] = True
     value_labels: Annotated[bool, option("Use SAS, Stata and SPSS value labels.")] = True
     catalog: Annotated[str | None, option("A SAS catalog of value labels.", "FILE")] = None
+    lazy: Annotated[
+        bool | None, option("Keep only totals, not rows. By default, for folders and from 64 MB.")
+    ] = None
 
     def read(self) -> Table:
         options = asdict(self)
+        if self.lazy is None:
+            path = Path(self.file)
+            large = os.path.isfile(path) and path.stat().st_size >= LAZY_BYTES
+            options["lazy"] = large or os.path.isdir(path)
         return read_table(options.pop("file"), **options)

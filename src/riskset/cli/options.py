@@ -10,11 +10,13 @@ from riskset.data import Lifetimes, lifetimes
 from riskset.data.labels import label_key
 from riskset.data.outcomes import AUTO
 from riskset.files import Table
+from riskset.files.tallies import tally
 
 Cause = Annotated[list[str] | None, option("A cause; repeat to pool several.", "LABEL")]
 At = Annotated[str | None, option("Times to report, such as 1,2,5.", "TIMES")]
 ConfLevel = Annotated[float, option("The coverage of confidence limits.", "LEVEL")]
 ConfType = Annotated[str, option("log-log, log, plain, logit or arcsine.", "SCALE")]
+Start = Annotated[float | None, option("Condition on survival past this time.", "TIME")]
 Seed = Annotated[int, option("The seed for resampling.", "N")]
 Strata = Annotated[list[str] | None, option("A column of strata; may be repeated.", "COL")]
 
@@ -39,14 +41,15 @@ class LivesOptions:
     cause_sep: Annotated[str | None, option("What joins simultaneous causes.", "TEXT")] = None
     missing: Annotated[str, option("What to do with missing values.", "error|drop")] = "error"
     tie_tolerance: Annotated[float, option("Times this close, relatively, tie.", "X")] = 1e-9
+    time_resolution: Annotated[float | None, option("Round exits up to this step.", "X")] = None
 
     def load(self) -> Lifetimes:
         table = self.source.read()
         event = split_columns(self.event, table)
         by = split_columns(self.by, table) if self.by else None
-        table.fetch(
-            [self.time, self.entry, self.count, self.weight, self.origin, *event, *(by or [])]
-        )
+        if table.engine is None:
+            numbers = [self.time, self.entry, self.count, self.weight, self.origin]
+            table.fetch([*numbers, *event, *(by or [])])
         return lifetimes(
             table,
             time=self.time,
@@ -61,12 +64,15 @@ class LivesOptions:
             cause_sep=self.cause_sep,
             missing=self.missing,
             tie_tolerance=self.tie_tolerance,
+            time_resolution=self.time_resolution,
         )
 
 
 def _losses(texts: list[str], table: Table, event: str) -> list[str] | None:
     """The labels that --censored names. "none" means no losses, unless it is a label itself."""
     parts = [part for text in texts for part in text.split(",")]
+    if table.engine is not None:
+        table = tally(table, [table.resolve(event)])
     labels = table.labels(event, keep=[*texts, *parts]).drop_nulls().unique()
     keys = set(map(label_key, labels))
     named = split_names(texts, [text for text in texts if label_key(text) in keys])

@@ -97,8 +97,6 @@ def intervals(
         )
     numbered = isinstance(deaths, Mapping) and all(isinstance(label, int) for label in deaths)
     labels = Labels.of(*(deaths if numbered else causes or ["deaths"]))
-    for doubt in table.notes:
-        warn(doubt)
     return Intervals(
         counts=counts,
         outcomes=Outcomes(labels, tuple((code,) for code in range(len(labels)))),

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from riskset.base.arrays import Ints
+from riskset.base.arrays import Bools, Ints
 from riskset.base.errors import InputError, listing, nearest
+from riskset.base.kernels import kernel
 from riskset.files.labels import label_key as label_key
 
 _COUNTING_RANGE = 1 << 16
@@ -82,13 +83,13 @@ def encode(column: pl.Series) -> tuple[Ints, Labels]:
         numbers = physical.to_numpy()
         low, high = int(numbers.min()), int(numbers.max())
         if high - low < _COUNTING_RANGE and high < 2**63:
-            offsets = numbers.astype(np.int64, copy=False) - low
-            present = np.bincount(offsets) > 0
+            offsets, present = np.empty(len(numbers), np.int32), np.zeros(high - low + 1, bool)
+            _mark_offsets(numbers.astype(np.int64, copy=False), low, offsets, present)
             distinct = pl.Series(np.flatnonzero(present) + low).cast(physical.dtype)
             if isinstance(column.dtype, pl.Enum):
                 distinct = column.dtype.categories.gather(distinct)
             codes = offsets if present.all() else (np.cumsum(present) - 1)[offsets]
-            return codes.astype(np.int32), Labels(distinct.cast(column.dtype))
+            return codes.astype(np.int32, copy=False), Labels(distinct.cast(column.dtype))
     codes = column.rank("dense").to_numpy().astype(np.int32) - 1
     return codes, Labels(column.unique().sort())
 
@@ -108,3 +109,10 @@ def encode_together(columns: Sequence[pl.Series]) -> tuple[Ints, Labels]:
         for column, (own_codes, own_labels) in zip(columns, encoded, strict=True)
     ]
     return codes, Labels(pl.Series([", ".join(part) for part in zip(*parts, strict=True)]))
+
+
+@kernel
+def _mark_offsets(numbers: Ints, low: int, offsets: Ints, present: Bools) -> None:
+    for row in range(len(numbers)):
+        offsets[row] = numbers[row] - low
+        present[np.uint64(numbers[row] - low)] = True

@@ -68,7 +68,8 @@ def gather_columns(data: Any, given: Mapping[str, Any]) -> tuple[Table, dict[str
     if table is None:
         table = as_table(arrays)
     else:
-        table = replace(table, columns={**table.columns, **arrays}, notes=list(table.notes))
+        table = table.with_columns(arrays)
+        table.fetch(names.values())
     lengths = {name: len(table.columns[name]) for name in names.values()}
     if len(set(lengths.values())) > 1:
         each = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())

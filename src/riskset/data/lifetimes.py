@@ -1,7 +1,7 @@
 """`Lifetimes`: validated times and causes, and their cached risk table."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from riskset.base.arrays import Ints, group_sum
-from riskset.base.errors import InputError, listing
+from riskset.base.errors import InputError, RowsNeededError, listing
 from riskset.base.frames import Backend, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import counted
@@ -40,6 +40,8 @@ class Lifetimes(Result):
     unit: str | None = None
     tie_tolerance: float = 1e-9
     notes: tuple[str, ...] = ()
+    # Set if an engine did the counting, so that `rows` are totals. Counts again within strata.
+    recount: Callable[[list[Any]], tuple[Rows, Ints]] | None = None
 
     @property
     def causes(self) -> tuple[Any, ...]:
@@ -77,6 +79,8 @@ class Lifetimes(Result):
 
     def uses(self, option: str) -> bool:
         """Whether "entry", "count" or "weight" was given."""
+        if self.recount is not None:
+            return option in self.columns
         return getattr(self.rows, option) is not None
 
     def refuse(self, method: str, *options: str) -> None:
@@ -90,6 +94,11 @@ class Lifetimes(Result):
 
     def need_rows(self, method: str) -> Rows:
         """The individual rows, for a method that cannot work from the risk table."""
+        if self.recount is not None:
+            raise RowsNeededError(
+                f"{method} needs individual rows, but lazy input keeps only the risk table. "
+                "Collect the frame first or, for a file, use read_table(lazy=False)."
+            )
         return self.rows
 
     def column(self, given: Any, role: str, reading: str = "values") -> pl.Series:
@@ -129,10 +138,13 @@ class Lifetimes(Result):
         size = len(self.group_labels)
         if strata is None:
             return self.risk_table, np.zeros(size, dtype=np.int64), np.arange(size)
-        stratum, _ = self.classify(strata, "strata")
-        group = 0 if self.rows.group is None else self.rows.group
+        if self.recount is None:
+            rows, stratum = self.rows, self.classify(strata, "strata")[0]
+        else:
+            rows, stratum = self.recount(as_list(strata))
+        group = 0 if rows.group is None else rows.group
         cell, cells = encode_together([pl.Series(stratum.astype(np.int64) * size + group)])
-        rows = replace(self.rows, group=cell)
+        rows = replace(rows, group=cell)
         table = tabulate(rows, len(self.outcomes), len(cells), self.tie_tolerance)
         return table, *np.divmod(cells.values.to_numpy(), size)
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import narwhals as nw
-import polars as pl
 
 from riskset.base.errors import InputError, listing
 from riskset.files.delimited import read_delimited
@@ -33,6 +32,7 @@ def read_table(
     merge_labels: bool = True,
     value_labels: bool = True,
     catalog: str | os.PathLike[str] | None = None,
+    lazy: bool = False,
 ) -> Table:
     """Open a file as people save it, for `lifetimes` and any other function that takes `data`.
 
@@ -55,6 +55,7 @@ def read_table(
         merge_labels: Whether labels that differ only in case, spacing or Unicode form are one.
         value_labels: Whether codes in SAS, Stata and SPSS files take their labels.
         catalog: The .sas7bcat file of a SAS file's value labels, if it does not lie beside it.
+        lazy: Have `lifetimes` count the rows as they stream past and keep only the totals.
 
     Examples:
         >>> import pathlib, tempfile
@@ -87,7 +88,8 @@ def read_table(
     )
     name = os.path.expanduser(path)
     source = _open(name, reading)
-    table = Table(source.columns, path=name, file=source, reading=reading)
+    engine = nw.from_native(source.columns.rows()) if lazy else None
+    table = Table(source.columns, path=name, file=source, reading=reading, engine=engine)
     for message in source.notes:
         table.note(message)
     return table
@@ -114,8 +116,8 @@ def _open(path: str, reading: Reading) -> Source:
             return read_statistical(path, content, kind, reading)
 
 
-def as_table(data: Any) -> Table:
-    """A path, a frame or a dict of columns as a `Table`."""
+def as_table(data: Any, lazy: bool = False) -> Table:
+    """A path, a frame or a dict of columns as a `Table`. `lazy` admits a lazy frame, unread."""
     if isinstance(data, Table):
         return data
     if isinstance(data, str | os.PathLike):
@@ -128,9 +130,11 @@ def as_table(data: Any) -> Table:
             twice = data.columns[data.columns.duplicated()]
             raise InputError(f"More than one column is called {listing(twice)}. Rename them.")
         return Table(dict(data.items()), "pandas")
-    if isinstance(data, pl.LazyFrame):
-        data = data.collect()
-    frame = nw.from_native(data, eager_only=True, pass_through=True)
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        if not lazy:
+            raise InputError("This method needs the rows of a lazy frame. Collect it first.")
+        return Table(dict.fromkeys(frame.collect_schema(), ()), engine=frame)
     if not isinstance(frame, nw.DataFrame):
         raise InputError(
             f"data is a {type(data).__name__}. Give a pandas, Polars or Arrow frame, a dict of "

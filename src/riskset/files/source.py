@@ -41,13 +41,19 @@ class Columns(Mapping[str, pl.Series]):
             frame = self.collect(self.scan.select(pl.nth(places)))
             self._read |= (frame if self._rows is None else frame[self._rows]).to_dict()
 
+    def rows(self) -> pl.LazyFrame:
+        """The scan, less any lines that are not data."""
+        if self._rows is None:
+            return self.scan
+        return self.scan.filter(pl.int_range(pl.len()).is_in(pl.Series(self._rows).implode()))
+
     def sample(self) -> pl.DataFrame:
         """The first rows of every column."""
         return self.collect(self.scan.head(SAMPLE_ROWS))
 
-    def collect(self, query: pl.LazyFrame) -> pl.DataFrame:
+    def collect(self, query: pl.LazyFrame, streaming: bool = False) -> pl.DataFrame:
         try:
-            return query.collect()
+            return query.collect(engine="streaming" if streaming else "auto")
         except (OSError, pl.exceptions.PolarsError) as problem:
             raise unreadable(self.path, problem) from None
 

@@ -38,6 +38,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     file: Source | None = None
     reading: Reading = field(default_factory=Reading)
+    # A Narwhals lazy frame, if the rows are to be counted where they are rather than read.
+    engine: Any = None
 
     def __repr__(self) -> str:
         origin = f" from {self.path!r}" if self.path else ""
@@ -154,6 +156,10 @@ class Table:
         if self.file is None or not self._in_file(name):
             return {}
         return self.file.value_labels.get(self.resolve(name), {})
+
+    def size(self, rows: Ints) -> int:
+        """How many of the user's rows these are."""
+        return len(rows)
 
     def locate(self, rows: Ints) -> str:
         """Where rows are, in the user's terms."""

@@ -25,10 +25,10 @@ class _DiskColumns(Columns):
         states = [os.stat(file) for file in self._files if os.path.exists(file)]
         return [(state.st_size, state.st_mtime_ns) for state in states]
 
-    def collect(self, query: pl.LazyFrame) -> pl.DataFrame:
+    def collect(self, query: pl.LazyFrame, streaming: bool = False) -> pl.DataFrame:
         if self._look() != self._state:
             raise InputError(f"{self.path!r} has changed since it was opened. Read it again.")
-        return super().collect(query)
+        return super().collect(query, streaming)
 
 
 def read_columnar(path: str, content: bytes | None, kind: str, reading: Reading) -> Source:

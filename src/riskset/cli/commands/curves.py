@@ -4,11 +4,9 @@ from typing import Annotated, Literal
 
 from riskset.base.errors import InputError
 from riskset.cli.curve_options import CurveOptions
-from riskset.cli.options import Cause, LivesOptions, option, parse_cause
+from riskset.cli.options import Cause, LivesOptions, Start, option, parse_cause
 from riskset.cli.output import Format, Plot, emit, save_plot
 from riskset.curves import censoring_curve, cumulative_incidence, kaplan_meier, nelson_aalen
-
-Start = Annotated[float | None, option("Condition on survival past this time.", "TIME")]
 
 
 def survival(

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from riskset import net as methods
 from riskset.base.errors import InputError, listing
 from riskset.base.frames import Frame
-from riskset.cli.commands.curves import Start
 from riskset.cli.curve_options import CurveOptions
 from riskset.cli.options import (
     Cause,
     LivesOptions,
+    Start,
     at_most_one,
     option,
     parse_cause,

@@ -1,0 +1,167 @@
+"""Real engines give the answers that the same rows give in memory."""
+
+import datetime
+import os
+import warnings
+
+import duckdb
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import riskset as rs
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    from pyspark.sql import SparkSession
+
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.session.timeZone": "UTC",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    yield session
+    session.stop()
+
+
+SPARK_MARKS = [
+    pytest.mark.spark,
+    pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning"),
+    pytest.mark.filterwarnings("ignore::ResourceWarning"),
+]
+
+
+@pytest.fixture(params=["polars", "duckdb", pytest.param("spark", marks=SPARK_MARKS)])
+def lazily(request):
+    if request.param == "polars":
+        return pl.DataFrame.lazy
+    if request.param == "duckdb":
+        return lambda frame: duckdb.from_arrow(frame.to_arrow())
+    session = request.getfixturevalue("spark")
+    return lambda frame: session.createDataFrame(frame.to_arrow())
+
+
+def sample(n=3_000):
+    rng = np.random.default_rng(9)
+    days = rng.integers(1, 40, n)
+    born = np.datetime64("1999-12-01") + rng.integers(0, 500, n)
+    event = rng.choice(["alive", "relapse", "death"], n)
+    return pl.DataFrame(
+        {
+            "days": days,
+            "exact": days - rng.random(n) / 2,
+            "entry": (days * rng.random(n) * (rng.random(n) < 0.5)).astype(int),
+            "event": event,
+            "both": np.where(rng.random(n) < 0.1, "death+relapse", event),
+            "a": rng.integers(0, 2, n),
+            "b": rng.random(n) < 0.3,
+            "arm": rng.choice(["x", "y", "z"], n),
+            "site": rng.integers(0, 3, n),
+            "n": rng.integers(0, 4, n),
+            "w": rng.uniform(0.2, 3, n),
+            "born": born,
+            "born_at": born.astype("M8[us]"),
+            "left": born + days,
+            "moment": (born + days).astype("M8[us]") + rng.integers(0, 3, n) * 30_000_500_000,
+            "span": days.astype("m8[D]").astype("m8[us]"),
+            "text": days.astype(str),
+        }
+    )
+
+
+CASES = {
+    "plain": {},
+    "groups": {"by": ["arm", "site"]},
+    "entry": {"entry": "entry", "by": "arm"},
+    "counts": {"count": "n", "entry": "entry"},
+    "weights": {"weight": "w", "count": "n", "by": "arm"},
+    "weights and entry": {"weight": "w", "entry": "entry"},
+    "resolution": {"time": "exact", "entry": "entry", "time_resolution": 2.5},
+    "dates": {"time": "left", "origin": "born", "unit": "weeks"},
+    "moments": {"time": "moment", "origin": "born_at", "unit": "hours"},
+    "one origin": {"time": "left", "origin": datetime.date(1999, 11, 30)},
+    "durations": {"time": "span"},
+    "text": {"time": "text", "count": "n"},
+    "indicators": {"event": ["a", "b"]},
+    "simultaneous": {"event": "both", "cause_sep": "+"},
+    "one column twice": {"count": "days", "by": "days"},
+}
+
+
+def assert_same(first, second):
+    assert_frame_equal(first, second, rel_tol=1e-9, abs_tol=1e-7, check_dtypes=False)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_curves(lazily, case):
+    options = {"time": "days", "event": "event"} | CASES[case]
+    lazy, eager = rs.lifetimes(lazily(sample()), **options), rs.lifetimes(sample(), **options)
+    assert_same(rs.cumulative_incidence(lazy).table, rs.cumulative_incidence(eager).table)
+    assert_same(*(rs.kaplan_meier(lives).restricted_mean(20) for lives in (lazy, eager)))
+    assert (lazy.notes, lazy.unit, lazy.columns) == (eager.notes, eager.unit, eager.columns)
+
+
+def test_tests_with_strata(lazily):
+    options = {"time": "days", "event": "event", "by": "arm"}
+    lazy, eager = rs.lifetimes(lazily(sample()), **options), rs.lifetimes(sample(), **options)
+    assert_same(*(rs.gray_test(lives, "death", "site").table for lives in (lazy, eager)))
+    options["entry"] = "entry"
+    lazy, eager = rs.lifetimes(lazily(sample()), **options), rs.lifetimes(sample(), **options)
+    assert_same(*(rs.logrank_test(lives, strata=["site", "a"]).table for lives in (lazy, eager)))
+
+
+def test_only_totals_reach_python(lazily):
+    frame = lazily(sample(20_000))
+    for options, most in [
+        ({"time": "days", "weight": "w"}, 39 * 3),
+        ({"time": "days", "entry": "entry"}, 2 * 39 * 3),
+        ({"time": "left", "origin": "born"}, 39 * 3),
+        ({"time": "exact", "time_resolution": 10}, 4 * 3),
+    ]:
+        assert len(rs.lifetimes(frame, event="event", **options).rows) <= most
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "message"),
+    [
+        ({"t": [-2.0, -2.0, 1.0]}, {}, "'t' is negative in 2 rows: -2.0"),
+        ({"t": [-0.1, 1.0, 1.0]}, {"time_resolution": 1}, "'t' is negative in 1 row"),
+        ({"t": [float("inf"), 1.0, 1.0]}, {"time_resolution": 1}, "'t' is infinite in 1 row"),
+        ({"t": [float("nan"), None, 1.0]}, {}, "'t' is missing in 2 rows"),
+        ({"x": [0.0, 2.0, 2.5]}, {"entry": "x"}, "'x' is not before column 't' in 1 row: 2.0"),
+        ({"x": [1.0, 1.5, 1.0]}, {"count": "x"}, "'x' is not a whole number in 1 row: 1.5"),
+        ({"x": [1.0, -1.0, 2.0]}, {"weight": "x"}, "'x' is negative in 1 row"),
+        ({}, {"by": "ee"}, "Did you mean 'e'"),
+        ({}, {"by": np.arange(3)}, "no order for an array"),
+    ],
+)
+def test_bad_rows_are_refused(lazily, columns, options, message):
+    frame = pl.DataFrame({"t": [1.0, 2.0, 3.0], "e": [1, 1, 0]} | columns)
+    with pytest.raises(rs.InputError, match=message):
+        rs.lifetimes(lazily(frame), time="t", event="e", **options)
+
+
+def test_missing_rows_are_dropped_and_counted(lazily):
+    frame = pl.DataFrame(
+        {"in": [0, 1, 1, None, 0, 0], "t": [2, 3, 3, 4, None, 5], "e": [1, None, None, 1, 1, 0]}
+    )
+    with pytest.warns(rs.RisksetWarning, match="Dropped 4 rows"):
+        lives = rs.lifetimes(lazily(frame), time="t", event="e", entry="in", missing="drop")
+    assert rs.kaplan_meier(lives).table["at_risk"].to_list() == [2, 1]
+
+
+def test_methods_that_need_rows_say_so(lazily):
+    frame = lazily(sample())
+    with pytest.raises(rs.InputError, match=r"needs individual rows.*Collect the frame"):
+        rs.cox(rs.lifetimes(frame, time="days", event="event"), "w")
+    with pytest.raises(rs.InputError, match="Collect it first"):
+        rs.intervals(frame, start="entry", end="days", at_risk="n", deaths="a")
