@@ -102,6 +102,13 @@ def test_the_seed_alone_decides_a_band_whatever_the_other_groups():
     assert critical(data, 3) != critical(data, 4)
 
 
+@pytest.mark.parametrize(("n", "expected"), [(100, (10, 90)), (21, (5, 16))])
+def test_the_default_range_leaves_ten_or_a_quarter_at_each_end(n, expected):
+    band = rs.kaplan_meier(rs.lifetimes(time=np.arange(1, n + 1), event=[1] * n)).band()
+    assert band.ranges["start", "limit"].row(0) == expected
+    assert ("may cover less often" in repr(band)) == (n == 21)
+
+
 def test_a_band_holds_only_over_its_range():
     band = rs.kaplan_meier(rs.lifetimes(**columns())).band(start=0.3, limit=1)
     assert band.ranges["start", "limit"].rows() == [(0.3, 1), (0.3, 1)]

@@ -41,6 +41,7 @@ _TITLES = {
 }
 # Nearer the ends than this, the normal approximation fails and the band covers too rarely.
 _FEWEST = 10
+_NEARLY = 1 - 1e-9
 _KNOTS = 32
 _ROUNDING = 1e-12
 
@@ -199,12 +200,16 @@ def _range(
     failed, spread = _share_and_spread(curves, steps)
     usable = (spread > 0) & (failed > _ROUNDING) & (rows < first_gap(table, steps)[table.group])
     # Worked out from the variance, these two suit weighted and system curves too.
-    events = divide(failed**2, spread * (1 - failed) ** 3)
-    remaining = np.fmin(divide(failed, spread), units_at_risk(table))
-    first = first_row(
-        usable & (events >= _FEWEST * (1 - 1e-9)) & (remaining >= _FEWEST), table.starts
-    )
-    last = last_row(usable & (remaining >= _FEWEST * (1 - 1e-9)), table.starts)
+    events = np.where(usable, divide(failed**2, spread * (1 - failed)), 0.0)
+    remaining = np.where(usable, np.fmin(divide(failed, spread), units_at_risk(table)), 0.0)
+
+    def plenty(amounts: Floats) -> Bools:
+        """Ten, or a quarter of what a small sample ever has."""
+        needed = np.minimum(np.maximum.reduceat(amounts, table.starts[:-1]) / 4, _FEWEST)
+        return usable & (amounts >= needed[table.group] * _NEARLY)
+
+    first = first_row(plenty(events) & plenty(remaining), table.starts)
+    last = last_row(plenty(remaining), table.starts)
     ample = first >= 0
 
     earliest, latest = first_row(usable, table.starts), last_row(usable, table.starts)
@@ -225,7 +230,7 @@ def _range(
         ends = np.where(high < latest, limit, ends)
     exists &= begins <= ends * (1 + table.tie_tolerance)
     inside = usable & exists[table.group] & (rows >= low[table.group]) & (rows <= high[table.group])
-    thin = exists & (~ample | (low < first) | (high > last))
+    thin = exists & (np.minimum(events[low], remaining[high]) < _FEWEST * _NEARLY)
     return inside, np.where(exists, begins, np.nan), np.where(exists, ends, np.nan), thin
 
 

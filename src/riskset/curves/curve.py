@@ -139,8 +139,9 @@ class Curves(Result):
             method: "equal-precision" (Nair, 1984) or "hall-wellner" (1980), for a Kaplan-Meier
                 curve without sampling weights; or "multiplier" (Lin, 1997), for any curve. By
                 default, equal precision where it applies and otherwise the multiplier band.
-            start: Where the band begins. By default, once about ten events have been seen.
-            limit: Where it ends. By default, while about ten units are still at risk.
+            start: Where the band begins. By default, after about ten events, or a quarter of
+                them in a small sample.
+            limit: Where it ends. By default, while about ten units, or a quarter, are at risk.
             replicates: How many curves the multiplier band draws.
             seed: The seed for those draws.
         """
