@@ -146,6 +146,9 @@ def test_only_totals_reach_python(lazily):
 )
 def test_bad_rows_are_refused(lazily, columns, options, message):
     frame = pl.DataFrame({"t": [1.0, 2.0, 3.0], "e": [1, 1, 0]} | columns)
+    if lazily is pl.DataFrame.lazy:  # which alone knows where the first of them is
+        message = message.replace("1 row", r"row \d \(counting from 0\)")
+        message = message.replace("2 rows", r"row 0 \(counting from 0\) and 1 more")
     with pytest.raises(rs.InputError, match=message):
         rs.lifetimes(lazily(frame), time="t", event="e", **options)
 

@@ -49,7 +49,7 @@ def count_distinct(
     grouping = {f"key{place}": key for place, key in enumerate(keys.values())}
     carried = dict(sums)
     totals = [nw.len().alias("rows"), *(nw.col(name).sum() for name in sums)]
-    if table.file is not None:
+    if frame.implementation.is_polars():  # the other engines keep no order
         frame = nw.from_native(frame.to_native().with_row_index(_PLACE))
         carried["first"] = nw.col(_PLACE)
         totals.append(nw.col("first").min())
