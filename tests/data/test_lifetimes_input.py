@@ -13,7 +13,7 @@ import pytest
 
 import riskset as rs
 from files.reading import noting, rows_of
-from riskset.data import build
+from riskset.data import validation
 from riskset.data.outcomes import CENSORED_WORDS
 
 
@@ -261,7 +261,7 @@ def test_groups_from_several_columns_and_in_the_order_of_categories():
 
 
 def test_the_limit_on_groups(monkeypatch):
-    monkeypatch.setattr(build, "MAX_GROUPS", 2)
+    monkeypatch.setattr(validation, "MAX_GROUPS", 2)
     with pytest.raises(rs.InputError, match="limit is 2"):
         rs.lifetimes(time=[1, 2, 3], event=[1, 1, 1], by=[1, 2, 3])
 

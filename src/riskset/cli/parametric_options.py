@@ -58,7 +58,7 @@ class ParametricOptions:
 
     def refuse(self, model: str) -> None:
         """Stop if any of these options was given with a model that is not parametric."""
-        _refuse(model, **self.given())
+        refuse_options(model, **self.given())
 
 
 @dataclass(frozen=True)
@@ -88,10 +88,10 @@ def fit_parametric(
     chosen = parse_cause(cause, lives)
     if model == "crowley":
         shared = {"formula": formula, "predict": predict, "at": at, "conf_type": conf_type}
-        _refuse(model, plot=plotting, **shared, **own.given() | {"reference": None})
+        refuse_options(model, plot=plotting, **shared, **own.given() | {"reference": None})
         ratios = crowley_hazard_ratio(lives, chosen, reference=own.reference, conf_level=conf_level)
         return Fitted(ratios.table, [f"{ratios.title}.", *ratios.notes], _no_plot)
-    _refuse(model, reference=own.reference)
+    refuse_options(model, reference=own.reference)
     _check(own, formula, predict, at, conf_type, plotting)
     common: dict[str, Any] = {"formula": formula, "conf_level": conf_level}
     common |= {"missing": "error" if formula is None else missing}
@@ -176,7 +176,7 @@ def _curve(laws: FittedLaws, own: ParametricOptions, at: str | None) -> Frame:
     return curves.get(own.curve, laws.cumulative_incidence)(parse_numbers("--at", at))
 
 
-def _refuse(model: str, **given: Any) -> None:
+def refuse_options(model: str, **given: Any) -> None:
     for name, value in given.items():
         if value is not None and value is not False and value != []:
             flag = f"--{name.replace('_', '-')}"

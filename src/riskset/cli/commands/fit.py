@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from riskset.base.errors import InputError, RisksetWarning
+from riskset.base.errors import InputError, RisksetWarning, check_choice
 from riskset.base.frames import Frame
 from riskset.cli.options import (
     At,
@@ -20,6 +20,7 @@ from riskset.cli.options import (
     split_names,
 )
 from riskset.cli.output import Format, Plot, emit, save_plot
+from riskset.cli.parametric_options import PARAMETRIC_MODELS, Fitted, ParametricOptions, fit_parametric, refuse_options
 from riskset.data import Lifetimes
 from riskset.files import read_table
 from riskset.files.writing import check_output
@@ -32,8 +33,12 @@ class ModelOptions:
     """What to fit."""
 
     model: Annotated[
-        Literal["cox", "fine-gray"],
-        option("cox for the rate of a cause; fine-gray for its incidence."),
+        str,
+        option(
+            "cox for the rate of a cause; fine-gray for its incidence; or one of "
+            f"{', '.join(PARAMETRIC_MODELS)}.",
+            "NAME",
+        ),
     ]
     formula: Annotated[str | None, option("The covariates, such as 'age + sex'.", "TERMS")] = None
     cause: Cause = None
@@ -47,10 +52,7 @@ class ModelOptions:
     conf_level: ConfLevel = 0.95
 
     def refuse(self, *names: str) -> None:
-        for name in names:
-            if getattr(self, name):
-                flag = f"--{name.replace('_', '-')}"
-                raise InputError(f"{flag} does not apply to --model {self.model}. Leave it out.")
+        refuse_options(self.model, **{name: getattr(self, name) for name in names})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,21 +133,46 @@ def fit(
     data: LivesOptions,
     asked: ModelOptions,
     wanted: TableOptions,
+    parametric: ParametricOptions,
     plot: Plot = None,
     format: Format = "table",
 ) -> None:
-    """Fit a model of how covariates bear on a cause of failure."""
-    wanted.check()
+    """Fit a regression or a parametric model of the causes."""
+    check_choice("model", asked.model, (*_MODELS, *PARAMETRIC_MODELS))
     if plot is not None:
         check_output(plot, wanted.predict)
+    if asked.model in _MODELS:
+        parametric.refuse(asked.model)
+        fitted = _fit_regression(data, asked, wanted)
+    else:
+        asked.refuse("strata", "cluster", "ties", "robust", "censoring_by")
+        refuse_options(asked.model, extend=wanted.extend, test=wanted.test, residuals=wanted.residuals)
+        fitted = fit_parametric(
+            data.load(),
+            asked.model,
+            parametric,
+            cause=asked.cause,
+            formula=asked.formula,
+            missing=data.missing,
+            predict=wanted.predict,
+            at=wanted.at,
+            conf_level=asked.conf_level,
+            conf_type=wanted.conf_type,
+            plotting=plot is not None,
+        )
+    save_plot(plot, data.source.file, fitted.draw)
+    emit(fitted.table, format, fitted.notes)
+
+
+def _fit_regression(data: LivesOptions, asked: ModelOptions, wanted: TableOptions) -> Fitted:
+    wanted.check()
     lives = data.load()
     with warnings.catch_warnings():
         # A fit's notes repeat its warnings.
         warnings.simplefilter("ignore", RisksetWarning)
         fitted = _MODELS[asked.model](lives, asked, data.missing)
     table, notes = wanted.table(fitted)
-    save_plot(plot, data.source.file, fitted.plot)
-    emit(table, format, [f"{fitted._summary().title}.", *fitted.notes, *notes])
+    return Fitted(table, [f"{fitted._summary().title}.", *fitted.notes, *notes], fitted.plot)
 
 
 COMMANDS = (fit,)
