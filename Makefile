@@ -37,7 +37,7 @@ calibrate: $(VENV)/installed
 # The peers pin versions of their own, so they get their own environment.
 .venv-bench/installed: pyproject.toml benchmarks/requirements.txt
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python -m pip install --quiet --editable . --requirement benchmarks/requirements.txt
+	.venv-bench/bin/python -m pip install --quiet --editable ".[duckdb]" --requirement benchmarks/requirements.txt
 	touch $@
 
 BENCH ?= peers startup scaling systems scale_out

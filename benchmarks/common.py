@@ -11,10 +11,10 @@ CLOCKS = ("continuous", "days")
 
 
 def simulate(
-    n: int, shape: str = "even", clock: str = "continuous", groups: int = 2, covariates: int = 0
+    n: int, shape: str = "even", clock: str = "continuous", covariates: int = 0, seed: int = 0
 ) -> dict[str, Any]:
     """Two causes and 30% losses. Skewed times are log-normal over five orders of magnitude."""
-    rng = np.random.default_rng(n)
+    rng = np.random.default_rng(seed)
     columns = {f"x{i}": rng.normal(size=n) for i in range(covariates)}
     days = rng.uniform(0, 3650, n) if shape == "even" else rng.lognormal(5, 1.3, n)
     if columns:
@@ -22,7 +22,7 @@ def simulate(
     return columns | {
         "time": np.ceil(days) if clock == "days" else days,
         "event": rng.choice(3, n, p=[0.3, 0.4, 0.3]),
-        "group": rng.integers(0, groups, n),
+        "group": rng.integers(0, 2, n),
     }
 
 

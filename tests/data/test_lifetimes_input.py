@@ -107,7 +107,7 @@ def test_dates_are_counted_from_their_origin(make):
     columns = {"time": [date(2021, 1, 1), date(2020, 3, 1)], "event": [1, 0]}
     columns |= {"origin": [date(2020, 1, 1), date(2020, 2, 1)], "entry": [date(2020, 2, 8)] * 2}
     lives = make(columns)
-    assert (lives.rows.time.tolist(), lives.rows.entry.tolist()) == ([366, 29], [38, 7])
+    assert sorted(zip(lives.rows.entry, lives.rows.time, strict=True)) == [(7, 29), (38, 366)]
     del columns["origin"]
     with pytest.raises(rs.InputError, match="origin="):
         make(columns)

@@ -1,4 +1,7 @@
+import json
+
 import numpy as np
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
@@ -76,3 +79,14 @@ def test_predictions_and_crowleys_ratio(tmp_path):
 def test_options_that_do_not_go_together(call, message):
     with pytest.raises(rs.InputError, match=message):
         call()
+
+
+def test_the_command(run, tmp_path):
+    path = tmp_path / "lives.csv"
+    pl.DataFrame(DATA).write_csv(path)
+    command = ["fit", path, "--time=time", "--event=event", "--format=json", "--model"]
+    rates = [row["estimate"] for row in json.loads(run(*command, "exponential").out)]
+    assert_allclose(rates, [3 / 20, 2 / 20], rtol=1e-6)
+    assert "--strata does not apply" in run(*command, "weibull", "--strata=arm").err
+    assert "--tau does not apply" in run(*command, "cox", "--formula=arm", "--tau=0").err
+    assert "Did you mean 'weibull'" in run(*command, "weibul").err

@@ -43,8 +43,8 @@ class LivesOptions:
     tie_tolerance: Annotated[float, option("Times this close, relatively, tie.", "X")] = 1e-9
     time_resolution: Annotated[float | None, option("Round exits up to this step.", "X")] = None
 
-    def load(self) -> Lifetimes:
-        table = self.source.read()
+    def load(self, table: Table | None = None) -> Lifetimes:
+        table = table or self.source.read()
         event = split_columns(self.event, table)
         by = split_columns(self.by, table) if self.by else None
         if table.engine is None:

@@ -20,7 +20,13 @@ from riskset.cli.options import (
     split_names,
 )
 from riskset.cli.output import Format, Plot, emit, save_plot
-from riskset.cli.parametric_options import PARAMETRIC_MODELS, Fitted, ParametricOptions, fit_parametric, refuse_options
+from riskset.cli.parametric_options import (
+    PARAMETRIC_MODELS,
+    Fitted,
+    ParametricOptions,
+    fit_parametric,
+    refuse_options,
+)
 from riskset.data import Lifetimes
 from riskset.files import read_table
 from riskset.files.writing import check_output
@@ -146,7 +152,9 @@ def fit(
         fitted = _fit_regression(data, asked, wanted)
     else:
         asked.refuse("strata", "cluster", "ties", "robust", "censoring_by")
-        refuse_options(asked.model, extend=wanted.extend, test=wanted.test, residuals=wanted.residuals)
+        refuse_options(
+            asked.model, extend=wanted.extend, test=wanted.test, residuals=wanted.residuals
+        )
         fitted = fit_parametric(
             data.load(),
             asked.model,

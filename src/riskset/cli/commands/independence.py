@@ -21,7 +21,6 @@ from riskset.cli.options import (
     split_names,
 )
 from riskset.cli.output import Format, Plot, emit, save_plot
-from riskset.data import Lifetimes
 from riskset.hypotheses import independence
 
 Alternative = Literal["two-sided", "greater", "less"]
@@ -154,7 +153,8 @@ def kendall(
     lives = data.load()
     other: Any = covariate
     if covariate_event is not None:
-        other = _second_life(data, lives, covariate, covariate_event)
+        # The table is reused, because standard input can be read only once.
+        other = replace(data, time=covariate, event=[covariate_event]).load(lives.source)
         covariate_cause = parse_cause(covariate_cause, other)
     test = independence.kendall_test(
         lives,
@@ -168,20 +168,6 @@ def kendall(
     overall = {"statistic": test.statistic, "p_value": test.p_value}
     columns = [pl.lit(value, pl.Float64).alias(name) for name, value in overall.items()]
     emit(to_polars(test.table).with_columns(columns), format, test.notes)
-
-
-def _second_life(data: LivesOptions, lives: Lifetimes, time: str, event: str) -> Lifetimes:
-    # The table is reused, because standard input can be read only once.
-    source: Any = _AlreadyRead(lives.source)
-    return replace(data, source=source, time=time, event=[event]).load()
-
-
-@dataclass(frozen=True)
-class _AlreadyRead:
-    table: Any
-
-    def read(self) -> Any:
-        return self.table
 
 
 COMMANDS = (time_cause, time_cause_curves, time_cause_power, kendall)

@@ -1,0 +1,59 @@
+"""Small input stays light, and compiling works where nothing can be written."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import riskset as rs
+from riskset.base import parallel
+
+SOURCE = str(Path(rs.__file__).parents[1])
+
+
+def python(code, **environment):
+    settings = {k: v for k, v in os.environ.items() if not k.startswith(("RISKSET", "NUMBA"))}
+    settings |= {"PYTHONPATH": SOURCE, **environment}
+    return subprocess.check_output([sys.executable, "-c", code], env=settings, text=True)
+
+
+def test_a_small_file_loads_nothing_heavy(tmp_path):
+    rs.datasets.melanoma().write_csv(tmp_path / "m.csv")
+    printed = python(f"""
+import sys
+from riskset.cli import main
+try:
+    main(["incidence", {str(tmp_path / "m.csv")!r}, "--time=time", "--event=event", "--at=3652"])
+except SystemExit:
+    heavy = ("numba", "matplotlib", "pandas", "scipy.stats", "scipy.special", "formulaic", "jinja2")
+    print([name for name in heavy if name in sys.modules])
+""")
+    assert "0.338718" in printed and printed.endswith("[]\n")
+
+
+def test_kernels_compile_with_nowhere_to_cache():
+    # Permissions do not bind every user, so Numba is left with no place that it will accept.
+    printed = python(
+        "import numpy as np; from riskset.base import arrays\n"
+        "print(arrays.running_sum(np.ones(3), np.array([0, 1, 3])))\n"
+        "print(type(arrays._accumulate.compiled._cache).__name__)",
+        RISKSET_COMPILE="always",
+        NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator",
+    )
+    assert printed.splitlines() == ["[1. 1. 2.]", "NullCache"]
+
+
+@pytest.mark.parametrize("whole_days", [False, True])
+def test_results_do_not_depend_on_the_number_of_cores(monkeypatch, whole_days):
+    rng = np.random.default_rng(0)
+    time, event = rng.lognormal(5, 1, 250_000), rng.integers(0, 3, 250_000)
+    tables = []
+    for cores in (1, 3):
+        monkeypatch.setattr(os, "sched_getaffinity", lambda _, n=cores: range(n), raising=False)
+        assert parallel.threads_for(len(time)) == cores
+        lives = rs.lifetimes(time=np.ceil(time) if whole_days else time, event=event)
+        tables.append(rs.cumulative_incidence(lives).table)
+    assert tables[0].equals(tables[1])
