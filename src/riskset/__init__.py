@@ -1,18 +1,201 @@
 """Competing-risks analysis: crude incidence, net survival with bounds, and system life."""
 
-from riskset import datasets as datasets
-from riskset.actuarial import *
-from riskset.base.errors import InputError as InputError
-from riskset.base.errors import RisksetWarning as RisksetWarning
-from riskset.curves import *
-from riskset.data import *
-from riskset.files import *
-from riskset.hypotheses.groups import *
-from riskset.hypotheses.independence import *
-from riskset.models.laws import *
-from riskset.models.parametric import *
-from riskset.models.regression import *
-from riskset.net import *
-from riskset.systems import *
+from riskset import datasets
+from riskset.actuarial import (
+    AverageSurvival,
+    DecrementTable,
+    DiseaseElimination,
+    Elimination,
+    GroupingBias,
+    LifeTable,
+    ReducedSample,
+    average_survival,
+    decrement_table,
+    eliminate_cause,
+    eliminate_disease,
+    grouping_bias,
+    life_table,
+    reduced_sample,
+    replacement_lifetimes,
+)
+from riskset.base.errors import InputError, RisksetWarning
+from riskset.curves import (
+    Band,
+    CauseQuantiles,
+    Curves,
+    KernelHazard,
+    cause_quantiles,
+    censoring_curve,
+    cumulative_incidence,
+    kaplan_meier,
+    kernel_hazard,
+    median_follow_up,
+    nelson_aalen,
+)
+from riskset.data import Intervals, Lifetimes, intervals, lifetimes
+from riskset.files import Table, read_table
+from riskset.hypotheses.groups import (
+    Contrasts,
+    HypothesisTest,
+    compare_at,
+    compare_means,
+    compare_quantiles,
+    gehan_test,
+    gray_test,
+    logrank_test,
+)
+from riskset.hypotheses.independence import (
+    DeshpandeFamily,
+    TimeCauseCurves,
+    TimeCauseTests,
+    deshpande_family,
+    kendall_test,
+    time_cause_curves,
+    time_cause_tests,
+)
+from riskset.models.laws import (
+    JointLaw,
+    copula_law,
+    custom_law,
+    gumbel_exponential_law,
+    independent_law,
+    marshall_olkin_law,
+    table_law,
+)
+from riskset.models.parametric import (
+    FittedLaws,
+    HazardRatios,
+    LawFamily,
+    ParametricFit,
+    crowley_hazard_ratio,
+    law_family,
+    likelihood_ratio_test,
+    parametric_model,
+)
+from riskset.models.regression import RegressionFit, cox, fine_gray
+from riskset.net import (
+    CauseProbabilities,
+    LifeGained,
+    NetBounds,
+    NetDifference,
+    NetSensitivity,
+    cause_probabilities,
+    crude_lives,
+    equivalent_system,
+    life_gained,
+    net_bounds,
+    net_sensitivity,
+    net_survival,
+    pattern_incidence,
+    survival_without,
+)
+from riskset.report import Report, html_report
+from riskset.systems import (
+    Structure,
+    SystemCurves,
+    component_lifetimes,
+    k_of_n,
+    parallel,
+    series,
+    simulate_systems,
+    structure,
+    system_survival,
+)
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AverageSurvival",
+    "Band",
+    "CauseProbabilities",
+    "CauseQuantiles",
+    "Contrasts",
+    "Curves",
+    "DecrementTable",
+    "DeshpandeFamily",
+    "DiseaseElimination",
+    "Elimination",
+    "FittedLaws",
+    "GroupingBias",
+    "HazardRatios",
+    "HypothesisTest",
+    "InputError",
+    "Intervals",
+    "JointLaw",
+    "KernelHazard",
+    "LawFamily",
+    "LifeGained",
+    "LifeTable",
+    "Lifetimes",
+    "NetBounds",
+    "NetDifference",
+    "NetSensitivity",
+    "ParametricFit",
+    "ReducedSample",
+    "RegressionFit",
+    "Report",
+    "RisksetWarning",
+    "Structure",
+    "SystemCurves",
+    "Table",
+    "TimeCauseCurves",
+    "TimeCauseTests",
+    "average_survival",
+    "cause_probabilities",
+    "cause_quantiles",
+    "censoring_curve",
+    "compare_at",
+    "compare_means",
+    "compare_quantiles",
+    "component_lifetimes",
+    "copula_law",
+    "cox",
+    "crowley_hazard_ratio",
+    "crude_lives",
+    "cumulative_incidence",
+    "custom_law",
+    "datasets",
+    "decrement_table",
+    "deshpande_family",
+    "eliminate_cause",
+    "eliminate_disease",
+    "equivalent_system",
+    "fine_gray",
+    "gehan_test",
+    "gray_test",
+    "grouping_bias",
+    "gumbel_exponential_law",
+    "html_report",
+    "independent_law",
+    "intervals",
+    "k_of_n",
+    "kaplan_meier",
+    "kendall_test",
+    "kernel_hazard",
+    "law_family",
+    "life_gained",
+    "life_table",
+    "lifetimes",
+    "likelihood_ratio_test",
+    "logrank_test",
+    "marshall_olkin_law",
+    "median_follow_up",
+    "nelson_aalen",
+    "net_bounds",
+    "net_sensitivity",
+    "net_survival",
+    "parallel",
+    "parametric_model",
+    "pattern_incidence",
+    "read_table",
+    "reduced_sample",
+    "replacement_lifetimes",
+    "series",
+    "simulate_systems",
+    "structure",
+    "survival_without",
+    "system_survival",
+    "table_law",
+    "time_cause_curves",
+    "time_cause_tests",
+]

@@ -111,7 +111,7 @@ def test_dates_are_counted_from_their_origin(make):
     del columns["origin"]
     with pytest.raises(rs.InputError, match="origin="):
         make(columns)
-    with pytest.raises(rs.InputError, match="before the origin"):
+    with pytest.raises(rs.InputError, match=r"before the origin|time − 2020-06-01' is negative"):
         make(columns, origin="2020-06-01")
 
 

@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose
 
 import riskset as rs
 from inference.every_curve import DESIGNS, ESTIMATORS, columns, many_samples
-from riskset.hypotheses.quantiles import compare_quantiles
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +73,7 @@ def test_small_samples_get_a_warning_and_undefined_errors_are_null():
 def test_heavy_ties_get_a_warning():
     curves = rs.kaplan_meier(many_samples(np.random.default_rng(0), 2, 500, grid=0.25))
     with pytest.warns(rs.RisksetWarning, match="heavily tied"):
-        compare_quantiles(curves)
+        rs.compare_quantiles(curves)
 
 
 def test_differences_of_quantiles_keep_their_size():
@@ -83,5 +82,7 @@ def test_differences_of_quantiles_keep_their_size():
     estimate, error = (found[name].to_numpy().reshape(2, -1) for name in ("estimate", "std_error"))
     z = (estimate[1] - estimate[0]) / np.hypot(*error)
     assert np.mean(np.abs(z) > 1.96) == pytest.approx(0.05, abs=0.025)
-    table = compare_quantiles(rs.kaplan_meier(lives)).table.filter(group=600, measure="difference")
+    table = rs.compare_quantiles(rs.kaplan_meier(lives)).table.filter(
+        group=600, measure="difference"
+    )
     assert table["estimate"][0] / table["std_error"][0] == pytest.approx(z[0])

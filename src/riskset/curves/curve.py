@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from riskset.base.arrays import Floats, divide, first_row, group_sum, pick, running_sum
 from riskset.base.errors import InputError, check_number, check_numbers
 from riskset.base.frames import Backend, Frame, export
+from riskset.base.parallel import in_blocks
 from riskset.base.resampling import Seed
 from riskset.base.results import Result, Summary
 from riskset.curves.bands import Band, make_band
@@ -64,7 +65,7 @@ class Curves(Result):
                 "at_risk": table.at_risk,
                 "events": table.events(steps.events),
                 "censored": table.events(steps.censoring),
-                **self._with_limits(steps.estimate, steps.variance),
+                **in_blocks(self._with_limits, steps.estimate, steps.variance),
             }
             for steps in self.steps
         ]

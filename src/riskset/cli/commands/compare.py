@@ -28,7 +28,7 @@ from riskset.hypotheses.groups.overview import (
     side_by_side,
     usual_tests,
 )
-from riskset.hypotheses.quantiles import compare_quantiles
+from riskset.hypotheses.groups.quantiles import compare_quantiles
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -33,7 +33,7 @@ def survival(
         chosen = parse_cause(cause, lives)
         curves = estimate(lives, chosen, start=start, conf_level=level, conf_type=scale)
     table = wanted.table(curves)
-    save_plot(plot, data.source.file, curves.plot)
+    save_plot(plot, data.source.file, lambda: wanted.plot(curves))
     emit(table, format, curves.notes)
 
 
@@ -58,7 +58,9 @@ def incidence(
         conf_type=wanted.conf_type,
     )
     table = wanted.table(curves)
-    save_plot(plot, data.source.file, curves.plot_stacked if stacked else curves.plot)
+    save_plot(
+        plot, data.source.file, curves.plot_stacked if stacked else lambda: wanted.plot(curves)
+    )
     emit(table, format, curves.notes)
 
 

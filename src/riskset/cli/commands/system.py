@@ -43,8 +43,9 @@ class RecordOptions(LivesOptions):
                     "and either --event or --end."
                 )
             return self.load(), self.system
-        unused = {"by": self.by, "entry": self.entry, "weight": self.weight}
+        unused: dict[str, object] = {"by": self.by, "entry": self.entry, "weight": self.weight}
         unused |= {"cause-sep": self.cause_sep, "missing": self.missing.removeprefix("error")}
+        unused["time-resolution"] = self.time_resolution is not None
         unused["event twice"] = self.event and self.event[1:]
         if given := [name for name, value in unused.items() if value]:
             raise InputError(f"--{given[0]} does not apply with one row per system. Leave it out.")

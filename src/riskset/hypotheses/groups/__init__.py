@@ -4,6 +4,7 @@ from riskset.hypotheses.groups.contrasts import Contrasts, compare_at, compare_m
 from riskset.hypotheses.groups.gehan import gehan_test
 from riskset.hypotheses.groups.gray import gray_test
 from riskset.hypotheses.groups.logrank import logrank_test
+from riskset.hypotheses.groups.quantiles import compare_quantiles
 from riskset.hypotheses.result import HypothesisTest
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "HypothesisTest",
     "compare_at",
     "compare_means",
+    "compare_quantiles",
     "gehan_test",
     "gray_test",
     "logrank_test",

@@ -18,9 +18,8 @@ def compare_quantiles(
 
     Examples:
         >>> import riskset as rs
-        >>> from riskset.hypotheses.quantiles import compare_quantiles
         >>> lives = rs.lifetimes(rs.datasets.mgus2(), time="time", event="event", by="sex")
-        >>> compare_quantiles(rs.kaplan_meier(lives)).table["estimate"].to_list()
+        >>> rs.compare_quantiles(rs.kaplan_meier(lives)).table["estimate"].to_list()
         [-25.0, 0.766...]
     """
     check_curves(curves)
