@@ -1,6 +1,7 @@
 """Write the bundled data sets from the packages that publish them.
 
 Needs R with boot, survival and MASS, and PyPI's `survival`. Run from the project root.
+`halley` and `shock_absorbers` are transcribed tables, which this leaves alone.
 """
 
 import csv
@@ -23,6 +24,20 @@ save(with(survival::mgus2, data.frame(
 save(with(MASS::gehan, data.frame(
   pair, time, event=c("censored", "relapse")[cens + 1], treatment=treat)), "gehan")
 save(with(MASS::leuk, data.frame(time, event="death", wbc, ag)), "feigl_zelen")
+
+# Age is in completed years, so each life enters at the middle of its year of age.
+people <- transform(survival::flchain, entry=age + 0.5, exit=age + 0.5 + futime / 365.25)
+named <- c(Circulatory="circulatory", Neoplasms="cancer", Respiratory="respiratory")
+people$cause <- named[as.character(people$chapter)]
+people$cause[is.na(people$cause)] <- "other"
+cells <- expand.grid(age=seq(50, 95, 5), sex=c("F", "M"))
+save(do.call(rbind, Map(function(from, of) with(people[people$sex == of, ], {{
+  to <- if (from == 95) Inf else from + 5
+  died <- death == 1 & exit > from & exit <= to
+  data.frame(sex=c(F="female", M="male")[[as.character(of)]], age=from,
+    person_years=round(sum(pmax(0, pmin(exit, to) - pmax(entry, from))), 1),
+    as.list(c(table(factor(cause[died], c(named, "other"))))))
+}}), cells$age, cells$sex)), "olmsted")
 """
 
 

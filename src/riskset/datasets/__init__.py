@@ -6,7 +6,18 @@ import polars as pl
 
 from riskset.datasets.credits import About, about
 
-__all__ = ["About", "about", "feigl_zelen", "gehan", "halley", "hoel", "melanoma", "mgus2"]
+__all__ = [
+    "About",
+    "about",
+    "feigl_zelen",
+    "gehan",
+    "halley",
+    "hoel",
+    "melanoma",
+    "mgus2",
+    "olmsted",
+    "shock_absorbers",
+]
 
 
 def melanoma() -> pl.DataFrame:
@@ -61,6 +72,23 @@ def halley() -> pl.DataFrame:
     and put 1,300 births before them; Halley's own figure is 1,238.
     """
     return _load("halley")
+
+
+def olmsted() -> pl.DataFrame:
+    """2,169 deaths among 7,874 residents of Olmsted County, Minnesota (Dispenzieri et al., 2012).
+
+    A row per `sex` and five years from `age` 50; the last, from 95, is open. `person_years` is the
+    exposure; `circulatory`, `cancer`, `respiratory` and `other` are deaths by primary cause.
+    """
+    return _load("olmsted")
+
+
+def shock_absorbers() -> pl.DataFrame:
+    """38 vehicle shock absorbers (O'Connor, 1985; Meeker and Escobar, 1998).
+
+    `time` is kilometres of use; `event` is "mode 1" or "mode 2" for a failure, or "censored".
+    """
+    return _load("shock_absorbers")
 
 
 def _load(name: str) -> pl.DataFrame:

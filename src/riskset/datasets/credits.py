@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from riskset.base.errors import check_choice
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class About:
     """A data set's provenance."""
 
     source: str
     credit: str
     licence: str
+
+    def __repr__(self) -> str:
+        return f"Source: {self.source}\nCredit: {self.credit}\nLicence: {self.licence}"
 
 
 _CREDITS = {
@@ -49,6 +52,19 @@ _CREDITS = {
         source="`leuk` in the R package MASS 7.3-58.2 (Venables and Ripley), with `event` added",
         credit="Feigl and Zelen (1965), Biometrics 21, 826-838, by way of Cox and Oakes (1984)",
         licence="GPL-2.0-only or GPL-3.0-only, as the package",
+    ),
+    "olmsted": About(
+        source="`flchain` in the R package survival 3.5-3 (Therneau), summed by sex and attained "
+        "age, with each person entering at the middle of their year of age",
+        credit="Mayo Clinic; Dispenzieri et al. (2012), Mayo Clinic Proceedings 87",
+        licence="LGPL-2.0-or-later, as the package",
+    ),
+    "shock_absorbers": About(
+        source="The table as transcribed in PyMC's examples (Forde, 2023). Another public "
+        "transcription has 18,420 for the loss at 18,450, and the same other times",
+        credit="O'Connor (1985), Practical Reliability Engineering, by way of Meeker and Escobar "
+        "(1998), Statistical Methods for Reliability Data",
+        licence="Published measurements; the transcription is MIT, as PyMC's examples",
     ),
 }
 
