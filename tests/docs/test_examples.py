@@ -1,0 +1,93 @@
+import re
+
+import polars as pl
+import pytest
+from scipy import stats
+
+import riskset as rs
+from docs.pages import PAGES, ROOT, command_lines, read, run_examples
+
+WALK_THROUGHS = [
+    ROOT / f"docs/guide/{name}.md" for name in ("clinical", "reliability", "actuarial")
+]
+FENCED = re.compile(r"^```.*?^```", re.M | re.S)
+NUMBER = re.compile(r"(?<![\w.])\d+(?:[,_]\d{3})*(?:\.\d+)?")
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def lines(text):
+    return [line.rstrip() for line in text.splitlines()]
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@each([page for page in PAGES if "```python" in read(page)])
+def test_python_examples_run_and_print_what_is_shown(page):
+    ran = run_examples(page)
+    assert len(ran) == read(page).count("```python")
+    for example, printed in ran:
+        if example["shown"] is not None:
+            assert lines(printed) == lines(example["shown"])
+
+
+def write_the_files_that_commands_name():
+    for name in set(rs.datasets.__all__) - {"About", "about"}:
+        getattr(rs.datasets, name)().write_csv(f"{name}.csv")
+    rs.datasets.hoel().write_csv("mice.csv")
+    melanoma = rs.datasets.melanoma()
+    trial = melanoma.rename({"time": "days", "event": "outcome", "ulcer": "arm"})
+    trial.write_excel("trial.xlsx")
+    trial.write_csv("trial.csv")
+    melanoma.select(years=pl.col("time") / 365.25, status="event").write_csv("patients.csv")
+    counts = {"age": [0, 1, 2], "cancer": [21, 17, 40], "other": [9, 8, 26]}
+    pl.DataFrame(counts | {"n": [400, 358, 323], "lost": [12, 10, 257]}).write_csv("counts.csv")
+    pl.DataFrame(counts | {"pop": [900, 800, 700]}).write_csv("deaths.csv")
+
+    pumps = rs.structure("motor & (left | right)")
+    laws = dict.fromkeys(pumps.components, stats.expon(scale=1000))
+    records = rs.simulate_systems(pumps, laws, 100)
+    long = records.select("component", serial="system", hours="time", status="event")
+    long.write_csv("long.csv")
+    wide = long.pivot("component", index="serial", values=["hours", "status"])
+    wide.rename(lambda name: "_".join(reversed(name.split("_")))).write_csv("wide.csv")
+
+
+@each([page for page in PAGES if command_lines(page)])
+def test_commands_run(page, run):
+    write_the_files_that_commands_name()
+    for arguments in command_lines(page):
+        ran = run(*arguments)
+        assert ran.code == 0, (arguments, ran.err)
+        assert ran.out or ran.err
+
+
+def numbers_without_a_source(section):
+    """Those in the prose that no number in the examples rounds to, as it is or as a percentage."""
+    code = "\n".join(FENCED.findall(section))
+    shown = [float(number.replace(",", "")) for number in NUMBER.findall(code.replace(",", ", "))]
+    prose = re.sub(r", \d{4}\)", ")", FENCED.sub("", section))  # Years of citations.
+    unsourced = []
+    for figure, unit in re.findall(rf"({NUMBER.pattern})(%?)", prose):
+        digits = -2 if figure.endswith("00") else len(figure.partition(".")[2])
+        scale = 100 if unit else 1
+        gaps = [abs(number * scale - float(figure.replace(",", ""))) for number in shown]
+        if min(gaps, default=float("inf")) > 0.5 * 10**-digits + 1e-9:
+            unsourced.append(figure + unit)
+    return unsourced
+
+
+@each(WALK_THROUGHS)
+def test_numbers_in_the_prose_come_from_their_section_s_examples(page):
+    for section in read(page).split("\n## "):
+        assert numbers_without_a_source(section) == []
+
+
+def test_a_misquoted_number_is_found():
+    section = "```text\n0.390 13614.9 2.486\n```\n39% or 40%, 13,600 or 13,700, 2.5 or 2.4"
+    assert numbers_without_a_source(section) == ["40%", "13,700", "2.4"]

@@ -1,0 +1,135 @@
+"""A MkDocs hook that fills in the reference pages from the code."""
+
+import dataclasses
+import inspect
+import re
+from collections import Counter, defaultdict
+
+import typer
+
+import riskset as rs
+from riskset.cli.app import build_app
+
+MARKER = re.compile(r"<!-- Filled in by `make docs`: (\w+) -->")
+
+# The heading for each package's names, in the order of the page.
+TOPICS = {
+    "data": "Input",
+    "files": "Files",
+    "curves": "Curves",
+    "hypotheses": "Tests and comparisons",
+    "models.regression": "Regression",
+    "net": "Net lives",
+    "actuarial": "Life tables",
+    "systems": "Systems",
+    "models.laws": "Joint laws",
+    "models.parametric": "Parametric models",
+    "report": "The report",
+    "base": "Errors",
+}
+
+# Members that riskset's packages share with one another, and that are not for users.
+INTERNAL = {
+    rs.Lifetimes: "backend classify column columns need_rows outcomes group_labels recount refuse "
+    "regrouped risk_table rows source stratified tie_tolerance time_label uses",
+    rs.Intervals: "backend counts group_labels outcomes time_label",
+    rs.Curves: "backend cause_labels group_labels kind limits mean_and_variance risk_table steps "
+    "time_label value_label",
+    rs.Table: "backend codes columns engine error fetch file find labels locate note numbers "
+    "reading resolve size times values with_columns",
+    rs.LawFamily: "bounds initial law",
+}
+
+
+def public_members(kind: type) -> list[str]:
+    if issubclass(kind, BaseException):
+        return []
+    names = set(dir(kind))
+    if dataclasses.is_dataclass(kind):
+        names |= {field.name for field in dataclasses.fields(kind)}
+    for base in kind.__mro__:
+        names -= set(INTERNAL.get(base, "").split())
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def api() -> str:
+    links, entries = defaultdict(list), defaultdict(list)
+    # Functions come before the classes of their results.
+    for name in sorted(set(rs.__all__) - {"datasets"}, key=lambda name: (name[0].isupper(), name)):
+        item = getattr(rs, name)
+        topic = next(topic for topic in TOPICS if item.__module__.startswith(f"riskset.{topic}."))
+        members = public_members(item) if inspect.isclass(item) else []
+        options = f"members: {members or 'false'}\n      members_order: alphabetical"
+        # By its module: read statically, `riskset.lifetimes` is the module of that name.
+        path = f"{item.__module__}.{name}"
+        links[topic].append(f"[{name}](#{path})")
+        entries[topic].append(f"::: {path}\n    options:\n      {options}\n")
+    return "\n".join(
+        "\n".join([f"## {title}\n", " · ".join(links[topic]) + "\n", *entries[topic]])
+        for topic, title in TOPICS.items()
+    )
+
+
+def datasets() -> str:
+    parts = []
+    for name in sorted(set(rs.datasets.__all__) - {"About", "about"}):
+        about = rs.datasets.about(name)
+        parts.append(
+            f"## {name}\n\n{inspect.getdoc(getattr(rs.datasets, name))}\n\n"
+            f"- **Credit:** {about.credit}.\n- **Source:** {about.source}.\n"
+            f"- **Licence:** {about.licence}.\n"
+        )
+    return "\n".join(parts)
+
+
+def commands() -> str:
+    found = typer.main.get_command(build_app()).commands
+    rows = {name: [_row(option) for option in command.params] for name, command in found.items()}
+    uses = Counter(row for listed in rows.values() for row in listed)
+    # A few commands read no file, or give an input option a meaning of their own.
+    shared = [row for row in rows["survival"] if uses[row] >= len(rows) - 3]
+    parts = [
+        "## Shared options\n\nSee [input](input.md) for how files are read.\n",
+        _table(shared),
+    ]
+    for name, command in found.items():
+        parts.append(f"## riskset {name}\n\n{inspect.cleandoc(command.help)}\n")
+        taken = {label.split()[0] for label, _, _ in rows[name]}
+        lacking = [label for label, _, _ in shared if label.split()[0] not in taken]
+        if "`FILE`" in lacking:
+            parts.append(_table(rows[name]))
+        else:
+            but = f", except {', '.join(lacking)}" if lacking else ""
+            parts.append(f"It takes the [shared options](#shared-options){but}, and these:\n")
+            parts.append(_table([row for row in rows[name] if row not in shared]))
+    return "\n".join(parts)
+
+
+def _row(option) -> tuple[str, str, str]:
+    meaning = option.help or ""
+    if option.opts[0].startswith("-"):
+        label = ", ".join(f"`{name}`" for name in option.opts + option.secondary_opts)
+        choices = option.type_descriptor.choices or (option.metavar or "").split("|")
+        if len(choices) > 1:
+            meaning += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
+        elif not option.is_flag:
+            label += f" {option.metavar or 'VALUE'}"
+    else:
+        label = f"`{option.metavar}`"
+    if option.required:
+        default = "required"
+    elif option.default is None or option.default is False or option.default == "":
+        default = ""
+    else:
+        default = "on" if option.default is True else f"`{option.default}`"
+    return label, meaning.replace("|", "&#124;"), default
+
+
+def _table(rows: list[tuple[str, str, str]]) -> str:
+    lines = [("option", "meaning", "default"), ("---",) * 3, *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    writers = {"api": api, "commands": commands, "datasets": datasets}
+    return MARKER.sub(lambda found: writers[found[1]](), markdown)
