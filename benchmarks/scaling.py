@@ -38,7 +38,7 @@ METHODS: dict[str, Callable[[rs.Lifetimes], Any]] = {
     ),
     "net_bounds": lambda lives: rs.net_bounds(lives, 1).at(TIMES),
     "equivalent_system": lambda lives: rs.equivalent_system(lives).at(TIMES),
-    "crude_lives": lambda lives: rs.crude_lives(lives).at(TIMES),
+    "crude_survival": lambda lives: rs.crude_survival(lives).at(TIMES),
     "life_table": lambda lives: rs.life_table(lives.grouped(BREAKS)).table,
     "eliminate_cause": lambda lives: rs.eliminate_cause(lives.grouped(BREAKS), 1).table,
     "reduced_sample": lambda lives: rs.reduced_sample(lives, observation_limit="limit").at(TIMES),

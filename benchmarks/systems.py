@@ -31,7 +31,7 @@ def main():
     print(f"{'structure':<12}{'build':>8}{'first':>8}{'again':>8}{'rows':>9}")
     for name, expression in EXPRESSIONS.items():
         structure, building = timed(rs.structure, expression)
-        records = rs.simulate_systems(structure, stats.weibull_min(1.5), SYSTEMS)
+        records = rs.sample_systems(structure, stats.weibull_min(1.5), SYSTEMS)
         (table, _), first = timed(estimate, structure, records)
         _, again = timed(estimate, structure, records)
         print(f"{name:<12}{building:>8.2f}{first:>8.2f}{again:>8.2f}{len(table):>9,}")

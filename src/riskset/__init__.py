@@ -80,7 +80,7 @@ from riskset.net import (
     NetDifference,
     NetSensitivity,
     cause_probabilities,
-    crude_lives,
+    crude_survival,
     equivalent_system,
     life_gained,
     net_bounds,
@@ -96,8 +96,8 @@ from riskset.systems import (
     component_lifetimes,
     k_of_n,
     parallel,
+    sample_systems,
     series,
-    simulate_systems,
     structure,
     system_survival,
 )
@@ -151,7 +151,7 @@ __all__ = [
     "copula_law",
     "cox",
     "crowley_hazard_ratio",
-    "crude_lives",
+    "crude_survival",
     "cumulative_incidence",
     "custom_law",
     "datasets",
@@ -190,8 +190,8 @@ __all__ = [
     "read_table",
     "reduced_sample",
     "replacement_lifetimes",
+    "sample_systems",
     "series",
-    "simulate_systems",
     "structure",
     "survival_without",
     "system_survival",
@@ -199,3 +199,8 @@ __all__ = [
     "time_cause_curves",
     "time_cause_tests",
 ]
+
+
+def __dir__() -> list[str]:
+    # Subpackages are internal, so completion should not offer them.
+    return [*__all__, "__version__"]

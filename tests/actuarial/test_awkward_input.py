@@ -53,6 +53,6 @@ def test_every_table_is_coherent(units, late, breaks, method, limit, fraction):
     assert between(without.table, "lower_bound", "survival", "upper_bound")
     assert between(without.gain, "lower_bound", "estimate", "upper_bound")
     assert between(without.gain, "lower", "estimate", "upper")
-    disease = rs.eliminate_disease(life, attack_rate=0.1, fatality=0.1)
+    disease = rs.eliminate_disease(rs.life_table(counts, method), attack_rate=0.1, fatality=0.1)
     assert between(disease.table, "susceptible", "survivors", "survivors_without")
     assert all(map(repr, (counts, life, decrements, without, disease)))

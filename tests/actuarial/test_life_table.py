@@ -273,7 +273,9 @@ def test_groups_are_independent_tables_and_counts_are_repeated_rows(kernel_mode)
 
 
 def test_notes_say_where_survival_starts_and_where_it_is_extrapolated():
-    counts = rs.intervals(start=[0, 1], end=2, at_risk=3, deaths=[1, 1], losses=[0, 2], by=[1, 2])
+    counts = rs.intervals(
+        start=[0, 1], end=[2, 2], at_risk=3, deaths=[1, 1], losses=[0, 2], by=[1, 2]
+    )
     first, second, _ = rs.life_table(counts).notes
     assert "start at different ages" in first
     assert "end of interval 1 to 2 of group 2" in second

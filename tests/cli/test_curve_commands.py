@@ -25,6 +25,11 @@ def test_survival_of_one_cause_says_what_it_assumes(run, melanoma):
     assert "independent" in ran.err
 
 
+def test_repeated_times_are_all_reported(run, melanoma):
+    ran = run("survival", *melanoma, "--at", "100,200", "--at", "300", "--format=json")
+    assert [row["time"] for row in json.loads(ran.out)] == [100, 200, 300]
+
+
 def test_plot(run, melanoma, tmp_path):
     assert run("incidence", *melanoma, "--stacked", "--plot", tmp_path / "plot.svg").code == 0
     assert "<svg" in (tmp_path / "plot.svg").read_text()
@@ -36,6 +41,8 @@ def test_plot(run, melanoma, tmp_path):
         (["--by", "ulcers"], "Did you mean 'ulcer'"),
         (["--at", "1;2"], "numbers separated by commas"),
         (["--at", "1", "--quantile", "0.5"], "Give one of them"),
+        (["--at", "1,000"], "without thousands marks"),
+        (["--time", "age"], "--time is given more than once"),
         (["--plot", "plot.txt"], ".png, .svg or .pdf"),
         (["--method", "censoring", "--cause", "other"], "Leave --cause out"),
     ],

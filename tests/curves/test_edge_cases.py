@@ -185,3 +185,22 @@ def test_labels_stay_text_in_summaries():
     curves = rs.cumulative_incidence(lives)
     assert "\x1b" not in repr(curves) and "<b>\\x1b[31m" in repr(curves)
     assert "<b>" not in curves._repr_html_()
+
+
+def test_groups_that_are_first_seen_at_different_times():
+    lives = rs.lifetimes(entry=[0, 0, 3, 3], time=[2, 6, 5, 6], event=[1, 0, 1, 0], by=list("aabb"))
+    with pytest.warns(rs.RisksetWarning, match="no unit enters until 3.*start=3"):
+        assert "first entry, at 0 to 3" in rs.kaplan_meier(lives).notes[0]
+    assert column(rs.kaplan_meier(lives, start=3).at(5)) == [1, 1 / 2]
+
+
+def test_any_word_labels_numbers_but_dates_need_a_unit_of_time():
+    lives = rs.lifetimes({"run": [1, 2], "e": [1, 0]}, time="run", event="e", unit="km")
+    assert rs.kaplan_meier(lives).plot().axes[0].get_xlabel() == "run (km)"
+    with pytest.raises(rs.InputError, match="Did you mean 'years'"):
+        rs.lifetimes(time=np.array([1, 2], "m8[D]"), event=[1, 0], unit="year")
+
+
+def test_an_expression_is_not_a_column():
+    with pytest.raises(rs.InputError, match="add them to the frame"):
+        rs.lifetimes({"t": [1], "e": [1]}, time=pl.col("t") / 2, event="e")

@@ -313,7 +313,7 @@ def test_later_changes_to_the_arrays_do_not_reach_the_lifetimes():
         ({"by": []}, "by is empty"),
         ({"origin": "2020-01-01"}, "origin is for times given as dates"),
         ({"origin": "03/04/2020"}, "ambiguous"),
-        ({"unit": "day"}, "Did you mean 'days'"),
+        ({"unit": 7}, "unit must be a word"),
         ({"missing": "ignore"}, "not known"),
         ({"tie_tolerance": -1}, "tie_tolerance must be"),
         ({"count": [0, 0]}, "No rows are left"),

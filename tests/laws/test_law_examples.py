@@ -55,7 +55,7 @@ def test_example_4_6(law):
     assert_allclose(values(equivalent.hazard(1)), [0.5, 0.8, 0.3], rtol=1e-7)
     # Theorem 4.4: the product over the patterns that touch a cause is its margin.
     assert_allclose(values(equivalent.net_survival(t, ["a", "a+b"])), np.exp(-0.8 * t), rtol=1e-7)
-    assert_allclose(values(law.cause_probability()), [0.8 / 1.6, 1.1 / 1.6], rtol=1e-7)
+    assert_allclose(values(law.cause_probabilities()), [0.8 / 1.6, 1.1 / 1.6], rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_example_b(law):
     w = np.array([0, 0.1, 0.5, 0.9, 0.999, 1])
     for found, expected in [
         (law.survival(7 * w), (1 - w) * (1 - w**2)),
-        (law.cause_probability(), [1 / 3, 2 / 3]),
+        (law.cause_probabilities(), [1 / 3, 2 / 3]),
         (law.sub_survival(7 * w, 1), 1 / 3 - w**2 + 2 / 3 * w**3),
         (law.sub_survival(7 * w, 2), 2 / 3 - w + w**3 / 3),
         (law.crude_survival(7 * w, 1), 1 - 3 * w**2 + 2 * w**3),
@@ -124,7 +124,7 @@ def test_example_d_two_laws_give_the_same_data():
         for cause in (1, 2):
             assert_allclose(values(law.net_survival(t, cause)), 1 - t, atol=1e-12)
             assert_allclose(values(law.crude_survival(t, cause)), 1 - 2 * t + t**2, atol=1e-8)
-        assert_allclose(values(law.cause_probability()), 0.5)
+        assert_allclose(values(law.cause_probabilities()), 0.5)
         assert law.net_conditions()["holds"].all()
     first, second = plain.sample(500), moved.sample(500)
     assert_allclose(first["time"], second["time"])

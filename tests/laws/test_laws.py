@@ -43,7 +43,7 @@ def test_the_equivalent_lives_multiply_to_overall_survival(law):
     equivalent, times = law.independent_equivalent(), [0, 0.01, 0.4, 0.9]
     each = values(equivalent.net_survival(times)).reshape(-1, len(times))
     assert_allclose(each.prod(axis=0), values(law.survival(times)), rtol=1e-9)
-    assert_allclose(values(equivalent.cause_probability()).sum(), 1, rtol=1e-9)
+    assert_allclose(values(equivalent.cause_probabilities()).sum(), 1, rtol=1e-9)
     assert "independent equivalent" in repr(equivalent)
 
 
@@ -108,13 +108,13 @@ def test_what_lies_past_the_last_possible_failure_is_null():
 
 def test_lives_that_never_end():
     law = rs.table_law({"a": [1, np.inf], "b": [2, np.inf], "probability": [0.4, 0.6]})
-    assert law.cause_probability()["estimate"].to_list() == [0.4, 0]
+    assert law.cause_probabilities()["estimate"].to_list() == [0.4, 0]
     assert law.quantile([0.4, 0.5])["estimate"].to_list() == [1, None]
     with pytest.raises(rs.InputError, match="never fail"):
         law.simulate(50)
     assert law.simulate(50, limit=1).causes == ("a", "b")
     cured = rs.custom_law(lambda x: 0.5 + 0.5 * np.exp(-x), ["a"])
-    assert_allclose(values(cured.cause_probability()), 0.5)
+    assert_allclose(values(cured.cause_probabilities()), 0.5)
 
 
 cells = st.lists(

@@ -24,7 +24,7 @@ def net_tables(lives):
 
 def other_tables(lives):
     yield from read(rs.equivalent_system(lives))
-    yield from read(rs.crude_lives(lives, limit=6))
+    yield from read(rs.crude_survival(lives, limit=6))
     yield rs.life_gained(lives, "a", limit=6.5).table
     yield rs.life_gained(lives, "b", limit=6.5, copula="clayton", tau=0.4).table
 
@@ -84,7 +84,7 @@ def test_the_covariances_for_a_band_are_those_of_each_pair(weighted):
     rows = lives.risk_table.rows_at(np.array(TIMES, dtype=float))
     for curves in (
         rs.net_survival(lives, "a", copula="clayton", tau=0.6),
-        rs.crude_lives(lives, "a", limit=6),
+        rs.crude_survival(lives, "a", limit=6),
     ):
         pairs = [[column(curves.covariance(s, t), "covariance") for s in TIMES] for t in TIMES]
         found = curves.steps[0].error().covariance_matrix(rows)

@@ -54,8 +54,10 @@ def test_with_no_losses_crude_lives_are_each_causes_own_sample():
     time, event = np.array([1, 2, 2, 3, 5, 6, 8]), np.array(list("ababbab"))
     lives, apart = simple(time, event), rs.kaplan_meier(simple(time, "a" * 7, by=event))
     for name in ("estimate", "std_error"):
-        assert_allclose(column(rs.crude_lives(lives).at(time), name), column(apart.at(time), name))
-        found, expected = rs.crude_lives(lives).restricted_mean(9), apart.restricted_mean(9)
+        assert_allclose(
+            column(rs.crude_survival(lives).at(time), name), column(apart.at(time), name)
+        )
+        found, expected = rs.crude_survival(lives).restricted_mean(9), apart.restricted_mean(9)
         assert_allclose(column(found, name), column(expected, name))
     shares = rs.cause_probabilities(lives)
     assert_allclose(column(shares.table), [3 / 7, 4 / 7])
@@ -72,10 +74,10 @@ def test_short_follow_up_is_reported_group_by_group():
     )
     assert "in group 'x' ends while some still survive" in shares.notes[0]
     with pytest.warns(rs.RisksetWarning, match="group 'x' is too short.* 3 or less"):
-        curves = rs.crude_lives(lives, "a")
+        curves = rs.crude_survival(lives, "a")
     assert_allclose(column(curves.at(2)), [np.nan, 0.5])
-    assert_allclose(column(rs.crude_lives(lives, "a", limit=3).at(2)), [0, 0.5])
-    assert rs.crude_lives(lives, "a", limit=0.5).table["estimate"].is_null().all()
+    assert_allclose(column(rs.crude_survival(lives, "a", limit=3).at(2)), [0, 0.5])
+    assert rs.crude_survival(lives, "a", limit=0.5).table["estimate"].is_null().all()
 
 
 def test_a_chance_last_failure_is_pointed_out():

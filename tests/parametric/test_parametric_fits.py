@@ -78,7 +78,7 @@ def test_groups_with_counts_equal_separate_fits_of_repeated_rows(options):
 def test_exponential_curves_have_their_delta_method_errors_by_hand():
     data = rs.lifetimes(time=[1, 2, 3, 4, 10], event=["a", "a", "a", "b", "censored"])
     fit = rs.parametric_model(data, family="exponential")
-    assert_allclose(numbers(fit.cause_probability("a"))[0, :2], [3 / 4, np.sqrt(3 / 64)], 1e-6)
+    assert_allclose(numbers(fit.cause_probabilities("a"))[0, :2], [3 / 4, np.sqrt(3 / 64)], 1e-6)
     assert_allclose(numbers(fit.survival(5))[0, :2], [np.exp(-1), np.exp(-1) / 2], 1e-6)
     spread = np.exp(stats.norm.ppf([0.025, 0.975]) / np.sqrt(3))
     assert_allclose(numbers(fit.hazard(2, "a"))[0, 2:], 0.15 * spread, 1e-6)

@@ -28,7 +28,7 @@ def numbers(frame, *names):
 
 @pytest.fixture(scope="module")
 def curves():
-    return estimate(PAPER, rs.simulate_systems(PAPER, LAWS, 300, limit=1.5))
+    return estimate(PAPER, rs.sample_systems(PAPER, LAWS, 300, limit=1.5))
 
 
 @pytest.mark.parametrize("system", ["system", None])
@@ -60,7 +60,7 @@ def test_failures_that_coincide_in_a_series_count_once():
 
 
 def test_the_formula_of_proposition_4_1(curves):
-    records = rs.simulate_systems(PAPER, LAWS, 300, limit=1.5)
+    records = rs.sample_systems(PAPER, LAWS, 300, limit=1.5)
     parts = rs.kaplan_meier(rs.lifetimes(records, time="time", event="event", by="component"))
     assert curves.components.table.equals(parts.table)
 
@@ -88,14 +88,14 @@ def test_the_variance_of_an_area_sums_the_covariances(curves, monkeypatch):
 
 def test_large_samples_reach_the_known_figures():
     # For n = 200 at t = 0.6: truth 0.5425, standard deviations 0.0323 and 0.0353.
-    found = estimate(PAPER, rs.simulate_systems(PAPER, LAWS, 12_800)).efficiency(0.6)
+    found = estimate(PAPER, rs.sample_systems(PAPER, LAWS, 12_800)).efficiency(0.6)
     assert found["estimate"][0] == pytest.approx(0.5425, abs=0.012)
     errors = 8 * numbers(found, "std_error", "share_std_error")[0]
     assert_allclose(errors, [0.0323, 0.0353], atol=3e-4)
 
 
 def test_simulated_spread_and_coverage():
-    records = rs.simulate_systems(PAPER, LAWS, 200 * 500, seed=1)
+    records = rs.sample_systems(PAPER, LAWS, 200 * 500, seed=1)
     found = [estimate(PAPER, part, None) for part in records.iter_slices(600)]
     value, _, lower, upper = np.concatenate([numbers(curves.at(0.6)) for curves in found]).T
     assert value.mean() == pytest.approx(0.5425, abs=0.004)
@@ -104,14 +104,14 @@ def test_simulated_spread_and_coverage():
 
 
 def test_the_quantile_error_of_corollary_4_1():
-    curves = estimate(PAPER, rs.simulate_systems(PAPER, LAWS, 12_800, seed=2))
+    curves = estimate(PAPER, rs.sample_systems(PAPER, LAWS, 12_800, seed=2))
     median, error = numbers(curves.quantile(method="asymptotic"))[0, :2]
     density = (truth(median - 1e-5) - truth(median + 1e-5)) / 2e-5
     assert error == pytest.approx(curves.at(median)["std_error"][0] / density, rel=0.07)
 
 
 def test_rounded_times_leave_no_bias_where_kaplan_meier_would():
-    records = rs.simulate_systems(PAPER, LAWS, 100_000, seed=3)
+    records = rs.sample_systems(PAPER, LAWS, 100_000, seed=3)
     records = records.with_columns((pl.col("time") * 2).ceil() / 2)
     rounded, discrete = (estimate(PAPER, records, ties=t).at(1) for t in ("rounded", "discrete"))
     assert rounded["estimate"][0] == pytest.approx(truth(1), abs=0.005)
@@ -170,7 +170,7 @@ def test_improvement_and_importance_follow_the_delta_method(curves, ratio):
 
 
 def test_share_alive_bands_and_plots(curves):
-    ends = rs.simulate_systems(PAPER, LAWS, 300, limit=1.5).group_by("system").agg(pl.max("time"))
+    ends = rs.sample_systems(PAPER, LAWS, 300, limit=1.5).group_by("system").agg(pl.max("time"))
     assert curves.share_alive().at(0.6)["estimate"][0] == pytest.approx((ends["time"] > 0.6).mean())
     assert 2.7 < curves.band().ranges["critical_value"][0] < 3.3
     assert curves.components.band().method == "equal-precision"
@@ -180,7 +180,7 @@ def test_share_alive_bands_and_plots(curves):
 
 
 def test_counts_equal_repeated_systems_in_any_order():
-    records = rs.simulate_systems(PAPER, LAWS, 40).with_columns((pl.col("time") * 5).ceil())
+    records = rs.sample_systems(PAPER, LAWS, 40).with_columns((pl.col("time") * 5).ceil())
     copies = records.filter(pl.col("system") <= 15).with_columns(pl.col("system") + 100)
     counted = records.with_columns(n=1 + (pl.col("system") <= 15))
     repeated = pl.concat([records, copies]).sample(fraction=1, shuffle=True, seed=0)
@@ -190,7 +190,7 @@ def test_counts_equal_repeated_systems_in_any_order():
 
 @pytest.mark.parametrize(("n", "limit"), [(1, None), (5, 1e-9), (3, 0)])
 def test_tiny_samples(n, limit):
-    curves = estimate(PAPER, rs.simulate_systems(PAPER, LAWS, n, limit=limit))
+    curves = estimate(PAPER, rs.sample_systems(PAPER, LAWS, n, limit=limit))
     assert curves.table["estimate"][-1] == (0 if limit is None else 1)
     assert "No band" in repr(curves.band())
     assert curves.plot().axes
@@ -198,9 +198,9 @@ def test_tiny_samples(n, limit):
 
 
 def test_simulation_follows_the_laws_and_refuses_others():
-    records = rs.simulate_systems(PAPER, LAWS, 4000, censoring=stats.uniform(0, 3))
+    records = rs.sample_systems(PAPER, LAWS, 4000, censoring=stats.uniform(0, 3))
     parts = estimate(PAPER, records).components.at(0.8)["estimate"]
     assert_allclose(parts, np.exp(-0.8 * np.array(list(RATES.values()))), atol=0.03)
     for law, message in [(stats.norm(5), "negative"), (2.0, "SciPy"), (stats.gamma(-1), "valid")]:
         with pytest.raises(rs.InputError, match=message):
-            rs.simulate_systems(PAPER, law, 5)
+            rs.sample_systems(PAPER, law, 5)

@@ -34,7 +34,8 @@ def joint_risk(counts: Counts) -> Floats:
         per_unit = -np.log1p(-np.minimum(fall / counts.at_risk, 1.0)) / fall
         hazard = counts.deaths * np.where(fall == 0, 1 / counts.at_risk, per_unit)
     # With entries the formula can leave the range that any order of events allows.
-    return np.clip(_from_hazard(counts, hazard), deaths_first(counts), losses_first(counts))
+    dying = np.clip(_from_hazard(counts, hazard), deaths_first(counts), losses_first(counts))
+    return np.where(counts.at_risk > 0, dying, adjusted(counts))
 
 
 def exposure(counts: Counts) -> Floats:

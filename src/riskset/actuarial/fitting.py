@@ -1,5 +1,7 @@
 """What every table from intervals starts with: a checked estimate, its doubts and its limits."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from riskset.actuarial import estimates
@@ -20,7 +22,15 @@ def fit_mortality(intervals: Intervals, method: str) -> tuple[Mortality, list[st
     check_choice("method", method, estimates.ESTIMATES)
     counts = intervals.counts
     notes = [*intervals.notes, *_check_mean_ages(intervals, method)]
-    mortality = estimate_mortality(counts, estimates.ESTIMATES[method](counts))
+    dying = estimates.ESTIMATES[method](counts)
+    if method == "exposure" and counts.population is not None:
+        counts = _with_steady_ages(counts)
+    mortality = estimate_mortality(counts, dying)
+    if method == "joint-risk" and (empty := (counts.at_risk == 0) & (counts.deaths > 0)).any():
+        notes.append(
+            f"No one is at risk at the start of {name_first(intervals, empty)}, where the "
+            "joint-risk estimate is undefined: the adjusted one stands in for it."
+        )
     if counts.source == "cohort" and (counts.is_open & (counts.deaths > 0)).any():
         notes.append("The open interval is taken to have constant hazards, until all have died.")
     late = mortality.begun & (previous(mortality.begun.astype(float), counts.starts, 1.0) == 0)
@@ -39,6 +49,15 @@ def fit_mortality(intervals: Intervals, method: str) -> tuple[Mortality, list[st
     _warn_if_wide(intervals, method)
     _warn_if_broken(intervals, mortality)
     return mortality, notes
+
+
+def _with_steady_ages(counts: Counts) -> Counts:
+    """With unknown mean ages at death as a constant hazard implies: time lived is q/hazard."""
+    with np.errstate(all="ignore"):
+        total = counts.width * counts.deaths / estimates.person_time(counts)
+        share = np.where(total > 1e-6, 1 / total - 1 / np.expm1(total), 0.5)
+        steady = np.where(counts.is_open, np.nan, counts.start + share * counts.width)
+    return replace(counts, death_age=np.where(np.isnan(counts.death_age), steady, counts.death_age))
 
 
 def grouping_ratios(counts: Counts) -> tuple[Floats, Floats]:

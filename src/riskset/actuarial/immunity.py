@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # The usual number of births in a life table that has no cohort of its own.
 _RADIX = 100_000.0
+# Attacks per susceptible person in an interval, up to which Bernoulli's trapezoid serves.
+_SHORT = 0.25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,6 +36,7 @@ class DiseaseElimination(Result):
     _columns: dict[str, Floats]
     _radix: Floats
     _known: Bools  # the closed intervals that the life table reaches
+    _share_lived: Floats
 
     @property
     def table(self) -> Frame:
@@ -49,7 +52,7 @@ class DiseaseElimination(Result):
     def gain(self) -> Frame:
         """The gain in expectation of life at the first age, up to the last break, `limit`."""
         counts, known = self.intervals.counts, self._known
-        first, lived = first_row(known, counts.starts), share_lived(counts)
+        first, lived = first_row(known, counts.starts), self._share_lived
 
         def expectation(at_ends: Floats) -> Floats:
             before = np.roll(at_ends, 1)
@@ -97,7 +100,11 @@ class DiseaseElimination(Result):
 
 
 def eliminate_disease(
-    table: LifeTable | Intervals, *, attack_rate: float, fatality: float, method: str = "formula"
+    intervals: Intervals | LifeTable,
+    *,
+    attack_rate: float,
+    fatality: float,
+    method: str = "formula",
 ) -> DiseaseElimination:
     """Bernoulli's (1766) life table without smallpox, for any such disease and any life table.
 
@@ -106,7 +113,7 @@ def eliminate_disease(
     exp(−rx) / (1 − f + f exp(−rx)) of the survivors is still susceptible.
 
     Args:
-        table: A life table, or intervals, whose adjusted life table is then used.
+        intervals: Counts, whose adjusted life table is then used, or a life table.
         attack_rate: Attacks per susceptible person per unit of time. Bernoulli took 1/8 a year.
         fatality: The share of those attacked who die. He took 1/8.
         method: "formula" divides the survivors by 1 − f + f exp(−rx). "stepwise" is how he made
@@ -124,9 +131,11 @@ def eliminate_disease(
     rate, fatal = check_number("attack_rate", attack_rate), check_number("fatality", fatality, 0, 1)
     if fatal == 1:
         raise InputError("fatality must be below 1: the model is of a disease that immunises.")
-    table = table if isinstance(table, LifeTable) else life_table(table)
+    table = intervals if isinstance(intervals, LifeTable) else life_table(intervals)
+    if table.limit is not None:
+        raise InputError("The model runs to the last break. Make the life table without limit=.")
     intervals, mortality = table.intervals, table._mortality
-    counts = intervals.counts
+    counts = mortality.counts
     first = first_row(mortality.begun, counts.starts)
     size = pick(counts.at_risk, first, 0.0)
     radix = np.where((size > 0) & (counts.source != "population"), size, _RADIX)
@@ -142,7 +151,7 @@ def eliminate_disease(
     alive, before = mortality.survival, mortality.at_start(mortality.survival, 1.0)
     susceptible = alive * escaping(counts.end) / spared(counts.end)
     susceptible_before = before * escaping(counts.start) / spared(counts.start)
-    cases = rate * counts.width * (susceptible_before + susceptible) / 2
+    cases = _cases(rate * counts.width, susceptible_before, susceptible)
     other_deaths = before - alive - fatal * cases
     if (impossible := other_deaths < -1e-12).any():
         warn(
@@ -163,10 +172,23 @@ def eliminate_disease(
         "survivors_without": without,
         "saved": without - alive,
     }
+    if method == "stepwise" and (wide := known & (rate * counts.width > _SHORT)).any():
+        warn(
+            f"The stepwise method needs short intervals, and in {name_first(intervals, wide)} "
+            'attack_rate times the width is above 1/4. Use method="formula".'
+        )
     scale = np.where(known, spread(radix, counts.starts), np.nan)
     notes = (
         "The disease is taken to be independent of other causes, with the same attack rate and "
         "fatality at every age.",
     )
     columns = {name: scale * values for name, values in shares.items()}
-    return DiseaseElimination(intervals, method, notes, columns, radix, known)
+    return DiseaseElimination(intervals, method, notes, columns, radix, known, share_lived(counts))
+
+
+def _cases(attacks: Floats, before: Floats, after: Floats) -> Floats:
+    """Attacks per head times the mean number susceptible, which falls exponentially."""
+    with np.errstate(all="ignore"):
+        # With no survivors, the disease alone sets the rate of fall, and takes at most them all.
+        fall = np.where(after > 0, np.log(before / after), attacks)
+        return attacks * np.where(attacks > _SHORT, (before - after) / fall, (before + after) / 2)

@@ -42,6 +42,9 @@ class Kernel(Generic[Arguments, Returned]):
         self.plain = plain
         self._plain_seconds = 0.0
 
+    def __reduce__(self) -> str:
+        return self.plain.__qualname__
+
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
         size = max((a.size for a in args if isinstance(a, np.ndarray)), default=0)
         repaid = "compiled" in vars(self) or self._plain_seconds > _PLAIN_SECONDS

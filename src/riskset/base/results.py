@@ -1,8 +1,10 @@
 """How every result prints, in a terminal and in a notebook."""
 
+import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import polars as pl
 
@@ -33,6 +35,12 @@ class Result:
     def _summary(self) -> Summary:
         raise NotImplementedError
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Results hold local functions for work done on request, which plain pickle refuses.
+        import cloudpickle
+
+        return _restore, (type(self), cloudpickle.dumps(vars(self)))
+
     def __repr__(self) -> str:
         summary = self._summary()
         table, notes = summary.shortened()
@@ -49,6 +57,12 @@ class Result:
         parts += [f"<p>{escape(printable(note))}</p>" for note in notes]
         # These classes stop a notebook from typesetting dollar signs in labels.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _restore(kind: type[Result], state: bytes) -> Result:
+    result = object.__new__(kind)
+    vars(result).update(pickle.loads(state))
+    return result
 
 
 def _html_row(tag: str, cells: Sequence[object]) -> str:

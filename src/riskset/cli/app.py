@@ -2,22 +2,34 @@
 
 import dataclasses
 import functools
-import importlib
 import inspect
 import os
-import pkgutil
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
 from riskset import __version__
 from riskset.base.errors import InputError, RisksetWarning, RowsNeededError
-from riskset.cli import commands
+from riskset.cli.commands import (
+    compare,
+    curves,
+    fit,
+    hazard,
+    independence,
+    life_table,
+    net,
+    report,
+    system,
+)
 from riskset.cli.file_options import FileOptions
 from riskset.cli.messages import note, reporting, say
+
+_LISTS_OF_NUMBERS = ("at", "quantile", "restricted_mean", "tau", "breaks")
+# In the order that help lists them.
+_COMMAND_MODULES = (report, curves, hazard, compare, net, fit, life_table, system, independence)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -32,9 +44,10 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_root)
-    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
-        for command in importlib.import_module(module.name).COMMANDS:
-            app.command()(_as_command(command))
+    for module in _COMMAND_MODULES:
+        for command in module.COMMANDS:
+            summary = (command.__doc__ or "").partition("\n")[0]
+            app.command(short_help=summary)(_as_command(command))
     return app
 
 
@@ -62,7 +75,7 @@ def _as_command(command: Callable[..., None]) -> Callable[..., None]:
             warnings.simplefilter("always", RisksetWarning)
             warnings.showwarning = lambda message, *_: note(str(message))
             try:
-                _call_with_rows_if_needed(command, given)
+                _call_with_rows_if_needed(command, _single_values(command, given))
             except InputError as error:
                 say("error", str(error))
                 raise typer.Exit(2) from None
@@ -72,10 +85,36 @@ def _as_command(command: Callable[..., None]) -> Callable[..., None]:
 
     # Options for reading the file are seldom needed, so help lists them last.
     reading = {field.name for field in dataclasses.fields(FileOptions)} - {"file"}
-    options = sorted(_options(command), key=lambda option: option.name in reading)
+    options = sorted(map(_repeatable, _options(command)), key=lambda o: o.name in reading)
     run.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
     run.__annotations__ = {option.name: option.annotation for option in options}
     return run
+
+
+def _takes_one_text(option: inspect.Parameter) -> bool:
+    kind, *details = get_args(option.annotation) or [None]
+    return kind in (str, str | None) and isinstance(details[0], typer.models.OptionInfo)
+
+
+def _repeatable(option: inspect.Parameter) -> inspect.Parameter:
+    """Collect every use of an option, since the parser would silently keep only the last."""
+    if not _takes_one_text(option):
+        return option
+    default = [option.default] if isinstance(option.default, str) else option.default
+    many = Annotated[list[str] | None, get_args(option.annotation)[1]]
+    return option.replace(annotation=many, default=default)
+
+
+def _single_values(command: Callable[..., None], given: dict[str, Any]) -> dict[str, Any]:
+    values = dict(given)
+    for option in filter(_takes_one_text, _options(command)):
+        texts = given[option.name] or []
+        if len(texts) > 1 and option.name not in _LISTS_OF_NUMBERS:
+            raise InputError(
+                f"--{option.name.replace('_', '-')} is given more than once. Keep one."
+            )
+        values[option.name] = ",".join(texts) if texts else None
+    return values
 
 
 def _call_with_rows_if_needed(command: Callable[..., None], given: dict[str, Any]) -> None:

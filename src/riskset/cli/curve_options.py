@@ -33,7 +33,7 @@ class CurveOptions:
         str | None, option("equal-precision, hall-wellner or multiplier.", "NAME")
     ] = None
     band_range: Annotated[str | None, option("Where the band holds.", "START,LIMIT")] = None
-    band_seed: Annotated[int | None, option("The seed for a multiplier band.", "N")] = None
+    seed: Annotated[int | None, option("The seed for a multiplier band.", "N")] = None
     extend: Annotated[
         bool, option("Carry the curve past the last observation.", None, "--extend")
     ] = False
@@ -75,8 +75,8 @@ class CurveOptions:
             at_most_one(band=True, quantile=self.quantile, restricted_mean=self.restricted_mean)
             if self.extend:
                 raise InputError("A band cannot be carried past the data. Leave --extend out.")
-        elif (self.band_method, self.band_range, self.band_seed) != (None, None, None):
-            raise InputError("--band-method, --band-range and --band-seed apply to --band. Add it.")
+        elif (self.band_method, self.band_range, self.seed) != (None, None, None):
+            raise InputError("--band-method, --band-range and --seed apply to --band. Add it.")
 
     def _band(self, curves: Curves) -> Band:
         start = limit = None
@@ -85,5 +85,5 @@ class CurveOptions:
             if len(ends) != 2:
                 raise InputError(f"--band-range takes two times, such as 1,5; got {len(ends)}.")
             start, limit = ends
-        seed = self.band_seed or 0
+        seed = self.seed or 0
         return curves.band(method=self.band_method, start=start, limit=limit, seed=seed)

@@ -1,5 +1,6 @@
 """Options that subcommands share."""
 
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -37,7 +38,7 @@ class LivesOptions:
     count: Annotated[str | None, option("The column of frequencies.", "COL")] = None
     weight: Annotated[str | None, option("The column of sampling weights.", "COL")] = None
     origin: Annotated[str | None, option("For dates: when each life began.", "COL|DATE")] = None
-    unit: Annotated[str, option("What dates are counted in: seconds to years.", "NAME")] = "days"
+    unit: Annotated[str, option("The unit of time; for dates, seconds to years.", "NAME")] = "days"
     cause_sep: Annotated[str | None, option("What joins simultaneous causes.", "TEXT")] = None
     missing: Annotated[str, option("What to do with missing values.", "error|drop")] = "error"
     tie_tolerance: Annotated[float, option("Times this close, relatively, tie.", "X")] = 1e-9
@@ -94,6 +95,10 @@ def parse_cause(texts: list[str] | None, lives: Lifetimes) -> list[str] | None:
 
 
 def parse_numbers(name: str, text: str) -> list[float]:
+    if re.search(r"\d,0\d\d(?![\d.])", text):
+        raise InputError(
+            f"In {name}, commas separate numbers. Write {text!r} without thousands marks."
+        )
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Bools, first_row
+from riskset.base.arrays import Bools, Floats, first_row
 from riskset.base.errors import InputError, check_number, listing, warn
 from riskset.base.frames import Frame
 from riskset.base.parallel import in_parallel
@@ -205,6 +205,9 @@ def make_curves(
     check_limits(conf_level, conf_type)
     if table.origin:
         notes = [*notes, f"Given survival past {show(table.origin)}."]
+    if (first := _first_entries(table)) is not None and first.max() > table.origin:
+        ages = " to ".join(dict.fromkeys(show(float(age)) for age in (first.min(), first.max())))
+        notes = [*notes, f"Each curve is given survival to its group's first entry, at {ages}."]
     if table.spells is not None:
         notes = [*notes, "Counts are weighted and standard errors are robust."]
     return Curves(
@@ -223,10 +226,34 @@ def make_curves(
     )
 
 
+def _first_entries(table: RiskTable) -> Floats | None:
+    """When each group is first under observation, if there is delayed entry."""
+    if table.entries is None:
+        return None
+    first = table.starts[:-1]
+    return np.where(table.at_risk[first] > 0, table.origin, table.time[first])
+
+
+def _warn_if_staggered(lives: Lifetimes, table: RiskTable) -> None:
+    """Curves are not comparable if one has fallen before another's group is observed at all."""
+    first = _first_entries(table)
+    if first is None or table.n_groups == 1:
+        return
+    latest = int(first.argmax())
+    if table.failures[table.time <= first[latest]].any():
+        time = show(float(first[latest]))
+        warn(
+            f"In group {lives.group_labels[latest]!r}, no unit enters until {time}, and others "
+            f"have failures by then, so the curves are not comparable. Condition on start={time} "
+            "or later."
+        )
+
+
 def warn_if_emptied(lives: Lifetimes, table: RiskTable, fatal: Bools) -> None:
     """Warn where the risk set empties before later entries. `fatal` outcomes end the curve."""
     if table.entries is None:
         return
+    _warn_if_staggered(lives, table)
     emptied = (table.at_risk > 0) & (table.losses + table.failures >= table.at_risk)
     emptied[table.last] = False
     ended = emptied & (table.events(fatal) >= table.at_risk)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from riskset.base.errors import InputError, check_choice, check_number, warn
-from riskset.data.clock import SECONDS, one_date
+from riskset.data.clock import one_date
 from riskset.data.lazy import tallied_lifetimes
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO
@@ -44,7 +44,8 @@ def lifetimes(
         count: How many units each row stands for.
         weight: Sampling or inverse-probability weights. Variances are then robust.
         origin: When each life began, if times are dates: a column or one date.
-        unit: What dates and durations are counted in, from "seconds" to "years".
+        unit: What dates and durations are counted in, from "seconds" to "years". For plain
+            numbers it only labels them, and may be any word, such as "km".
         cause_sep: The text between simultaneous causes in a label, such as "+".
         missing: "error" names rows with missing values; "drop" leaves them out, with a warning.
         tie_tolerance: Times this close, relatively, are one time.
@@ -56,7 +57,8 @@ def lifetimes(
         >>> rs.lifetimes(time=[3, 5, 8], event=["relapse", "alive", "death"]).causes
         ('death', 'relapse')
     """
-    check_choice("unit", unit, SECONDS)
+    if not isinstance(unit, str) or not unit.strip():
+        raise InputError(f"unit must be a word, such as 'years' or 'km'; got {unit!r}.")
     check_choice("missing", missing, ("error", "drop"))
     tolerance = check_number("tie_tolerance", tie_tolerance, 0, 0.1)
     if time_resolution is not None and check_number("time_resolution", time_resolution) == 0:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from riskset.base.arrays import Floats
-from riskset.base.errors import InputError, listing
+from riskset.base.errors import InputError, check_choice, listing
 from riskset.files.cells import CellError, unread
 from riskset.files.dates import DateStyle, by_pattern, from_day_count, read_times
 from riskset.files.options import DAY_COUNTS
@@ -32,6 +32,11 @@ def read_origin(table: Table, origin: Any) -> pl.Series:
     """The origin as a column, or as a series of one date."""
     start = one_date(origin, table)
     return table.times(origin) if start is None else start
+
+
+def seconds_in(unit: str) -> float:
+    check_choice("unit", unit, SECONDS)
+    return SECONDS[unit]
 
 
 def one_date(origin: Any, table: Table | None) -> pl.Series | None:
@@ -145,7 +150,7 @@ def elapsed(name: Any, values: pl.Series, origin: pl.Series | None, unit: str) -
         values = (values.dt.epoch("us") - origin.dt.epoch("us")).cast(pl.Duration("us"))
     if isinstance(values.dtype, pl.Duration):
         per_second = {"ms": 1e3, "us": 1e6, "ns": 1e9}[values.dtype.time_unit]
-        return as_floats(values.to_physical()) / (per_second * SECONDS[unit])
+        return as_floats(values.to_physical()) / (per_second * seconds_in(unit))
     if values.dtype.is_temporal():
         raise InputError(f"Column {name!r} holds times of day. Give numbers, dates or durations.")
     return as_floats(values)

@@ -14,13 +14,14 @@ from riskset.data.clock import as_floats
 from riskset.data.grouped import name_interval
 from riskset.data.labels import Labels, encode_together
 from riskset.files.reader import as_table
-from riskset.files.series import gaps_in
+from riskset.files.series import gaps_in, to_series
 from riskset.files.table import Table
 
 TOLERANCE = 1e-9
 # Published tables write ages as "1-4", "85+" and "<1".
 _AGE_BAND = r"^\s*(\d+(?:\.\d+)?)\s*(?:\+|(?:-|–|to)\s*\d+(?:\.\d+)?|and over)?\s*$"
 _CLOSED_BAND = r"\d\s*(?:-|–|to)\s*\d"
+_BAND_END = r"\d\s*(?:-|–|to)\s*(\d+(?:\.\d+)?)\s*$"
 _FIRST_BAND = r"(?i)^\s*(?:<|under)\s*\d+\s*$"
 
 
@@ -188,8 +189,30 @@ def open_ledger(
         "Intervals must join, and only the last may be open. For ages such as 0-4, 5-9, leave "
         "end out.",
     )
+    if np.isfinite(closing):
+        ledger.refuse(
+            ledger.is_last & (ledger.start < ledger.start.max()),
+            lambda row: f"the group stops earlier than another, so end={show(closing)} may not fit",
+            "Give end as a column.",
+        )
+    _check_bands(ledger)
     ledger.refuse(end <= ledger.start, lambda row: "the end is not after the start", "Correct it.")
     return replace(ledger, end=joined)
+
+
+def _check_bands(ledger: Ledger) -> None:
+    """A band such as 5-9 or 5-10 must be followed by one that starts at 10."""
+    table, name = ledger.table, ledger.names["start"]
+    written = to_series(table.columns[name], str(name))
+    if written.dtype.is_numeric():
+        return
+    upper = as_floats(written.cast(pl.String).str.extract(_BAND_END))[ledger.order]
+    gap = ledger.end - upper
+    ledger.refuse(
+        np.isfinite(gap) & ((gap < 0) | (gap > 1)),
+        lambda row: f"the band is written as ending at {show(upper[row])}",
+        "Bands must join: add any that are missing, and remove any that overlap.",
+    )
 
 
 def _read_ages(table: Table, name: Any) -> Floats:

@@ -13,6 +13,7 @@ from riskset.base.errors import InputError, RowsNeededError, listing
 from riskset.base.frames import Backend, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import counted
+from riskset.data.clock import SECONDS
 from riskset.data.grouped import Intervals
 from riskset.data.grouping import group_lifetimes
 from riskset.data.labels import Labels, as_list, encode_together
@@ -60,7 +61,8 @@ class Lifetimes(Result):
     @property
     def time_label(self) -> str:
         """What an axis calls time."""
-        return f"Time ({self.unit})" if self.unit else str(self.columns.get("time", "time"))
+        name = "Time" if self.unit in SECONDS else str(self.columns.get("time", "time"))
+        return f"{name} ({self.unit})" if self.unit not in (None, name) else name
 
     def grouped(self, breaks: Any) -> Intervals:
         """Counts in the intervals (start, end] between rising `breaks`, for a life table.

@@ -107,10 +107,12 @@ def _clocks(table: Table, names: dict[str, Any], settings: Settings) -> dict[str
     schema, engine = table.engine.collect_schema(), table.engine.implementation
     columns = {role: names[role] for role in ("time", "entry") if names[role] is not None}
     types = [schema[name] for name in columns.values()]
+    if names["origin"] is None and all(kind.is_numeric() for kind in types):
+        return {role: _number(name) for role, name in columns.items()}
+    if settings.unit not in SECONDS:
+        return None
     per_unit = 1e6 * SECONDS[settings.unit]
     if names["origin"] is None:
-        if all(kind.is_numeric() for kind in types):
-            return {role: _number(name) for role, name in columns.items()}
         if all(kind == nw.Duration for kind in types):
             return {r: nw.col(n).dt.total_microseconds() / per_unit for r, n in columns.items()}
         return None

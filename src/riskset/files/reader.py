@@ -137,7 +137,9 @@ def as_table(data: Any, lazy: bool = False) -> Table:
         return Table(dict.fromkeys(frame.collect_schema(), ()), engine=frame)
     if not isinstance(frame, nw.DataFrame):
         raise InputError(
-            f"data is a {type(data).__name__}. Give a pandas, Polars or Arrow frame, a dict of "
-            "columns or a file path; or leave data out and give time= and event= as arrays."
+            f"data is a {type(data).__name__}. Give a pandas, Polars or Arrow frame, a dict "
+            "of columns or a file path."
+            + " Or leave data out and give time= and event= as arrays."
+            * lazy
         )
     return Table(frame.to_polars().to_dict())

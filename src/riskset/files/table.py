@@ -56,8 +56,14 @@ class Table:
 
     def find(self, name: Any) -> list[Any]:
         """The columns that a name could mean. In a file, case and spacing do not matter."""
-        if name in self.columns:
-            return [name]
+        try:
+            if name in self.columns:
+                return [name]
+        except TypeError:
+            raise InputError(
+                f"A {type(name).__name__} cannot name a column. If it works out new values, "
+                "add them to the frame as a column first, and give its name."
+            ) from None
         if self.file is None:
             return []
         keys = {column: _name_key(column) for column in self.columns}

@@ -1,7 +1,7 @@
 """Net lives: what would happen with one cause alone, and how much of that the data determine."""
 
 from riskset.net.bounds import NetBounds, net_bounds
-from riskset.net.crude import CauseProbabilities, cause_probabilities, crude_lives
+from riskset.net.crude import CauseProbabilities, cause_probabilities, crude_survival
 from riskset.net.gain import LifeGained, life_gained
 from riskset.net.patterns import equivalent_system, pattern_incidence
 from riskset.net.sensitivity import NetDifference, NetSensitivity, net_sensitivity
@@ -14,7 +14,7 @@ __all__ = [
     "NetDifference",
     "NetSensitivity",
     "cause_probabilities",
-    "crude_lives",
+    "crude_survival",
     "equivalent_system",
     "life_gained",
     "net_bounds",

@@ -40,8 +40,8 @@ class CauseProbabilities(Result):
     """The probability of ever failing from each cause. Make it with `cause_probabilities`.
 
     Attributes:
-        table: `group, cause, last_time, estimate, std_error, lower_bound, upper_bound, lower,
-            upper`. The confidence limits cover both bounds.
+        table: `group, cause, last_time, estimate, std_error, lower, upper, lower_bound,
+            upper_bound`. The confidence limits cover both bounds.
     """
 
     title: str
@@ -87,10 +87,10 @@ def cause_probabilities(
                 "last_time": table.time[last],
                 "estimate": np.where(known, low, np.nan),
                 "std_error": np.where(known, error, np.nan),
-                "lower_bound": low,
-                "upper_bound": high,
                 "lower": risks.limits(low, reach * error)[0],
                 "upper": np.where(high == 1, 1.0, risks.limits(high, reach * high_error)[1]),
+                "lower_bound": low,
+                "upper_bound": high,
             }
         )
     notes = _fragile_end(risks)
@@ -106,7 +106,7 @@ def cause_probabilities(
     )
 
 
-def crude_lives(
+def crude_survival(
     lives: Lifetimes,
     cause: Any = None,
     *,
@@ -125,7 +125,7 @@ def crude_lives(
     Examples:
         >>> import riskset as rs
         >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=["a", "b", "a", "censored"])
-        >>> rs.crude_lives(lives, "a", limit=4).at([1, 3])["estimate"].to_list()
+        >>> rs.crude_survival(lives, "a", limit=4).at([1, 3])["estimate"].to_list()
         [0.5, 0.0]
     """
     risks = cumulative_incidence(

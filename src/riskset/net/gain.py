@@ -106,7 +106,7 @@ def life_gained(
         "lower_bound": 0.0 * most,
         "upper_bound": most,
     }
-    notes = assumption_notes(lives, rest, joining)
+    notes = assumption_notes(lives, rest, joining, copula, start)
     if np.isnan(gain).any():
         notes.append("The gain is undefined where the limit lies past the end of follow-up.")
     labels = Labels.of(lives.outcomes.label(cause))

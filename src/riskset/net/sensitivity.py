@@ -24,6 +24,7 @@ from riskset.net.bounds import NetBounds, net_bounds, typical_time
 from riskset.net.copulas import FAMILIES, make_copula
 from riskset.net.drawing import plot_bounds, plot_difference
 from riskset.net.graphic import CopulaGraphic
+from riskset.net.survival import STRONG_DEPENDENCE, STRONG_TAU
 from riskset.net.tipping import check_searchable, tipping_columns, whole_range
 
 if TYPE_CHECKING:
@@ -271,6 +272,8 @@ def net_sensitivity(
         "data equally well. The bounds hold under any dependence."
     )
     notes = bounds.notes if own[1:].all() else (meaning, *bounds.notes[1:])
+    if taus[-1] > STRONG_TAU and not own[1:].all():
+        notes = (*notes, STRONG_DEPENDENCE)
     return NetSensitivity(
         copula, taus, bounds, CopulaGraphic(bounds._lowest.risk_table, own), notes
     )

@@ -14,15 +14,19 @@ from riskset.net.copulas import FAMILIES, Copula, make_copula
 from riskset.net.graphic import CopulaGraphic
 
 NO_RIVALS = "No other cause competes, so this is the overall survival and dependence plays no part."
-_STRONG_TAU = 0.65
+STRONG_TAU = 0.65
+STRONG_DEPENDENCE = (
+    f"With tau above {STRONG_TAU} the estimate runs high for a cause with few failures, and its "
+    "limits may cover less often than stated."
+)
 
 
 def net_survival(
     lives: Lifetimes,
     cause: Any,
-    *,
     copula: str = "independence",
     tau: float = 0.0,
+    *,
     start: float | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
@@ -73,7 +77,7 @@ def net_survival(
         [CopulaGraphic(table, own).steps(joining)],
         conf_level,
         conf_type,
-        assumption_notes(lives, own, joining),
+        assumption_notes(lives, own, joining, copula, start),
     )
     return replace(curves, value_label="Net survival")
 
@@ -81,9 +85,9 @@ def net_survival(
 def survival_without(
     lives: Lifetimes,
     cause: Any,
-    *,
     copula: str = "independence",
     tau: float = 0.0,
+    *,
     start: float | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
@@ -108,7 +112,9 @@ def survival_without(
         conf_level=conf_level,
         conf_type=conf_type,
     )
-    return replace(curves, cause_labels=Labels.of(f"without {lives.outcomes.label(cause)}"))
+    label = f"without {lives.outcomes.label(cause)}"
+    title = curves.title.replace("Net survival", f"Survival {label},")
+    return replace(curves, title=title, cause_labels=Labels.of(label))
 
 
 def remaining_causes(lives: Lifetimes, removed: Any) -> list[Any]:
@@ -134,7 +140,9 @@ def describe(copula: Copula) -> str:
     return f"a {copula.family.title()} copula with tau {copula.tau:.10g}"
 
 
-def assumption_notes(lives: Lifetimes, own: Bools, copula: Copula) -> list[str]:
+def assumption_notes(
+    lives: Lifetimes, own: Bools, copula: Copula, named: str, start: float | None
+) -> list[str]:
     if own[1:].all():
         return [NO_RIVALS]
     independent = copula.family == "independence"
@@ -142,16 +150,20 @@ def assumption_notes(lives: Lifetimes, own: Bools, copula: Copula) -> list[str]:
         f"This assumes {describe(copula)}, which times and causes cannot confirm or refute. "
         "See the net bounds for what holds under any dependence."
     ]
+    if independent and named != "independence":
+        notes.append(f"With tau=0, copula={named!r} is independence. Give tau= to assume more.")
+    if start and copula.family in ("gumbel", "frank"):
+        notes.append(
+            "Tau describes those who survive past the start. In this family it is not the tau of "
+            "the whole population."
+        )
     if lives.outcomes.simultaneous:
         notes.append(
             "A simultaneous failure counts under each of its causes."
             + independent * " The estimate also holds if they come from independent common shocks."
         )
-    if copula.tau > _STRONG_TAU:
-        notes.append(
-            "Under dependence this strong the estimate runs high for a cause with few failures, "
-            "and its limits may cover less often than stated."
-        )
+    if copula.tau > STRONG_TAU:
+        notes.append(STRONG_DEPENDENCE)
     causes = len(lives.causes)
     if causes > 2 and copula.tau < 0 and copula.tau < FAMILIES[copula.family].lowest_tau(causes):
         notes.append(

@@ -1,6 +1,6 @@
 """Coherent systems: their structures, and their lives estimated from those of their components."""
 
-from riskset.systems.simulation import simulate_systems
+from riskset.systems.simulation import sample_systems
 from riskset.systems.structures import Structure, k_of_n, parallel, series, structure
 from riskset.systems.survival import SystemCurves, system_survival
 from riskset.systems.wide import component_lifetimes
@@ -11,8 +11,8 @@ __all__ = [
     "component_lifetimes",
     "k_of_n",
     "parallel",
+    "sample_systems",
     "series",
-    "simulate_systems",
     "structure",
     "system_survival",
 ]

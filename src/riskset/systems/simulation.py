@@ -13,7 +13,7 @@ from riskset.systems.gates import life_of
 from riskset.systems.structures import Structure, as_structure, per_component
 
 
-def simulate_systems(
+def sample_systems(
     structure: Structure | str,
     laws: Any,
     n: int,
@@ -38,7 +38,7 @@ def simulate_systems(
     Examples:
         >>> import riskset as rs
         >>> from scipy import stats
-        >>> rs.simulate_systems("a & (b | c)", stats.expon(scale=10), 100).shape
+        >>> rs.sample_systems("a & (b | c)", stats.expon(scale=10), 100).shape
         (300, 4)
     """
     structure, size, random = as_structure(structure), check_whole("n", n), generator(seed)

@@ -55,19 +55,19 @@ class Structure(Result):
         """The least sets of components whose failure stops the system, shortest first."""
         return self._named(self._diagram.minimal_sets(paths=False))
 
-    def reliability(self, components: Any) -> Any:
+    def reliability(self, probabilities: Any) -> Any:
         """The exact chance that the system works, if its components work independently.
 
-        `components` maps each name to its chance of working, or is one chance for them all.
+        `probabilities` maps each name to its chance of working, or is one chance for them all.
         Chances may be arrays of one length, such as over time; the result is then an array too.
         """
-        chances, single = self._chances(components)
+        chances, single = self._chances(probabilities)
         reliability, _ = self._diagram.evaluate(chances, with_gradient=False)
         return float(reliability[0]) if single else reliability
 
-    def gradient(self, components: Any) -> dict[str, Any]:
+    def gradient(self, probabilities: Any) -> dict[str, Any]:
         """The derivative of `reliability` in each component's chance: its Birnbaum importance."""
-        chances, single = self._chances(components)
+        chances, single = self._chances(probabilities)
         _, slopes = self._diagram.evaluate(chances)
         return dict(zip(self.components, slopes[:, 0].tolist() if single else slopes, strict=True))
 

@@ -25,7 +25,7 @@ from riskset.net.survival import remaining_causes
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Method = Literal[
+Show = Literal[
     "survival",
     "without",
     "gain",
@@ -38,7 +38,7 @@ Method = Literal[
     "crude",
     "probabilities",
 ]
-_METHODS = (
+_SHOWN = (
     "survival: from the cause alone, with its bounds. without: with the cause removed. "
     "gain: in mean life from removing it. bounds: under any dependence. sensitivity: across tau. "
     "difference: between groups, across tau. tipping: the tau that changes a conclusion. "
@@ -85,56 +85,54 @@ def net(
     data: LivesOptions,
     wanted: CurveOptions,
     chosen: NetOptions,
-    method: Annotated[Method, option(_METHODS, "NAME")] = "survival",
+    show: Annotated[Show, option(_SHOWN, "NAME")] = "survival",
     start: Start = None,
     plot: Plot = None,
     format: Format = "table",
 ) -> None:
     """Survival with one cause alone or removed, and how much of it the data determine."""
-    _check_options(method, wanted, chosen, plot is not None)
+    _check_options(show, wanted, chosen, plot is not None)
     lives = data.load()
     cause = parse_cause(chosen.cause, lives)
-    if cause is None and len(lives.causes) > 1 and method not in _OF_EVERY_CAUSE:
+    if cause is None and len(lives.causes) > 1 and show not in _OF_EVERY_CAUSE:
         raise InputError(f"Name the cause with --cause. Choose from {listing(lives.causes, 20)}.")
     shared = {"start": start, "conf_level": wanted.conf_level, "conf_type": wanted.conf_type}
-    table, notes, draw = _ANSWERS[method](method, lives, cause, wanted, chosen, shared)
+    table, notes, draw = _ANSWERS[show](show, lives, cause, wanted, chosen, shared)
     if draw is not None:
         save_plot(plot, data.source.file, draw)
     emit(table, format, notes)
 
 
-def _check_options(method: str, wanted: CurveOptions, chosen: NetOptions, plot: bool) -> None:
+def _check_options(show: str, wanted: CurveOptions, chosen: NetOptions, plot: bool) -> None:
     given = {
         field.name
         for options in (wanted, chosen)
         for field in fields(options)
         if getattr(options, field.name) != field.default
     }
-    if unused := sorted(
-        (given | ({"plot"} if plot else set())) - _ACCEPTED[method] - {"conf_level"}
-    ):
+    if unused := sorted((given | ({"plot"} if plot else set())) - _ACCEPTED[show] - {"conf_level"}):
         flag = unused[0].replace("_", "-")
         takers = [name for name, accepted in _ACCEPTED.items() if unused[0] in accepted]
-        raise InputError(f"--{flag} applies to --method {', '.join(takers)}; not to {method}.")
-    if method in _REQUIRED and _REQUIRED[method] not in given:
-        raise InputError(f"--method {method} needs a time. Give it with --{_REQUIRED[method]}.")
+        raise InputError(f"--{flag} applies to --show {', '.join(takers)}; not to {show}.")
+    if show in _REQUIRED and _REQUIRED[show] not in given:
+        raise InputError(f"--show {show} needs a time. Give it with --{_REQUIRED[show]}.")
     between_groups = chosen.threshold is None or chosen.reference is not None
-    if method == "tipping" and between_groups and "conf_type" in given:
+    if show == "tipping" and between_groups and "conf_type" in given:
         raise InputError("The limits of a difference are always plain. Leave --conf-type out.")
 
 
 def _assumed(
-    method: str, lives: Lifetimes, cause: Any, wanted: CurveOptions, chosen: NetOptions, shared: Any
+    show: str, lives: Lifetimes, cause: Any, wanted: CurveOptions, chosen: NetOptions, shared: Any
 ) -> _Answer:
     copula, tau = chosen.copula or "independence", _one_number("--tau", chosen.tau) or 0.0
-    if method == "gain":
+    if show == "gain":
         limits = parse_numbers("--limit", chosen.limit or "")
         del shared["conf_type"]
         gain = methods.life_gained(lives, cause, limit=limits, copula=copula, tau=tau, **shared)
         return gain.table, gain.notes, None
-    estimate = methods.net_survival if method == "survival" else methods.survival_without
+    estimate = methods.net_survival if show == "survival" else methods.survival_without
     curves = estimate(lives, cause, copula=copula, tau=tau, **shared)
-    acting = cause if method == "survival" else remaining_causes(lives, cause)
+    acting = cause if show == "survival" else remaining_causes(lives, cause)
     fan = methods.net_sensitivity(lives, acting, copula=copula, tau=tau, **shared)
     table = wanted.table(curves)
     table = table.hstack(_read_bounds(fan.bounds, wanted).select("lower_bound", "upper_bound"))
@@ -142,7 +140,7 @@ def _assumed(
 
 
 def _bounds(
-    method: str, lives: Lifetimes, cause: Any, wanted: CurveOptions, chosen: NetOptions, shared: Any
+    show: str, lives: Lifetimes, cause: Any, wanted: CurveOptions, chosen: NetOptions, shared: Any
 ) -> _Answer:
     if wanted.extend and wanted.at is None:
         raise InputError("For bounds, --extend applies only to --at.")
@@ -151,7 +149,7 @@ def _bounds(
 
 
 def _across_tau(
-    method: str, lives: Lifetimes, cause: Any, wanted: CurveOptions, chosen: NetOptions, shared: Any
+    show: str, lives: Lifetimes, cause: Any, wanted: CurveOptions, chosen: NetOptions, shared: Any
 ) -> _Answer:
     taus = None if chosen.tau is None else parse_numbers("--tau", chosen.tau)
     fan = methods.net_sensitivity(
@@ -160,35 +158,35 @@ def _across_tau(
     if wanted.at is None:
         return fan.table, fan.notes, fan.plot
     times = parse_numbers("--at", wanted.at)
-    if method == "sensitivity":
+    if show == "sensitivity":
         return fan.at(times), fan.notes, fan.plot
     if chosen.threshold is not None and chosen.reference is None:
         return fan.tipping_point(times, chosen.threshold), (_TIPPING, *fan.notes), fan.plot
     if len(lives.groups) < 2:
-        other = ", or test one curve against --threshold" * (method == "tipping")
+        other = ", or test one curve against --threshold" * (show == "tipping")
         raise InputError(f"A difference needs two groups. Give --by{other}.")
     difference = fan.difference(times, reference=chosen.reference)
-    if method == "difference":
+    if show == "difference":
         return difference.table, difference.notes, difference.plot
     table = difference.tipping_point(chosen.threshold or 0.0)
     return table, (_TIPPING, *difference.notes), difference.plot
 
 
 def _observable(
-    method: str, lives: Lifetimes, cause: Any, wanted: CurveOptions, chosen: NetOptions, shared: Any
+    show: str, lives: Lifetimes, cause: Any, wanted: CurveOptions, chosen: NetOptions, shared: Any
 ) -> _Answer:
-    if method == "probabilities":
+    if show == "probabilities":
         shares = methods.cause_probabilities(lives, cause, **shared)
         return shares.table, shares.notes, None
-    if method == "crude":
-        curves = methods.crude_lives(
+    if show == "crude":
+        curves = methods.crude_survival(
             lives, cause, limit=_one_number("--limit", chosen.limit), **shared
         )
-    elif method == "patterns":
+    elif show == "patterns":
         curves = methods.pattern_incidence(lives, **shared)
     else:
         curves = methods.equivalent_system(lives, **shared)
-    stacked = method == "patterns" and not wanted.band
+    stacked = show == "patterns" and not wanted.band
     draw = curves.plot_stacked if stacked else partial(wanted.plot, curves)
     return wanted.table(curves), curves.notes, draw
 
@@ -209,7 +207,7 @@ def _one_number(name: str, text: str | None) -> float | None:
         return None
     first, *more = parse_numbers(name, text)
     if more:
-        raise InputError(f"With this --method, {name} takes one number; got {text!r}.")
+        raise InputError(f"With this --show, {name} takes one number; got {text!r}.")
     return first
 
 

@@ -81,8 +81,8 @@ class TimeCauseTests(Result):
 def time_cause_tests(
     lives: Lifetimes,
     cause: Any,
-    *,
     variance: str = "corrected",
+    *,
     alternative: str = "two-sided",
     method: str = "auto",
     replicates: int | None = None,

@@ -110,7 +110,7 @@ def independent_law(margins: Mapping[Any, Any]) -> JointLaw:
     Examples:
         >>> import riskset as rs
         >>> law = rs.independent_law({"wear": 3.0, "shock": 1.0})
-        >>> law.cause_probability()["estimate"].round(6).to_list()
+        >>> law.cause_probabilities()["estimate"].round(6).to_list()
         [0.75, 0.25]
     """
     return ShockLaw(*_read_margins(margins))
@@ -128,7 +128,7 @@ def marshall_olkin_law(shocks: Mapping[Any, Any]) -> JointLaw:
     Examples:
         >>> import riskset as rs
         >>> law = rs.marshall_olkin_law({"a": 1.0, "b": 2.0, ("a", "b"): 1.0})
-        >>> law.cause_probability()["estimate"].round(6).to_list()
+        >>> law.cause_probabilities()["estimate"].round(6).to_list()
         [0.5, 0.75]
     """
     _check_mapping("shocks", shocks)

@@ -101,7 +101,7 @@ def custom_law(
     Examples:
         >>> import riskset as rs
         >>> law = rs.custom_law(lambda x, y: (1 - x**2) * (1 - y), ["ill", "left"], limit=1)
-        >>> law.cause_probability()["estimate"].round(5).to_list()
+        >>> law.cause_probabilities()["estimate"].round(5).to_list()
         [0.33333, 0.66667]
     """
     names = as_list(causes)

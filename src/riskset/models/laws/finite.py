@@ -116,7 +116,7 @@ def table_law(data: Any, *, probability: str = "probability") -> JointLaw:
     Examples:
         >>> import riskset as rs
         >>> law = rs.table_law({"a": [1, 3, 3], "b": [2, 2, 4], "probability": [0.25, 0.25, 0.5]})
-        >>> law.cause_probability()["estimate"].to_list()
+        >>> law.cause_probabilities()["estimate"].to_list()
         [0.75, 0.25]
     """
     table = as_table(data)

@@ -49,7 +49,7 @@ class JointLaw(Questions):
     @property
     def table(self) -> Frame:
         """For each cause, the `probability` of failing from it and its `net_median` life."""
-        shown = self.cause_probability()
+        shown = self.cause_probabilities()
         columns = {name: shown[name] for name in ("group", "cause")}
         medians = self.net_quantile(0.5)["estimate"]
         columns |= {"probability": shown["estimate"], "net_median": medians}
@@ -89,7 +89,8 @@ class JointLaw(Questions):
         """Whether the product-limit estimate converges to the true net survival of the cause.
 
         `jumps_agree` and `hazards_agree` are conditions (4.8a) and (4.8b) of Langberg, Proschan
-        and Quinzi (1981), and `holds` says that both do. `largest_gap` is the most by which that
+        and Quinzi (1981), and `holds` says that both do; for a table, (4.8a) is enough.
+        `largest_gap` is the most by which that
         limit misses the net survival. Continuous laws are checked numerically, on a grid.
         Observed times and causes can never settle this.
         """
@@ -97,8 +98,10 @@ class JointLaw(Questions):
         columns = []
         for codes in chosen:
             jumps, hazards, gap = self._conditions(codes)
+            # Where lives can end together the theorem is silent, and (4.8a) alone decides.
+            holds = jumps and (hazards or self._jump_times() is not None)
             columns.append(
-                {"jumps_agree": jumps, "hazards_agree": hazards, "holds": jumps and hazards}
+                {"jumps_agree": jumps, "hazards_agree": hazards, "holds": holds}
                 | {"largest_gap": gap}
             )
         return export(per_curve(Labels.of("all"), labels, columns), self._backend)
@@ -149,6 +152,15 @@ class JointLaw(Questions):
         points[codes] = time
         return self._log_joint(points)
 
+    def _log_net_given(self, codes: list[int], time: Floats, start: float) -> Floats:
+        """Among those who survive every cause past `start`, as the estimators condition."""
+        if not start:
+            return self._log_net(codes, time)
+        points = np.full((len(self._outcomes.causes), len(time) + 1), start)
+        points[codes, 1:] = np.maximum(time, start)
+        logs = self._log_joint(points)
+        return np.asarray(logs[1:] - logs[0])
+
     def _cumulative_hazard(self, time: Floats) -> Floats:
         return -self._log_net(self._outcomes.codes(None), time)
 
@@ -176,15 +188,15 @@ class JointLaw(Questions):
         """(patterns, times): the log survival of the independent equivalent's lives."""
         return -apportion(self._cumulative_hazard, self._hazards, time, self._accuracy, risk=False)
 
-    def _time_at(self, codes: list[int], targets: Floats) -> Floats:
+    def _time_at(self, codes: list[int], targets: Floats, start: float = 0.0) -> Floats:
         """When the cumulative hazard of the causes' net life first reaches each target."""
         jumps = self._jump_times()
         if jumps is not None:
-            levels = -self._log_net(codes, jumps)
+            levels = -self._log_net_given(codes, jumps, start)
             known = ~np.isnan(levels)
             first = np.searchsorted(levels[known], targets * (1 - 1e-12))
             return np.append(jumps[known], np.inf)[first]
-        return time_reaching(lambda time: -self._log_net(codes, time), targets)
+        return time_reaching(lambda time: -self._log_net_given(codes, time, start), targets)
 
     def _probe_times(self) -> Floats:
         times = self._time_at(self._outcomes.codes(None), PROBES)
@@ -243,12 +255,14 @@ class EquivalentLaw(JointLaw):
     def _log_equivalent(self, time: Floats) -> Floats:
         return self._source._log_equivalent(time)
 
-    def _time_at(self, codes: list[int], targets: Floats) -> Floats:
+    def _time_at(self, codes: list[int], targets: Floats, start: float = 0.0) -> Floats:
         if self._jump_times() is not None:
-            return super()._time_at(codes, targets)
+            return super()._time_at(codes, targets, start)
         # These lives are undefined from the last possible failure on, so search short of it.
         end = time_reaching(self._cumulative_hazard, np.array([1e15])) * (1 - 1e-8)
-        return time_reaching(lambda time: -self._log_net(codes, np.minimum(time, end)), targets)
+        return time_reaching(
+            lambda time: -self._log_net_given(codes, np.minimum(time, end), start), targets
+        )
 
     def _conditions(self, codes: list[int]) -> tuple[bool, bool, float]:
         return True, True, 0.0

@@ -35,7 +35,7 @@ class Questions(Result):
     """The curves of a joint law, as long tables. A fitted law adds standard errors and limits.
 
     `cause` is one label, a list for failure from any of them, or None for each in turn.
-    `start` conditions on survival past that time.
+    `start` conditions on surviving every cause past that time.
     """
 
     _outcomes: Outcomes
@@ -77,7 +77,7 @@ class Questions(Result):
 
         return self._answer(Question(labels, {"time": grid[1:]}, answer, "risk"))
 
-    def cause_probability(self, cause: Any = None) -> Frame:
+    def cause_probabilities(self, cause: Any = None) -> Frame:
         """The probability of ever failing from the cause, with all causes acting."""
         labels, chosen = self._chosen(cause)
 
@@ -120,8 +120,8 @@ class Questions(Result):
         grid = _from_start(times, start)
 
         def answer(law: "JointLaw") -> Floats:
-            logs = np.array([law._log_net(codes, grid) for codes in chosen])
-            return np.exp(logs[:, 1:] - logs[:, :1])
+            logs = np.array([law._log_net_given(codes, grid[1:], grid[0]) for codes in chosen])
+            return np.asarray(np.exp(logs))
 
         return self._answer(Question(labels, {"time": grid[1:]}, answer, "survival", crude))
 
@@ -135,10 +135,9 @@ class Questions(Result):
             )
 
         def answer(law: "JointLaw") -> Floats:
-            times = []
-            for codes in chosen:
-                targets = -np.log1p(-shares) - law._log_net(codes, np.array([origin]))
-                times.append(np.where(np.isfinite(targets), law._time_at(codes, targets), np.nan))
+            if not np.isfinite(law._cumulative_hazard(np.array([origin]))).all():
+                return np.full((len(chosen), len(shares)), np.nan)
+            times = [law._time_at(codes, -np.log1p(-shares), origin) for codes in chosen]
             return np.where(np.isfinite(times), times, np.nan)
 
         return self._answer(Question(labels, {"p": shares}, answer, "positive", crude))

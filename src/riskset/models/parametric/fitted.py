@@ -114,7 +114,10 @@ class FittedLaws(Questions):
             )
             slopes[index] = (above - below) / (2 * step)
         error = np.sqrt(np.maximum(np.einsum("acp,ab,bcp->cp", slopes, covariance, slopes), 0.0))
-        return estimate, np.where(np.isnan(estimate), np.nan, error)
+        # A hazard of zero for want of failures is an estimate, with an error that is not known.
+        unfailed = any(own.parameter.failures[group] == 0 for own in solution.coefficients)
+        certain = (error < _NOTHING) & unfailed
+        return estimate, np.where(np.isnan(estimate) | certain, np.nan, error)
 
     def _summary(self) -> Summary:
         title = f"{self._solution.model.title}, at {counted(len(self._design()), 'new row')}"
