@@ -123,8 +123,7 @@ def test_the_report_states_each_conclusion_with_its_direction():
         "The data do not show that the groups differ in the cumulative incidence of “other” "
         "(Gray's test, p = 0.69).",
         "Overall survival is lower in “present” than in “absent” (log-rank test, p < 0.0001).",
-        "Up to time 3652, mean life is 966 shorter in “present” than in “absent” "
-        "(95% limits 625 to 1307).",
+        "Up to time 3,652, mean life is shorter in “present” by 966 (625 to 1,307).",
     ]
     assert "Early survival is lower in “present”" in render_page("Melanoma", [part])
 
@@ -132,8 +131,8 @@ def test_the_report_states_each_conclusion_with_its_direction():
 def test_the_report_with_one_cause_and_the_other_direction():
     trial = rs.datasets.gehan().with_columns(treated=rs.datasets.gehan()["treatment"] == "6-MP")
     part = section(Study(rs.lifetimes(trial, time="time", event="event", by="treated"), [20]))
-    assert part.findings[0].startswith("Overall survival is higher in “True” than in “False”")
-    assert " longer in “True”" in part.findings[1]
+    assert part.findings[0].startswith("Overall survival is higher in group True than in group False")
+    assert " longer in group True" in part.findings[1]
     assert "Gray" not in part.methods
 
 

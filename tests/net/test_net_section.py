@@ -12,7 +12,7 @@ def test_one_group_gets_its_bounds_in_words():
     lives = rs.lifetimes(time=[1, 2, 3, 4, 5], event=list("ba0a0"))
     made = section(Study(lives, [2, 4, 50]))
     assert (
-        "'a' acted alone, the data place survival at time 4 between 30.0% and 50.0%"
+        "“a” acted alone, the data place survival at time 4 between 30.0% and 50.0%"
         in made.findings[0]
     )
     assert "37.5%, holds only if the causes are independent" in made.findings[0]
@@ -25,9 +25,9 @@ def test_two_groups_get_the_tipping_point():
     data = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     lives = build(data, by=np.repeat(["x", "y"], 700))
     tau = rs.net_sensitivity(lives, "a").difference(1).tipping_point()["tipping_positive"][0]
-    finding = section(Study(lives, [1])).findings[0]
-    assert "is higher in group 'y' than in group 'x'" in finding
-    assert f"no longer clear once tau rises to {tau:.2f}." in finding
+    finding = " ".join(section(Study(lives, [1])).findings)
+    assert "would be higher in “y” than in “x”" in finding
+    assert f"no longer clear once Kendall's tau between the causes rises to {tau:.2f}." in finding
 
 
 @pytest.mark.parametrize("event", ["a0a", "000"])

@@ -1,9 +1,9 @@
 """Rearranging a finished figure for a phone."""
 
-import textwrap
 from typing import TYPE_CHECKING
 
-from riskset.plots.steps import ROW_INCHES
+from riskset.plots.labels import fold, widest
+from riskset.plots.style import legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -11,47 +11,39 @@ if TYPE_CHECKING:
 
 _WIDTH = 4.4
 _TALLEST_PLOT = 2.5
+_LINE_INCHES = 0.15
 
 
 def make_narrow(figure: "Figure") -> None:
     """Put the panels of a drawn figure in one narrow column, so that their text stays large."""
-    specs = [panel.get_subplotspec() for panel in figure.axes]
-    rows = specs[0].get_gridspec().nrows if specs and specs[0] is not None else 1
-    height = figure.get_figheight() / rows
-    first = figure.axes[0]
-    if not first.yaxis_inverted():
-        # Rows of names need their height, but curves look best wider than they are tall.
-        height -= max(0.0, first.get_position().height * figure.get_figheight() - _TALLEST_PLOT)
+    first, spec = figure.axes[0], figure.axes[0].get_subplotspec()
+    rows = 1 if spec is None else spec.get_gridspec().nrows
+    whole = figure.get_figheight()
+    drawn = first.get_position().height * whole
+    above = sum(legend.get_window_extent().height for legend in figure.legends) / figure.dpi
+    # Rows of names need their height, but curves look best wider than they are tall.
+    wanted = _fold_names(first, drawn) if first.yaxis_inverted() else min(drawn, _TALLEST_PLOT)
+    each = (whole - above) / rows - drawn + wanted + 0.2
+
     column = figure.add_gridspec(len(figure.axes), 1)
     for row, panel in enumerate(figure.axes):
         panel.set_subplotspec(column[row])
-        _wrap_labels(panel)
-    height = height * len(figure.axes) + _refold_legends(figure)
-    figure.set_size_inches(_WIDTH, height + 0.2)
-
-
-def _wrap_labels(panel: "Axes") -> None:
-    named_rows = panel.yaxis_inverted()
-    width = 24 if named_rows else 38
-    panel.set_title(textwrap.fill(panel.get_title("left"), width), loc="left", fontsize="medium")
-    panel.set_xlabel(textwrap.fill(panel.get_xlabel(), width))
-    if named_rows:
-        names = [label.get_text() for label in panel.get_yticklabels()]
-        folded = [textwrap.fill(name, max(16, len(name) // 2 + 4)) for name in names]
-        panel.set_yticks(panel.get_yticks(), folded, fontsize="small", linespacing=0.95)
-        panel.tick_params(axis="x", labelsize="small")
-
-
-def _refold_legends(figure: "Figure") -> float:
-    """Set the figure's own legends in two columns, and return the inches that this adds."""
-    added = 0.0
+        panel.set_xlabel(fold(panel.get_xlabel(), 26 if panel.yaxis_inverted() else 36))
+    figure.set_size_inches(_WIDTH, each * len(figure.axes))
     for legend in list(figure.legends):
-        names = [text.get_text() for text in legend.texts]
-        handles = [handle for handle in legend.legend_handles if handle is not None]
         legend.remove()
-        columns = 2 if max(map(len, names)) <= 26 else 1
-        figure.legend(
-            handles, names, loc="outside upper center", ncols=columns, frameon=False, fontsize=8
-        )
-        added += ROW_INCHES * len(names) / columns / 2
-    return added
+        legend_above(figure, legend.legend_handles, [text.get_text() for text in legend.texts])
+
+
+def _fold_names(panel: "Axes", inches: float) -> float:
+    """Fold the names of a panel's rows, and return the height that they then need."""
+    names = [label.get_text() for label in panel.get_yticklabels()]
+    cells = 16 if panel.texts else min(26, max(16, max(map(widest, names)) // 2 + 4))
+    folded = [fold(name, cells) for name in names]
+    panel.set_yticks(panel.get_yticks(), folded, fontsize="small", linespacing=1.0)
+    panel.tick_params(axis="x", labelsize="small")
+    for text in panel.texts:
+        text.set_text(text.get_text().replace(" (", "\n(", 1))
+    lines = max(text.count("\n") + 1 for text in [*folded, *(t.get_text() for t in panel.texts)])
+    bottom, top = panel.get_ylim()
+    return max(inches, (bottom - top) * (lines * _LINE_INCHES + 0.08))

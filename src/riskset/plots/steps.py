@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _RESOLUTION = 600
 _MOST_MARKS = 300
+_MOST_DIGITS = 42  # in a row of counts
 _ROW_POINTS = 13
 ROW_INCHES = _ROW_POINTS / 72
 
@@ -36,7 +37,8 @@ def visible_steps(time: Floats, *values: Floats) -> Ints:
     keep = np.zeros(len(time), dtype=bool)
     keep[[0, -1]] = True
     for series in (time, *values):
-        span = np.nanmax(series) - np.nanmin(series)
+        known = series[np.isfinite(series)]
+        span = np.ptp(known) if known.size else 0
         cell = np.nan_to_num(np.floor(series * (_RESOLUTION / span if span else 0)), nan=-1)
         keep[1:] |= cell[1:] != cell[:-1]
     return np.flatnonzero(keep)
@@ -81,8 +83,10 @@ def draw_at_risk(
     """Write a row of counts per group under the ticks. `at_risk` gives (groups, times)."""
     left, right = ax.get_xlim()
     ticks = np.array([tick for tick in ax.get_xticks() if left <= tick <= right])
-    ax.set_xticks(ticks)
     cells = [[_amount(count) for count in row] for row in at_risk(ticks)]
+    if len(ticks) * (1 + max(len(count) for row in cells for count in row)) > _MOST_DIGITS:
+        ticks, cells = ticks[::2], [row[::2] for row in cells]
+    ax.set_xticks(ticks)
 
     def write(text: str, x: float, system: Any, shift: float, row: int, **style: Any) -> None:
         ax.annotate(
@@ -97,12 +101,12 @@ def draw_at_risk(
             **style,
         )
 
-    gap = -8 - 2.8 * max(len(row[0]) for row in cells)
+    gap = -10 - 2.8 * max(len(row[0]) for row in cells)
     write("At risk", 0, "axes fraction", gap, 0, ha="right", color=GREY, fontweight="bold")
     first = 0 if len(labels) == 1 else 1
     for row, (label, tint, counts) in enumerate(zip(labels, tints, cells, strict=True), first):
         if first:
-            write(literal(label, 22), 0, "axes fraction", gap, row, ha="right", color=tint)
+            write(literal(label, 18), 0, "axes fraction", gap, row, ha="right", color=tint)
         for tick, count in zip(ticks, counts, strict=True):
             write(count, tick, "data", 0, row, ha="center")
 

@@ -3,14 +3,14 @@
 import functools
 import io
 import math
-import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 from riskset.base.errors import InputError, listing, warn
-from riskset.base.text import printable
 from riskset.plots.fonts import add_fallbacks
+from riskset.plots.labels import CELL, fit_titles, fold, widest
+from riskset.plots.labels import literal as literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +22,7 @@ DASHES = ("solid", "dashed", "dotted", "dashdot")
 GREY = "#555555"
 MOST_SERIES = len(COLOURS) * len(DASHES)
 MOST_PANELS = 24
+_MOST_INSIDE, _WIDEST_INSIDE, _LEGEND_POINTS = 4, 26, 8.5
 _VIEWERS_FONTS = ["DejaVu Sans", "Verdana", "Arial"]
 
 
@@ -32,18 +33,6 @@ def colour(index: int) -> str:
 def dash(index: int) -> str:
     """Tells apart the series that must share a colour."""
     return DASHES[index // len(COLOURS) % len(DASHES)]
-
-
-def literal(label: object, most: int = 40) -> str:
-    """A user's label, shortened, that Matplotlib will not read as mathematics."""
-    from rich.cells import cell_len
-
-    text = printable(label)
-    if cell_len(text) > most:
-        # East Asian characters are twice as wide as others.
-        most = max(3, most * len(text) // cell_len(text))
-        text = f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
-    return text.replace("$", r"\$")
 
 
 def panels(
@@ -66,6 +55,9 @@ def panels(
     rows = math.ceil(count / columns)
     size = (7.0, 4.2 + extra_height) if count == 1 else (10.0, rows * (3.6 + extra_height))
     figure = _figure_type()(figsize=size, layout="constrained")
+    if count > 1:
+        # Keeps one panel's at-risk rows off the title of the next.
+        figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.08)
     axes: list[Axes] = []
     for index in range(count):
         shared = axes[0] if axes and share_y else None
@@ -80,19 +72,43 @@ def label_axes(ax: "Axes", x_label: object, y_label: object, title: object = Non
     ax.set_xlabel(literal(x_label, 60))
     ax.set_ylabel(literal(y_label, 50))
     if title is not None:
-        ax.set_title(textwrap.fill(literal(title, 100), 52), loc="left", fontsize="medium")
+        ax.set_title(fold(literal(title, 100), 52), loc="left", fontsize="medium")
 
 
 def legend(
     ax: "Axes", handles: Sequence[Any], labels: Sequence[object], place: Any = "best"
 ) -> None:
-    """Handles are passed by hand because Matplotlib hides labels that start with an underscore."""
+    """Inside the panel or, if it would hide the curves, once above a figure of our own."""
+    # Handles are passed by hand because Matplotlib hides labels that start with an underscore.
     texts = [literal(label) for label in labels]
+    figure = ax.get_figure(root=True)
+    crowded = len(texts) > _MOST_INSIDE or max(map(widest, texts), default=0) > _WIDEST_INSIDE
+    if crowded and isinstance(figure, _figure_type()):
+        if not figure.legends:
+            legend_above(figure, handles, texts)
+        if [text.get_text() for text in figure.legends[0].texts] == texts:
+            return
     if len(handles) > len(COLOURS):
         outside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
         ax.legend(handles, texts, frameon=False, fontsize="x-small", **outside)
     else:
         ax.legend(handles, texts, loc=place, fontsize="small", edgecolor="none", framealpha=0.7)
+
+
+def legend_above(figure: "Figure", handles: Sequence[Any], texts: Sequence[str]) -> None:
+    """In as many columns as fit. The figure grows to hold it."""
+    entry = _LEGEND_POINTS * (CELL * max(map(widest, texts)) + 4.5)
+    rows = math.ceil(len(texts) / max(1, int(72 * figure.get_figwidth() / entry)))
+    figure.legend(
+        handles,
+        texts,
+        loc="outside upper center",
+        ncols=math.ceil(len(texts) / rows),
+        columnspacing=1.5,
+        frameon=False,
+        fontsize=_LEGEND_POINTS,
+    )
+    figure.set_figheight(figure.get_figheight() + (1.5 * rows + 1) * _LEGEND_POINTS / 72)
 
 
 def render(figure: "Figure", file_format: str, *, live_text: bool = False) -> bytes:
@@ -131,6 +147,7 @@ def _figure_type() -> "type[Figure]":
                 )
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does")
+                fit_titles(self)
                 super().draw(renderer)
 
         def _repr_png_(self) -> bytes:

@@ -5,7 +5,11 @@ import re
 import numpy as np
 
 # A path of 24 or more straight lines; shorter ones are frames, ticks and bars.
-_LONG_PATH = re.compile(r'(?<=<path d=")(?:[ML] [-\d.]+ [-\d.]+\s+(?:z\s+)?){24,}(?=")')
+_LONG_PATH = re.compile(
+    r'(<path (?:id="[^"]*" )?d=")((?:[ML] [-\d.]+ [-\d.]+\s+(?:z\s+)?){24,}+)(?=")'
+)
+_PLACED = re.compile(r"<(?:use|text) [^>]*>")
+_SPARE_DIGITS = re.compile(r'(?<=\.\d\d)\d+| transform="rotate\(-0 [^"]*"')
 _PIECE = re.compile(r"M([^Mz]+)(z?)")
 
 
@@ -16,9 +20,12 @@ def compact(svg: str, grid: float) -> str:
     """
 
     def shorten(path: re.Match[str]) -> str:
-        return "".join(_relative(corners, grid) + end for corners, end in _PIECE.findall(path[0]))
+        return path[1] + "".join(
+            _relative(corners, grid) + end for corners, end in _PIECE.findall(path[2])
+        )
 
     svg = _LONG_PATH.sub(shorten, svg[svg.index("<svg") :])
+    svg = _PLACED.sub(lambda tag: _SPARE_DIGITS.sub("", tag[0]), svg)
     svg = re.sub(r"<metadata>.*?</metadata>", "", svg, count=1, flags=re.DOTALL)
     return re.sub(r">\n\s*<", "><", svg)
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -145,7 +145,11 @@ def write_report(
 ) -> Report:
     sections = _sections(study)
     title = _title(study) if title is None else str(title)
-    html = render_page(title, sections, recipe)
+    key = (
+        f"Ranges in brackets are {study.level} confidence limits. Tests are read at the "
+        f"{100 * (1 - study.conf_level):.6g}% level, with no allowance for making several."
+    )
+    html = render_page(title, sections, recipe, key if study.causes else "")
     if path is not None:
         write_atomically(path, html.encode())
     notes = [caution for section in sections for caution in section.cautions]
@@ -202,8 +206,11 @@ def _with_cautions(make: Callable[[Study], Section | None], study: Study) -> Sec
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RisksetWarning)
         section = make(study)
-    doubts: Sequence[str] = [str(w.message) for w in caught if w.category is RisksetWarning]
+    doubts = [str(w.message) for w in caught if w.category is RisksetWarning]
     for other in caught:
         if other.category is not RisksetWarning:
             warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-    return section and replace(section, cautions=[*section.cautions, *doubts])
+    if section is None:
+        return None
+    blocks = [b for b in section.blocks if not (isinstance(b, Text) and b.text in doubts)]
+    return replace(section, blocks=blocks, cautions=[*section.cautions, *doubts])

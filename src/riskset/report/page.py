@@ -1,5 +1,6 @@
 """Rendering sections as one self-contained page."""
 
+import re
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -8,8 +9,13 @@ from riskset.report.images import addresses
 from riskset.report.parts import Picture, Section
 
 
-def render_page(title: str, sections: Sequence[Section], recipe: str = "") -> str:
-    """`recipe` is the command or the code that makes the page again."""
+def _unbroken(text: str) -> str:
+    """Keeps a p-value on one line."""
+    return re.sub(r"\bp ([<=]) (?=\d)", "p\u00a0\\1\u00a0", text)
+
+
+def render_page(title: str, sections: Sequence[Section], recipe: str = "", key: str = "") -> str:
+    """`recipe` makes the page again, and `key` says how to read the findings."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -20,10 +26,12 @@ def render_page(title: str, sections: Sequence[Section], recipe: str = "") -> st
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["prose"] = _unbroken
     blocks = [block for section in sections for block in section.blocks]
     drawings = [each for block in blocks if isinstance(block, Picture) for each in block.drawings]
     return environment.get_template("page.html").render(
         title=title,
+        key=key,
         sections=sections,
         addresses=addresses(drawings),
         recipe=recipe.split("\n") if recipe else [],

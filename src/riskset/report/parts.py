@@ -3,7 +3,7 @@
 import functools
 import itertools
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
@@ -35,17 +35,10 @@ class Grid:
     frame: pl.DataFrame
 
     @classmethod
-    def of(
-        cls,
-        caption: str,
-        frame: pl.DataFrame,
-        headings: Mapping[str, str],
-        shares: Collection[str] = (),
-    ) -> "Grid":
-        """The columns in `headings`; those in `shares` as percentages."""
-        formats = dict.fromkeys(shares, wording.percent) | {"p_value": wording.p_value}
+    def of(cls, caption: str, frame: pl.DataFrame, headings: Mapping[str, str]) -> "Grid":
+        """The columns of a result's table that `headings` names."""
         columns = {
-            heading: list(map(formats[name], frame[name])) if name in formats else frame[name]
+            heading: list(map(wording.p_value, frame[name])) if name == "p_value" else frame[name]
             for name, heading in headings.items()
         }
         return cls(caption, pl.DataFrame(columns))

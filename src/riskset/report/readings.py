@@ -8,7 +8,7 @@ from riskset.curves import Curves
 from riskset.report.parts import Grid, Study
 from riskset.report.wording import exact, named, percent, percent_with_limits, series
 
-_MOST_NAMED = 3
+MOST_NAMED = 3
 
 
 def shown(study: Study, table: pl.DataFrame) -> pl.DataFrame:
@@ -43,20 +43,24 @@ def times_grid(study: Study, caption: str, curves: Mapping[str, Curves]) -> Grid
     return Grid(caption, pl.DataFrame(columns))
 
 
-def in_words(study: Study, table: pl.DataFrame) -> str | None:
-    """'12.0% (7.1 to 18.2) in “a” and ...', from a table with one row for each group."""
-    known, every = table.drop_nulls("estimate"), len(study.lives.groups)
+def in_words(study: Study, curves: Curves, estimator: Callable[..., Curves]) -> str | None:
+    """The curves at the horizon: '12.0% (7.1 to 18.2) in “a” and ...'.
+
+    Many groups get a range, and the figure that `estimator` gives for them all together.
+    """
+    known = shown(study, curves.at(study.horizon)).drop_nulls("estimate")
     if known.is_empty():
         return None
-    if len(known) > _MOST_NAMED:
-        low, high = known.sort("estimate", maintain_order=True)[[0, -1]].rows(named=True)
-        which = "groups" if len(known) == every else "groups followed that long"
-        return (
-            f"between {percent(low['estimate'])} in {named(low['group'], 'group')} and "
-            f"{percent(high['estimate'])} in {named(high['group'], 'group')}, across the "
-            f"{len(known):,} {which}"
-        )
-    return by_group(study, known["group"].to_list(), with_limits(known, percent_with_limits))
+    if len(study.lives.groups) <= MOST_NAMED:
+        return by_group(study, known["group"].to_list(), with_limits(known, percent_with_limits))
+    pooled = estimator(study.pooled, conf_level=study.conf_level).at(study.horizon)
+    low, high = known.sort("estimate", maintain_order=True)[[0, -1]].rows(named=True)
+    among = f" among the {len(known)} shown below" * (len(known) < len(study.lives.groups))
+    return (
+        f"{with_limits(pooled, percent_with_limits)[0]} in all groups together, and{among} runs "
+        f"from {percent(low['estimate'])} in {named(low['group'], 'group')} to "
+        f"{percent(high['estimate'])} in {named(high['group'], 'group')}"
+    )
 
 
 def by_group(study: Study, groups: Sequence[object], texts: Sequence[str]) -> str:

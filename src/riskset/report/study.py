@@ -36,6 +36,10 @@ class Study:
         return group_sum(table.exits, table.starts)
 
     @functools.cached_property
+    def pooled(self) -> Lifetimes:
+        return self.lives.regrouped()
+
+    @functools.cached_property
     def failures(self) -> Floats:
         """(causes, groups). A simultaneous failure counts under each of its causes."""
         outcomes = self.lives.outcomes
@@ -87,11 +91,11 @@ class Study:
     def level(self) -> str:
         return f"{100 * self.conf_level:g}%"
 
-    def when(self, time: float) -> str:
+    def when(self, time: float, digits: int = 12) -> str:
         """'5 years', or 'time 5'."""
         if self.unit is None:
-            return f"time {exact(time)}"
-        return f"{exact(time)} {self.unit.removesuffix('s') if time == 1 else self.unit}"
+            return f"time {exact(time, digits)}"
+        return f"{exact(time, digits)} {self.unit.removesuffix('s') if time == 1 else self.unit}"
 
     def duration(self, text: str) -> str:
         return f"{text} {self.unit}" if self.unit else text

@@ -19,10 +19,13 @@ def fixed(value: float | None, decimals: int) -> str:
     return text.replace("-", "−")
 
 
-def decimals_for(values: Sequence[float | None], digits: int = 3) -> int:
-    """Decimal places that give the largest value its digits; none if all are whole."""
-    sizes = [abs(value) for value in values if value is not None and math.isfinite(value)]
-    return 0 if _all_whole(sizes) else _places(max(sizes), digits)
+def decimals_for(values: Sequence[float | None]) -> int:
+    """Places for a column: three digits of its largest value and, within reason, two of each."""
+    sizes = [abs(value) for value in values if value and math.isfinite(value)]
+    if _all_whole(sizes):
+        return 0
+    least = _places(max(sizes), 3)
+    return max(least, min(_places(min(sizes), 2), max(least + 1, 2)))
 
 
 def _all_whole(values: Sequence[float | None]) -> bool:
@@ -36,21 +39,26 @@ def _places(value: float | None, digits: int) -> int:
 
 
 def amount(value: float | None) -> str:
+    """To three digits, or as a whole number."""
     return fixed(value, decimals_for([value]))
 
 
-def exact(value: float) -> str:
-    """A time that the user chose, in full."""
-    return f"{value:,.12g}"
+def exact(value: float, digits: int = 12) -> str:
+    """A time that the user chose or, to fewer digits, one that was observed."""
+    return fixed(value, 0) if abs(value) >= 10**digits else f"{value:,.{digits}g}"
 
 
-def percent(share: float | None, sign: str = "%") -> str:
+def percent(share: float | None, sign: str = "%", decimals: int | None = None) -> str:
     """To one decimal place, with more where that would hide a share near none or all."""
     if share is None or math.isnan(share):
         return UNKNOWN
-    room = 100 * min(abs(share), abs(1 - share))
-    decimals = max(1, _places(room, 2)) if room > 1e-7 else 1
+    decimals = max(decimals or _percent_places(share, 2), _percent_places(share, 1))
     return fixed(100 * share, decimals) + sign
+
+
+def _percent_places(share: float, digits: int) -> int:
+    room = 100 * min(abs(share), abs(1 - share))
+    return max(1, _places(room, digits)) if room > 1e-7 else 1
 
 
 def p_value(p: float | None) -> str:
@@ -63,7 +71,10 @@ def percent_with_limits(
     """'33.9% (26.0 to 41.9)'. An estimate with no spread has no limits to show."""
     if estimate is None or lower is None or upper is None or lower == upper:
         return percent(estimate, sign)
-    return f"{percent(estimate, sign)} ({percent(lower, '')} to {percent(upper, '')})"
+    decimals = min((_percent_places(s, 2) for s in (estimate, lower, upper) if s % 1), default=1)
+    decimals = max(decimals, _percent_places(upper - lower, 1))
+    middle, low, high = (percent(share, "", decimals) for share in (estimate, lower, upper))
+    return f"{middle}{sign} ({low} to {high})"
 
 
 def amount_with_limits(
@@ -71,7 +82,9 @@ def amount_with_limits(
 ) -> str:
     """'966 (625 to 1,307)', with digits enough to tell the limits apart."""
     values = (estimate, lower, upper)
-    decimals = _places(estimate or upper or lower, 3)
+    sizes = [abs(value) for value in values if value]
+    decimals = _places(max(sizes, default=0), 3)
+    decimals = max(decimals, min(_places(min(sizes, default=0), 1), decimals + 2))
     if lower is not None and upper is not None:
         decimals = max(decimals, _places(upper - lower, 2))
     decimals *= not _all_whole(values)

@@ -1,22 +1,30 @@
 """The report's tests of whether the groups differ, and estimates of by how much."""
 
+import contextlib
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Iterable
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from riskset.base.errors import InputError
-from riskset.base.text import show, show_p
+from riskset.base.text import show_p
 from riskset.curves import cumulative_incidence, kaplan_meier
 from riskset.data import Lifetimes
 from riskset.hypotheses.groups import Contrasts, compare_at, compare_means
 from riskset.hypotheses.groups.overview import Trial, run_tests, side_by_side, usual_tests
 from riskset.hypotheses.groups.scores import ROUGH
-from riskset.report.parts import Grid, Picture, Section, Study, Text
+from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
+from riskset.report.readings import with_limits
+from riskset.report.wording import amount_with_limits, named, p_value, percent_with_limits
 
 _TITLE = "Comparing the groups"
 _NAMES = {"gray": "Gray's test", "logrank": "log-rank test", "gehan": "Gehan's test"}
+_NOT_SHOWN = "The data do not show that the groups differ"
 _MOST_CAUSES = 5
+_MOST_STATED = 3
 _MOST_GROUPS_SHOWN = 8
 
 
@@ -24,29 +32,32 @@ def section(study: Study) -> Section | None:
     lives = study.lives
     if len(lives.groups) < 2:
         return None
-    causes = _commonest_causes(lives) if len(lives.causes) > 1 else []
+    if not study.causes:
+        return Section(_TITLE, [Text("No unit failed, so the groups cannot be compared.")])
+    causes = study.commonest_causes(_MOST_CAUSES) if len(study.causes) > 1 else []
     names, notes = usual_tests(lives)
+    if not causes:
+        names, notes = ["logrank"], []
     try:
         trials = run_tests(lives, names, [*causes, None])
     except InputError as refusal:
         return Section(_TITLE, [Text(f"The groups are not compared. {refusal}")])
-    if not lives.causes:
-        return Section(_TITLE, [Text("No unit failed, so the groups cannot be compared.")])
-    if not (lives.uses("entry") or lives.uses("weight")):
+    # Gehan's test is an extra, for the data that allow it.
+    with contextlib.suppress(InputError):
         trials += run_tests(lives, ["gehan"], [None], variance="unequal")
-    if len(lives.causes) > _MOST_CAUSES:
+    if len(study.causes) > _MOST_CAUSES:
         notes.append(f"Only the {_MOST_CAUSES} commonest causes are compared one by one.")
 
     sentences = [_conclusion(trial, study) for trial in trials]
-    findings = [
+    findings = _without_repeats(
         sentence
         for trial, sentence in zip(trials, sentences, strict=True)
-        if trial.name == names[0] or (trial.name, trial.cause) == ("logrank", None)
-    ]
-    blocks: list[Text | Grid | Picture] = [Text(" ".join([_guide(names, causes), *notes]))]
+        if _is_finding(study, trial, names[0])
+    )
+    blocks: list[Block] = [Text(" ".join([_guide(names, causes), *notes]))]
     for cause in [*causes, None]:
         own = (s for trial, s in zip(trials, sentences, strict=True) if trial.cause is cause)
-        blocks.append(Text(" ".join(own)))
+        blocks.append(Text(" ".join(_without_repeats(own))))
     blocks.append(_tests_grid(trials))
     if len(lives.groups) <= _MOST_GROUPS_SHOWN:
         sizes, stated = _sizes(study, causes)
@@ -57,11 +68,18 @@ def section(study: Study) -> Section | None:
     return Section(_TITLE, blocks, findings, _methods(lives, {trial.name for trial in trials}))
 
 
-def _commonest_causes(lives: Lifetimes) -> list[Any]:
-    totals = lives.risk_table.exits.sum(axis=1)
-    failures = np.array([totals[lives.outcomes.select(cause)].sum() for cause in lives.causes])
-    commonest = np.argsort(-failures, kind="stable")[:_MOST_CAUSES]
-    return [lives.causes[code] for code in np.sort(commonest)]
+def _is_finding(study: Study, trial: Trial, main_test: str) -> bool:
+    if trial.cause is None:
+        return trial.name == "logrank"
+    clear = trial.test.p_value is not None and trial.test.p_value < 1 - study.conf_level
+    return trial.name == main_test and (clear or trial.cause in study.causes[:_MOST_STATED])
+
+
+def _without_repeats(sentences: Iterable[str]) -> list[str]:
+    return [
+        sentence.replace(_NOT_SHOWN, "Nor", 1) if before.startswith(_NOT_SHOWN) else sentence
+        for before, sentence in itertools.pairwise(["", *sentences])
+    ]
 
 
 def _guide(names: list[str], causes: list[Any]) -> str:
@@ -79,7 +97,7 @@ def _guide(names: list[str], causes: list[Any]) -> str:
 def _conclusion(trial: Trial, study: Study) -> str:
     test, name = trial.test, _NAMES[trial.name]
     quantity = "cumulative incidence" if trial.name == "gray" else "rate"
-    subject = f"the {quantity} of “{trial.cause}”"
+    subject = f"the {quantity} of {named(trial.cause, 'cause')}"
     if trial.cause is None:
         subject = "early survival" if trial.name == "gehan" else "overall survival"
     if test.p_value is None:
@@ -87,21 +105,19 @@ def _conclusion(trial: Trial, study: Study) -> str:
     caution = "; only rough, with so few failures" * (ROUGH in test.notes)
     evidence = f"({name}, {show_p(test.p_value)}{caution})"
     if test.p_value >= 1 - study.conf_level:
-        return f"The data do not show that the groups differ in {subject} {evidence}."
+        return f"{_NOT_SHOWN} in {subject} {evidence}."
     if len(study.lives.groups) > 2:
         return f"The groups differ in {subject} {evidence}."
-    first, second = study.lives.groups
+    first, second = (named(group, "group") for group in study.lives.groups)
     # Gehan's score counts longer lives; the others count failures beyond those expected.
     second_fails_more = (test.table["score"][1] > 0) != (trial.name == "gehan")
     higher = "higher" if second_fails_more == (trial.cause is not None) else "lower"
-    return (
-        f"{subject[0].upper()}{subject[1:]} is {higher} in “{second}” than in “{first}” {evidence}."
-    )
+    return f"{subject[0].upper()}{subject[1:]} is {higher} in {second} than in {first} {evidence}."
 
 
 def _tests_grid(trials: list[Trial]) -> Grid:
     table = side_by_side(trials).with_columns(pl.col("test").replace(_NAMES))
-    headings = {"cause": "Cause", "test": "Test", "statistic": "χ²", "df": "Degrees of freedom"}
+    headings = {"cause": "Cause", "test": "Test", "statistic": "χ²", "df": "df"}
     return Grid.of("Tests that the groups are alike", table, headings | {"p_value": "p-value"})
 
 
@@ -111,45 +127,68 @@ def _expected_grid(trials: list[Trial]) -> Grid:
     return Grid.of("Failures observed, and expected if the rates were equal", table, headings)
 
 
-def _sizes(study: Study, causes: list[Any]) -> tuple[list[Text | Grid | Picture], list[str]]:
-    """Contrasts at the last of the study's times to which every group is followed."""
-    lives, level = study.lives, study.conf_level
+def _sizes(study: Study, causes: list[Any]) -> tuple[list[Block], list[str]]:
+    lives, level, time = study.lives, study.conf_level, study.horizon
     survival = kaplan_meier(lives, conf_level=level)
-    unknown = survival.at(study.times).filter(pl.col("estimate").is_null())["time"].to_list()
-    time = max((time for time in study.times if time not in unknown), default=None)
-    if time is None:
+    if survival.at(time)["estimate"].has_nulls():
         return [Text("Some group's follow-up ends too early to size the differences.")], []
     curves = [cumulative_incidence(lives, cause, conf_level=level) for cause in causes]
     each = [compare_at(curve, time) for curve in curves or [survival]]
     risks = Contrasts(each[0].quantity, pl.concat(c.table for c in each), level)
     means = compare_means(survival, time)
 
-    when = f"{show(time)} {lives.unit}" if lives.unit else f"time {show(time)}"
-    against = f"against “{lives.groups[0]}”, with {100 * level:g}% limits"
-    blocks: list[Text | Grid | Picture] = [
-        _contrast_grid(f"{risks.quantity.capitalize()} at {when}, {against}", risks),
-        Picture(f"Differences in {risks.quantity} at {when}, {against}.", risks.plot()),
-        _contrast_grid(f"Mean life free of any failure up to {when}, {against}", means),
+    when = study.when(time)
+    against = f"against {named(lives.groups[0], 'group')}, with {study.level} limits"
+    points = functools.partial(percent_with_limits, sign="")
+    blocks: list[Block] = [
+        _contrast_grid(
+            f"{risks.quantity.capitalize()} at {when}, {against}. Differences are in percentage "
+            "points",
+            risks,
+            points,
+        )
     ]
+    if risks.table["cause"].n_unique() * (len(lives.groups) - 1) > 1:
+        blocks.append(
+            Picture(
+                f"Differences in {risks.quantity} at {when}, {against}.", _in_words(risks).plot()
+            )
+        )
+    caption = f"Mean life free of any failure up to {when}, {against}"
+    blocks.append(_contrast_grid(caption, means, amount_with_limits))
     gap = means.table.row(0, named=True)
-    if len(lives.groups) > 2 or gap["lower"] is None:
+    if len(lives.groups) > 2 or gap["lower"] is None or gap["lower"] <= 0 <= gap["upper"]:
         return blocks, []
-    sign, unit = -1 if gap["estimate"] < 0 else 1, f" {lives.unit}" if lives.unit else ""
-    low, high = sorted([sign * gap["lower"], sign * gap["upper"]])
+    sign = -1 if gap["estimate"] < 0 else 1
+    limits = sorted([sign * gap["lower"], sign * gap["upper"]])
+    size, _, spread = amount_with_limits(abs(gap["estimate"]), *limits).partition(" ")
     finding = (
-        f"Up to {when}, mean life is {show(abs(gap['estimate']), 3)}{unit} "
-        f"{'shorter' if sign < 0 else 'longer'} in “{gap['group']}” than in “{gap['reference']}” "
-        f"({100 * level:g}% limits {show(low, 3)} to {show(high, 3)})."
+        f"Up to {when}, mean life is {'shorter' if sign < 0 else 'longer'} in "
+        f"{named(gap['group'], 'group')} by {study.duration(size)} {spread}"
     )
-    return [*blocks, Text(finding)], [finding]
+    return blocks, [f"{finding.rstrip()}."]
 
 
-def _contrast_grid(caption: str, contrasts: Contrasts) -> Grid:
-    headings = {"cause": "Cause", "group": "Group", "measure": "Measure", "estimate": "Estimate"}
-    headings |= {"lower": "Lower", "upper": "Upper", "p_value": "p-value"}
-    if contrasts.table["cause"].n_unique() == 1:
-        del headings["cause"]
-    return Grid.of(caption, contrasts.table, headings)
+def _in_words(contrasts: Contrasts) -> Contrasts:
+    """Bare numbers would not say which is the cause and which the group."""
+    nouns = {"cause": "cause", "group": "group", "reference": "group"}
+    table = contrasts.table.with_columns(
+        pl.format(f"{noun} {{}}", name).alias(name)
+        for name, noun in nouns.items()
+        if contrasts.table[name].dtype.is_numeric()
+    )
+    return dataclasses.replace(contrasts, table=table)
+
+
+def _contrast_grid(caption: str, contrasts: Contrasts, write: Callable[..., str]) -> Grid:
+    gaps, ratios = (contrasts.table.filter(measure=name) for name in ("difference", "ratio"))
+    columns = {"Cause": gaps["cause"]} if gaps["cause"].n_unique() > 1 else {}
+    figures = {
+        "Difference": with_limits(gaps, write),
+        "p-value": list(map(p_value, gaps["p_value"])),
+        "Ratio": with_limits(ratios, amount_with_limits),
+    }
+    return Grid(caption, pl.DataFrame({**columns, "Group": gaps["group"], **figures}))
 
 
 def _methods(lives: Lifetimes, names: set[str]) -> str:

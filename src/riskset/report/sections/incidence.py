@@ -1,5 +1,6 @@
 """The probability of failing from each cause, with all causes acting."""
 
+import functools
 from dataclasses import replace
 
 import polars as pl
@@ -37,11 +38,11 @@ def section(study: Study) -> Section | None:
     if len(causes) < len(study.causes):
         text += f" The {len(causes)} commonest of the {len(study.causes)} causes are shown."
 
+    columns = {c if isinstance(c, str) else f"Cause {c}": curves for c, curves in each.items()}
     steps = [curves.steps[0] for curves in each.values()]
-    together = replace(each[causes[0]], cause_labels=Labels.of(*causes), steps=steps)
+    together = replace(each[causes[0]], cause_labels=Labels.of(*columns), steps=steps)
     groups = study.drawn_groups
     in_panel = len(groups) if len(groups) > 1 else len(causes)
-    columns = {c if isinstance(c, str) else f"Cause {c}": curves for c, curves in each.items()}
     blocks: list[Block] = [
         Text(text),
         Picture(
@@ -53,7 +54,8 @@ def section(study: Study) -> Section | None:
     ]
     findings: list[str] = []
     for cause in study.causes[: _MOST_STATED + (len(groups) == 1)]:
-        if words := in_words(study, each[cause].at(study.horizon)):
+        estimator = functools.partial(cumulative_incidence, cause=cause)
+        if words := in_words(study, each[cause], estimator):
             name, when = named(cause, "cause"), study.when(study.horizon)
             opening = f"By {when}, the probability of failing from {name}"
             findings.append(f"{f'From {name} it' if findings else opening} is {words}.")
@@ -65,7 +67,7 @@ def _time_lost(study: Study, curves: dict[str, Curves]) -> Grid:
     tables = {name: shown(study, c.restricted_mean(study.horizon)) for name, c in curves.items()}
     columns = {
         **group_column(study, next(iter(tables.values()))),
-        **{f"Lost to {name}": with_limits(t, amount_with_limits) for name, t in tables.items()},
+        **{f"Lost: {name}": with_limits(t, amount_with_limits) for name, t in tables.items()},
     }
     caption = (
         f"Mean time lost to each cause up to {study.when(study.horizon)} (the area under its "

@@ -9,7 +9,7 @@ import polars as pl
 from riskset.base.errors import InputError
 from riskset.base.text import counted
 from riskset.report.parts import Block, Grid, Section, Study, Text
-from riskset.report.wording import amount, named, percent, series
+from riskset.report.wording import amount, exact, named, percent, series
 
 _MOST_NAMED = 4
 _ROLES = {
@@ -46,7 +46,7 @@ def _size(study: Study) -> str:
 def _columns(study: Study) -> list[str]:
     lives, table = study.lives, study.lives.risk_table
     exits = table.time[table.losses + table.failures > 0]
-    span = study.duration(f"{amount(exits.min())} to {amount(exits.max())}")
+    span = study.duration(f"{exact(exits.min(), 4)} to {exact(exits.max(), 4)}")
     event, losses = lives.columns["event"], lives.outcomes.loss_labels
     sentences = [f"Times are in column {_quoted(lives.columns['time'])}, and run from {span}."]
     if isinstance(event, list):
@@ -97,7 +97,9 @@ def _groups(study: Study) -> Grid:
 
 def _finding(study: Study) -> str:
     lives, totals = study.lives, study.totals.sum(axis=1)
-    whole = counted(totals.sum(), "weighted unit" if lives.uses("weight") else "unit")
+    whole = counted(totals.sum(), "unit")
+    if lives.uses("weight"):
+        whole = f"{amount(totals.sum())} weighted units"
     if len(lives.groups) > 1 and "by" in lives.columns:
         whole += f" in {len(lives.groups):,} groups by {_quoted(lives.columns['by'])}"
     if not study.causes:

@@ -2,11 +2,13 @@
 
 import functools
 
+import numpy as np
 import polars as pl
 
 from riskset.curves import Curves, kaplan_meier, median_follow_up
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.readings import (
+    MOST_NAMED,
     by_group,
     curve_caption,
     group_column,
@@ -15,7 +17,7 @@ from riskset.report.readings import (
     times_grid,
     with_limits,
 )
-from riskset.report.wording import amount, amount_with_limits
+from riskset.report.wording import amount_with_limits, exact
 
 _NOT_REACHED = "not reached"
 _median = functools.partial(amount_with_limits, absent=_NOT_REACHED)
@@ -34,15 +36,15 @@ def section(study: Study) -> Section:
         _summary(study, curves, medians),
     ]
     findings = _findings(study, curves, medians) if study.causes else []
-    return Section("Overall survival", blocks, findings, _methods(study))
+    return Section("Overall survival", blocks, findings, _methods(study), _cautions(study))
 
 
 def _introduction(study: Study) -> str:
     text = (
         "Overall survival is the probability of not yet having failed from any cause. The median "
-        "is the time by which half have failed. The restricted mean is the average time lived up "
-        "to a limit. Median follow-up is how long a typical unit would have been watched had it "
-        "not failed."
+        "is the first time by which half have failed. The restricted mean is the average time "
+        "lived up to a limit. Median follow-up is how long a typical unit would have been watched "
+        "had it not failed."
     )
     if study.lives.uses("entry"):
         text += (
@@ -61,7 +63,7 @@ def _summary(study: Study, curves: Curves, medians: pl.DataFrame) -> Grid:
     columns = {
         **group_column(study, medians),
         "Median survival": with_limits(medians, _median),
-        f"Mean up to {study.when(study.horizon)}": with_limits(means, amount_with_limits),
+        f"Restricted mean to {study.when(study.horizon)}": with_limits(means, amount_with_limits),
     }
     if study.totals[0].any():
         followed = shown(study, median_follow_up(study.lives, conf_level=study.conf_level))
@@ -72,14 +74,31 @@ def _summary(study: Study, curves: Curves, medians: pl.DataFrame) -> Grid:
 
 def _findings(study: Study, curves: Curves, medians: pl.DataFrame) -> list[str]:
     findings = []
-    if words := in_words(study, curves.at(study.horizon)):
+    if words := in_words(study, curves, kaplan_meier):
         findings.append(f"Overall survival at {study.when(study.horizon)} is {words}.")
-    if len(study.lives.groups) > 3:
+    if len(study.lives.groups) > MOST_NAMED:
         return findings
     if medians["estimate"].is_null().all():
-        return [*findings, "Median survival is not reached."]
-    texts = [_NOT_REACHED if m is None else study.duration(amount(m)) for m in medians["estimate"]]
-    return [*findings, f"Median survival is {by_group(study, medians['group'].to_list(), texts)}."]
+        return [*findings, "The median survival time is not reached."]
+    texts = [
+        _NOT_REACHED if m is None else study.duration(exact(m, 4)) for m in medians["estimate"]
+    ]
+    return [
+        *findings,
+        f"The median survival time is {by_group(study, medians['group'].to_list(), texts)}.",
+    ]
+
+
+def _cautions(study: Study) -> list[str]:
+    table = study.lives.risk_table
+    ends = table.time[table.last[study.largest_codes()]]
+    if not table.beyond(np.array([study.horizon]))[study.largest_codes()].any():
+        return []
+    which = " in one group" * (len(ends) > 1)
+    return [
+        f"Follow-up{which} ends at {study.when(float(ends.min()), 4)}, before the first time "
+        "reported. Choose earlier times."
+    ]
 
 
 def _methods(study: Study) -> str:
