@@ -131,7 +131,9 @@ def test_the_report_states_each_conclusion_with_its_direction():
 def test_the_report_with_one_cause_and_the_other_direction():
     trial = rs.datasets.gehan().with_columns(treated=rs.datasets.gehan()["treatment"] == "6-MP")
     part = section(Study(rs.lifetimes(trial, time="time", event="event", by="treated"), [20]))
-    assert part.findings[0].startswith("Overall survival is higher in group True than in group False")
+    assert part.findings[0].startswith(
+        "Overall survival is higher in group True than in group False"
+    )
     assert " longer in group True" in part.findings[1]
     assert "Gray" not in part.methods
 

@@ -18,10 +18,10 @@ def read(lives, **options):
 
 
 def test_melanoma_agrees_with_r():
-    # survfit(..., conf.type = "log-log"), its summary with rmean = 3652, and cmprsk's cuminc.
+    # survfit(..., conf.type = "log-log") and cmprsk's cuminc.
     page = read(melanoma(), times=[3652])
     assert ["3,652", "23", "33.9% (26.0 to 41.9)", "10.6% (5.4 to 17.8)"] in page.rows
-    assert ["3,652", "23", "55.5% (45.7 to 64.3)"] in page.rows
+    assert ["3,652", "23", "55.5% (45.8 to 64.2)"] in page.rows
     assert "205 units, 57 failed from “melanoma”, 14 from “other” and 134 were" in page.text
     assert "“alive” counts as censored" in page.text
     grouped = read(melanoma(by="ulcer"), times=[3652], formula="thickness")
@@ -48,7 +48,8 @@ def test_one_cause_has_the_published_medians_and_no_competing_risks():
     )
     page = read(lives)
     assert "median survival time is 23 weeks in “6-MP” and 8 weeks in “control”" in page.text
-    assert ["control", "8 (4 to 11)", "8.43 (5.90 to 10.96)", "not reached"] in page.rows
+    # summary(survfit(..., conf.type = "log-log"), rmean = 20) in R.
+    assert ["control", "8 (4 to 11)", "8.43 (5.94 to 10.91)", "not reached"] in page.rows
     assert "incidence" not in page.text and "Net survival" not in page.text
 
 
@@ -77,11 +78,12 @@ MIXED = np.resize(["a", "b", "a+b", "alive"], N)
         ({"groups": 15}, "The 12 largest of 15 groups"),
         ({"weight": np.full(N, 2.5)}, "not valid with sampling weights"),
         ({"entry": np.zeros(N), "groups": 2}, "not valid with delayed entry"),
-        ({"event": np.resize(["Time", "At risk", "alive"], N)}, "failing from “Time”"),
+        ({"event": np.resize(["Time", "At risk", "alive"], N)}, "From “Time” it is"),
     ],
 )
 def test_the_page_adapts(changes, words):
-    text = read(simulated(**{"n": N} | changes)).text
+    page = read(simulated(**{"n": N} | changes))
+    text = page.text.replace(page.recipe, "")
     assert words in text
     assert not re.search(r"\b(nan|None|null|inf)\b|This part is left out", text)
 

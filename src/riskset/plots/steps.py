@@ -50,7 +50,9 @@ def draw_steps(ax: "Axes", line: StepLine, tint: str, dashes: Any = "solid") -> 
     time = line.time[shown]
     if line.lower is not None and line.upper is not None:
         shade(ax, time, line.lower[shown], line.upper[shown], tint)
-    (handle,) = ax.step(time, line.value[shown], where="post", color=tint, linestyle=dashes)
+    # Above the frame, which would hide a curve that stays at 0.
+    look = {"color": tint, "linestyle": dashes, "zorder": 2.6}
+    (handle,) = ax.step(time, line.value[shown], where="post", **look)
     # Thousands of marks would only thicken the line.
     if line.marked is not None and 0 < line.marked.sum() <= _MOST_MARKS:
         marks = line.time[line.marked], line.value[line.marked]

@@ -39,17 +39,23 @@ def section(study: Study) -> Section:
     return Section("Overall survival", blocks, findings, _methods(study), _cautions(study))
 
 
+def _has_follow_up(study: Study) -> bool:
+    """With delayed entry, the censoring curve gives ages at loss and not lengths of follow-up."""
+    return bool(study.totals[0].any()) and not study.lives.uses("entry")
+
+
 def _introduction(study: Study) -> str:
     text = (
         "Overall survival is the probability of not yet having failed from any cause. The median "
         "is the first time by which half have failed. The restricted mean is the average time "
-        "lived up to a limit. Median follow-up is how long a typical unit would have been watched "
-        "had it not failed."
+        "lived up to a limit."
     )
+    if _has_follow_up(study):
+        text += " Median follow-up is how long a typical unit would be watched if it did not fail."
     if study.lives.uses("entry"):
         text += (
             " With delayed entry, every figure assumes survival to a group's first entry, and "
-            "times, including follow-up, are counted from time 0 and not from entry."
+            "times are counted from time 0, not from entry."
         )
     if not study.causes:
         text += (
@@ -65,7 +71,7 @@ def _summary(study: Study, curves: Curves, medians: pl.DataFrame) -> Grid:
         "Median survival": with_limits(medians, _median),
         f"Restricted mean to {study.when(study.horizon)}": with_limits(means, amount_with_limits),
     }
-    if study.totals[0].any():
+    if _has_follow_up(study):
         followed = shown(study, median_follow_up(study.lives, conf_level=study.conf_level))
         columns["Median follow-up"] = with_limits(followed, _median)
     unit = f" in {study.unit}" if study.unit else ""
@@ -114,4 +120,4 @@ def _methods(study: Study) -> str:
         f"Overall survival was estimated by the method of Kaplan and Meier (1958). {variance}. "
         f"Pointwise {study.level} limits were set on the log-log scale, and inverted for medians "
         "(Brookmeyer and Crowley, 1982); limits for restricted means were normal."
-    ) + follow_up * bool(study.totals[0].any())
+    ) + follow_up * _has_follow_up(study)
