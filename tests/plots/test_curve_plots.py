@@ -57,6 +57,19 @@ def test_overlapping_incidences_are_not_stacked():
         rs.cumulative_incidence(lives).plot_stacked()
 
 
+def test_limits_with_no_width_do_not_stretch_the_axis():
+    hazard = rs.nelson_aalen(rs.lifetimes(time=range(1, 31), event=[0] * 29 + [1]))
+    assert hazard.plot().axes[0].get_ylim() == pytest.approx((0, 1.05))
+
+
+def test_a_stack_shows_its_last_failure_and_tells_many_layers_apart():
+    lives = rs.lifetimes(time=range(1, 11), event=range(1, 11), censored=None)
+    (ax,) = rs.cumulative_incidence(lives).plot_stacked().axes
+    assert ax.collections[-1].get_segments()[0] == pytest.approx(np.array([[10, 0.9], [10, 1]]))
+    looks = {(str(layer.get_facecolor()), layer.get_hatch()) for layer in ax.collections[::2]}
+    assert len(looks) == 10
+
+
 def test_thinning_keeps_a_long_curve_within_a_pixel():
     time = np.sort(np.random.default_rng(0).exponential(size=100_000))
     value = np.linspace(1, 0, len(time))

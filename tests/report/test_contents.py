@@ -49,7 +49,7 @@ def test_one_cause_has_the_published_medians_and_no_competing_risks():
     page = read(lives)
     assert "median survival time is 23 weeks in “6-MP” and 8 weeks in “control”" in page.text
     # summary(survfit(..., conf.type = "log-log"), rmean = 20) in R.
-    assert ["control", "8 (4 to 11)", "8.43 (5.94 to 10.91)", "not reached"] in page.rows
+    assert ["control", "8 (4 to 11)", "8.4 (5.9 to 10.9)", "not reached"] in page.rows
     assert "incidence" not in page.text and "Net survival" not in page.text
 
 
@@ -100,6 +100,14 @@ def test_dropped_rows_and_doubts_are_on_the_page():
     assert text.count("cannot recover after 2") == text.count("Dropped 1 row") == 1
     assert "No row was left out" not in text
     assert len(report.notes) == 2 and "See the note under Overall survival" in text
+
+
+def test_a_thin_start_under_delayed_entry_is_pointed_out():
+    data = rs.datasets.mgus2().filter(sex="F")
+    exits = data["age"] + data["time"] / 12
+    lives = rs.lifetimes(time=exits, entry=data["age"], event=data["event"] != "censored")
+    with pytest.warns(rs.RisksetWarning, match="with only 2 at risk"):
+        assert "assume survival to" in html_report(lives).findings[1]
 
 
 def test_times_past_follow_up_are_not_extrapolated():

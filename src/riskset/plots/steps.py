@@ -1,5 +1,6 @@
 """Step curves, their limits, stacks of them, and the at-risk rows beneath."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -7,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints
-from riskset.plots.style import GREY, colour, literal
+from riskset.plots.style import COLOURS, GREY, colour, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RESOLUTION = 600
 _MOST_MARKS = 300
+_HATCHES = ("", "///", "...", "xxx")
 _MOST_DIGITS = 42  # in a row of counts
 _ROW_POINTS = 13
 ROW_INCHES = _ROW_POINTS / 72
@@ -64,8 +66,9 @@ def shade(
     ax: "Axes", time: Floats, lower: Floats, upper: Floats, tint: str, alpha: float = 0.15
 ) -> Any:
     """Fill between two step curves, up to the time at which either becomes undefined."""
-    corners = np.repeat(time, 2)[1:]
-    low, high = (np.repeat(edge, 2)[:-1] for edge in (lower, upper))
+    # The last values have no width, and would only stretch the axis.
+    corners = np.repeat(time, 2)[1:-1]
+    low, high = (np.repeat(edge[:-1], 2) for edge in (lower, upper))
     return ax.fill_between(corners, low, high, color=tint, alpha=alpha, linewidth=0)
 
 
@@ -73,10 +76,15 @@ def draw_stack(ax: "Axes", time: Floats, layers: Sequence[Floats]) -> list[Any]:
     """Draw step curves on top of one another and return their handles."""
     tops = np.cumsum([np.zeros(len(time)), *layers], axis=0)
     shown = visible_steps(time, tops[-1])
-    return [
-        shade(ax, time[shown], tops[index, shown], tops[index + 1, shown], colour(index), 0.85)
-        for index in range(len(layers))
-    ]
+    handles = []
+    for index, (low, high) in enumerate(itertools.pairwise(tops[:, shown])):
+        handles.append(shade(ax, time[shown], low, high, colour(index), 0.85))
+        # Layers that must share a colour differ in hatching.
+        if pattern := _HATCHES[index // len(COLOURS) % len(_HATCHES)]:
+            handles[-1].set(hatch=pattern, edgecolor="white")
+        # Failures at the very end would otherwise have no width to show in.
+        ax.vlines(time[-1], low[-1], high[-1], color=colour(index), alpha=0.85)
+    return handles
 
 
 def draw_at_risk(

@@ -28,7 +28,10 @@ def section(study: Study) -> Section:
         blocks.append(_groups(study))
     methods = "Censoring was taken to be independent of failure"
     methods += ", and so was the time of entry." if lives.uses("entry") else "."
-    return Section("What was read", blocks, [_finding(study)], methods, lives.notes)
+    findings = [_finding(study)]
+    if lives.uses("entry"):
+        findings.append("Units entered late, so all figures assume survival to the first entry.")
+    return Section("What was read", blocks, findings, methods, lives.notes)
 
 
 def _size(study: Study) -> str:
@@ -103,7 +106,7 @@ def _finding(study: Study) -> str:
     if len(lives.groups) > 1 and "by" in lives.columns:
         whole += f" in {len(lives.groups):,} groups by {_quoted(lives.columns['by'])}"
     if not study.causes:
-        return f"Of {whole}, none failed, so the data set no figure on the risk of failure."
+        return f"Of {whole}, none failed, so the risk of failure cannot be estimated."
     if len(study.causes) > _MOST_NAMED or lives.outcomes.simultaneous:
         together = ", some of them at once" * lives.outcomes.simultaneous
         failed = [f"{amount(totals[1:].sum())} failed (from {len(study.causes)} causes{together})"]

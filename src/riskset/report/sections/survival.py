@@ -17,8 +17,9 @@ from riskset.report.readings import (
     times_grid,
     with_limits,
 )
-from riskset.report.wording import amount_with_limits, exact
+from riskset.report.wording import amount_with_limits, exact, named
 
+_THIN = 10
 _NOT_REACHED = "not reached"
 _median = functools.partial(amount_with_limits, absent=_NOT_REACHED)
 
@@ -36,7 +37,13 @@ def section(study: Study) -> Section:
         _summary(study, curves, medians),
     ]
     findings = _findings(study, curves, medians) if study.causes else []
-    return Section("Overall survival", blocks, findings, _methods(study), _cautions(study))
+    return Section(
+        "Overall survival",
+        blocks,
+        findings,
+        _methods(study),
+        [*_too_late(study), *_thin_start(study)],
+    )
 
 
 def _has_follow_up(study: Study) -> bool:
@@ -95,7 +102,7 @@ def _findings(study: Study, curves: Curves, medians: pl.DataFrame) -> list[str]:
     ]
 
 
-def _cautions(study: Study) -> list[str]:
+def _too_late(study: Study) -> list[str]:
     table = study.lives.risk_table
     ends = table.time[table.last[study.largest_codes()]]
     if not table.beyond(np.array([study.horizon]))[study.largest_codes()].any():
@@ -105,6 +112,26 @@ def _cautions(study: Study) -> list[str]:
         f"Follow-up{which} ends at {study.when(float(ends.min()), 4)}, before the first time "
         "reported. Choose earlier times."
     ]
+
+
+def _thin_start(study: Study) -> list[str]:
+    """With delayed entry, one early failure among a few units scales the whole curve after it."""
+    table = study.lives.risk_table
+    if table.entries is None or table.spells is not None:
+        return []
+    for code in study.largest_codes():
+        rows = slice(table.starts[code], table.starts[code + 1])
+        at_risk, peak = table.at_risk[rows], table.at_risk[rows].argmax()
+        thin = (table.failures[rows] > 0) & (at_risk < min(_THIN, at_risk[peak] / 4))
+        if thin[:peak].any():
+            row, group = thin.argmax(), named(study.lives.groups[code], "group")
+            where = f" in {group}" * (len(study.lives.groups) > 1)
+            return [
+                f"A unit{where} failed at {study.when(table.time[rows][row], 4)}, with only "
+                f"{at_risk[row]:.0f} at risk, before most had entered. That makes every later "
+                "estimate imprecise. Consider counting units as at risk only from a later time."
+            ]
+    return []
 
 
 def _methods(study: Study) -> str:
