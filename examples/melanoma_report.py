@@ -3,14 +3,13 @@
 import sys
 
 import riskset as rs
-from riskset.report import html_report
 
 path = sys.argv[1] if len(sys.argv) > 1 else "melanoma.html"
 
 # A column named for its unit lets the report say "days".
 data = rs.datasets.melanoma().rename({"time": "days"})
 lives = rs.lifetimes(data, time="days", event="event", by="ulcer")
-report = html_report(
+report = rs.html_report(
     lives,
     path,
     times=[365, 1826, 3652],

@@ -151,7 +151,6 @@ def test_bad_options(options, fault):
 @pytest.mark.filterwarnings("ignore:Dropped")
 def test_the_python_on_the_page_makes_the_same_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(rs, "html_report", html_report, raising=False)
     rows = [f"{t + 1};{e}" for t, e in enumerate(["a", "b", "a & b", "it's on", ""] * 5)]
     (tmp_path / "lives.csv").write_text("\n".join(["t;e", *rows]))
     options = {"censored": "it's on", "cause_sep": "&", "missing": "drop", "unit": "weeks"}

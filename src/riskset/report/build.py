@@ -93,7 +93,7 @@ def html_report(
     Examples:
         >>> import riskset as rs
         >>> lives = rs.lifetimes(rs.datasets.gehan(), time="time", event="event", unit="weeks")
-        >>> rs.report.html_report(lives, times=10).findings[0]
+        >>> rs.html_report(lives, times=10).findings[0]
         'Of 42 units, 30 failed from “relapse” and 12 were censored.'
     """
     check_lifetimes(lives)
