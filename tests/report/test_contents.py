@@ -99,7 +99,7 @@ def test_dropped_rows_and_doubts_are_on_the_page():
     assert len(caught) == 1
     assert text.count("cannot recover after 2") == text.count("Dropped 1 row") == 1
     assert "No row was left out" not in text
-    assert len(report.notes) == 2 and "See the note under Overall survival" in text
+    assert len(report.notes) == 2 and "notes under:\nWhat was read.\nOverall survival." in text
 
 
 def test_a_thin_start_under_delayed_entry_is_pointed_out():
@@ -117,17 +117,16 @@ def test_times_past_follow_up_are_not_extrapolated():
         assert "By time" not in read(melanoma(), times=9000).text
 
 
-def test_a_refusal_is_a_sentence_but_a_bad_formula_is_an_error(monkeypatch):
+def test_a_bad_formula_is_an_error():
     with pytest.raises(rs.InputError, match="agee"):
         html_report(melanoma(), formula="agee")
 
-    def refuse(self, method):
-        raise rs.InputError(f"{method} needs individual rows.")
 
-    monkeypatch.setattr(rs.Lifetimes, "need_rows", refuse)
-    text = read(melanoma(by="ulcer"), formula="age").text
-    assert "This part is left out. Regression needs individual rows." in text
-    assert "The data hold 205 units" in text and "Gray's test, p < 0.0001" in text
+def test_lazy_input_gives_the_same_findings_and_says_what_it_cannot():
+    lazy = rs.lifetimes(rs.datasets.melanoma().lazy(), time="time", event="event", by="ulcer")
+    report = html_report(lazy, formula="age")
+    assert report.findings == html_report(melanoma(by="ulcer")).findings
+    assert "This part is left out. Regression needs individual rows" in report.html
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,18 @@ def test_the_command_on_the_page_makes_the_same_page(run):
     assert Path("report.html").read_bytes() == Path("first.html").read_bytes()
 
 
+def test_notes_on_the_page_name_options_of_the_command(run):
+    Path("switches.csv").write_text("time,event\n1,A\n2,B\n3,A\n")
+    assert "--censored none" in run("report", "switches.csv", *COLUMNS).err
+    assert "--censored none" in page("report.html").text
+
+
+def test_a_formula_has_rows_read_from_input_that_would_be_streamed(run):
+    Path("parts").mkdir()
+    rs.datasets.melanoma().write_parquet("parts/one.parquet")
+    assert "Fine-Gray" in run("report", "parts", *COLUMNS, "--formula", "thickness").out
+
+
 def test_standard_output_gets_the_page_alone(run):
     ran = run("report", "my trial.csv", *COLUMNS, "-o", "-")
     assert ran.out.startswith("<!doctype html>") and ran.out.endswith("</html>")

@@ -29,7 +29,7 @@ def test_a_rare_failure_is_never_rounded_to_none(share, text):
         ((0.3, 0.004, 22.5), "0.300 (0.004 to 22.500)"),
         ((8.0, 4.0, None), "8 (4 to –)"),
         ((None, None, None), "–"),
-        ((2.5, 2.5, 2.5), "2.50"),
+        ((2.5, 2.5 - 1e-15, 2.5), "2.50"),
     ],
 )
 def test_limits_can_be_told_apart(values, text):

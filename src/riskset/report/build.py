@@ -141,9 +141,16 @@ def plan(
 
 
 def write_report(
-    study: Study, path: str | os.PathLike[str] | None, title: str | None, recipe: str
+    study: Study,
+    path: str | os.PathLike[str] | None,
+    title: str | None,
+    recipe: str,
+    respell: Callable[[str], str] = str,
 ) -> Report:
+    """`respell` puts the remedies that notes suggest into the terms of the `recipe`."""
     sections = _sections(study)
+    notes = [caution for section in sections for caution in section.cautions]
+    sections = [replace(each, cautions=list(map(respell, each.cautions))) for each in sections]
     title = _title(study) if title is None else str(title)
     key = (
         f"Ranges in brackets are {study.level} confidence limits. Tests are read at the "
@@ -152,7 +159,6 @@ def write_report(
     html = render_page(title, sections, recipe, key if study.causes else "")
     if path is not None:
         write_atomically(path, html.encode())
-    notes = [caution for section in sections for caution in section.cautions]
     for note in notes:
         if note not in study.lives.notes:
             warn(note)

@@ -14,7 +14,7 @@ def fixed(value: float | None, decimals: int) -> str:
         return UNKNOWN
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
-    extreme = abs(value) >= 1e15 or (decimals > 8 and value)
+    extreme = abs(value) >= 1e15 or (decimals > 8 and 0 < abs(value) < 1e-6)
     text = f"{value:.3g}" if extreme else f"{value:z,.{min(decimals, 8)}f}"
     return text.replace("-", "−")
 
@@ -69,7 +69,7 @@ def percent_with_limits(
     estimate: float | None, lower: float | None, upper: float | None, sign: str = "%"
 ) -> str:
     """'33.9% (26.0 to 41.9)'. An estimate with no spread has no limits to show."""
-    if estimate is None or lower is None or upper is None or lower == upper:
+    if estimate is None or lower is None or upper is None or math.isclose(lower, upper):
         return percent(estimate, sign)
     decimals = min((_percent_places(s, 2) for s in (estimate, lower, upper) if s % 1), default=1)
     decimals = max(decimals, _percent_places(upper - lower, 1))
@@ -81,6 +81,8 @@ def amount_with_limits(
     estimate: float | None, lower: float | None, upper: float | None, absent: str = UNKNOWN
 ) -> str:
     """'966 (625 to 1,307)', with digits enough to tell the limits apart."""
+    if lower is not None and upper is not None and math.isclose(lower, upper):
+        lower = upper = None
     values = (estimate, lower, upper)
     sizes = [abs(value) for value in values if value]
     decimals = _places(max(sizes, default=0), 3)
@@ -89,7 +91,7 @@ def amount_with_limits(
         decimals = max(decimals, _places(upper - lower, 2))
     decimals *= not _all_whole(values)
     middle, low, high = (absent if v is None else fixed(v, decimals) for v in values)
-    return middle if lower == upper else f"{middle} ({low} to {high})"
+    return middle if lower is None and upper is None else f"{middle} ({low} to {high})"
 
 
 def named(label: object, noun: str) -> str:

@@ -1,16 +1,17 @@
 """`riskset report`."""
 
+import functools
 import shlex
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any
 
 import typer
 
 from riskset.base.text import printable
+from riskset.cli.messages import note, respell
 from riskset.cli.options import At, ConfLevel, LivesOptions, Seed, option, parse_numbers
-from riskset.cli.output import note
 from riskset.files.writing import check_output
 from riskset.report.build import check_destination, plan, write_report
 from riskset.report.recipe import changed
@@ -38,8 +39,14 @@ def report(
     check_destination(output, data.source.file)
     check_output(output, data.source.catalog)
     times = None if wanted.at is None else parse_numbers("--at", wanted.at)
-    study = plan(data.load(), times, wanted.formula, wanted.conf_level, wanted.seed)
-    made = write_report(study, output, wanted.title, _command(data, wanted))
+    reading = data.source
+    if wanted.formula is not None and reading.lazy is None:
+        # Regression needs the rows, however large the file.
+        reading = replace(reading, lazy=False)
+    study = plan(data.load(reading.read()), times, wanted.formula, wanted.conf_level, wanted.seed)
+    names = [field.name for options in (data, reading, wanted) for field in fields(options)]
+    as_options = functools.partial(respell, options=names)
+    made = write_report(study, output, wanted.title, _command(data, wanted), as_options)
     if output not in ("-", "/dev/stdout"):
         for finding in made.findings:
             typer.echo(textwrap.fill(printable(finding), 100, subsequent_indent="  "))
