@@ -137,7 +137,10 @@ def test_the_incidences_of_all_causes_never_pass_1():
         (lambda: rs.cox(lives_of(DATA.filter(event=1).head(1)), "x"), "does not vary"),
         (lambda: rs.fine_gray(lives_of(entry="tied_entry"), "x", 1), "delayed entry"),
         (lambda: rs.fine_gray(lives_of(), "x", None), "needs a cause"),
-        (lambda: rs.fine_gray(lives_of(), "x", 1).predict(NEW, 1, method="exponential"), "Cox"),
+        (
+            lambda: rs.fine_gray(lives_of(), "x", 1).predict(NEW, 1, method="product-limit"),
+            "not known",
+        ),
         (lambda: rs.cox(lives_of(), "x").predict({"z": 1}, 1), "lack a column"),
         (lambda: rs.cox(lives_of(), "x").predict({"x": [1, None]}, 1), "'x' is missing"),
         (lambda: rs.cox(lives_of(), "x").predict({"x": "high"}, 1), "not a number"),

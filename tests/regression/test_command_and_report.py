@@ -40,6 +40,14 @@ def test_the_command_gives_r_values(fit, tmp_path):
     assert_allclose(column(predicted, "estimate"), R["crr"][4]["incidence"])
 
 
+def test_the_command_passes_on_start_and_method(fit):
+    ran = fit("--model cox --cause 1 --predict new.csv --at 8 --start 2 --method grouped")
+    fitted = rs.cox(rs.lifetimes(DATA, time="exact", event="event"), FORMULA, 1)
+    expected = fitted.predict(NEW, 8, start=2, method="grouped")
+    assert_allclose(column(ran, "estimate"), expected["estimate"])
+    assert "--start does not apply" in fit("--model weibull --start 0", None).err
+
+
 def test_a_warning_is_said_once(fit):
     assert fit("--model cox --cluster arm", "x").err.count("only 3 clusters") == 1
 
@@ -52,7 +60,7 @@ def test_a_warning_is_said_once(fit):
         ("--model fine-gray --cause 1 --ties efron", "x", "--ties does not apply"),
         ("--model cox --censoring-by site", "x", "--censoring-by does not apply"),
         ("--model cox --at 3", "x", "go together"),
-        ("--model cox --extend", "x", "apply to predictions"),
+        ("--model cox --extend", "x", "applies to predictions"),
         ("--model cox --test wald --residuals", "x", "different table"),
         ("--model cox", "x + open('made', 'w')", "cannot call 'open'"),
     ],

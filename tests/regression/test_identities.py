@@ -91,6 +91,7 @@ def jackknife(data, estimate):
         ("breslow", "product-limit", "tied_entry"),
         ("efron", "exponential", None),
         ("efron", "product-limit", None),
+        ("efron", "grouped", "tied_entry"),
     ],
 )
 def test_errors_of_cox_predictions_are_the_exact_delta_method(ties, method, entry):
@@ -104,10 +105,11 @@ def test_errors_of_cox_predictions_are_the_exact_delta_method(ties, method, entr
     assert_allclose(predict(SMALL, True)["std_error"], expected, rtol=1e-4)
 
 
-def test_errors_of_fine_gray_predictions_allow_for_the_censoring_curve():
+@pytest.mark.parametrize("method", [None, "grouped"])
+def test_errors_of_fine_gray_predictions_allow_for_the_censoring_curve(method):
     def predict(data, limits=False):
         fit = rs.fine_gray(lives_of(data, "exact", weight="w"), "x", 1)
-        return fit.predict({"x": 0.5}, [4, 10], limits=limits)
+        return fit.predict({"x": 0.5}, [4, 10], method=method, limits=limits)
 
     # Fine and Gray's term for the censoring curve is its derivative to order 1/n.
     expected = jackknife(DATA, lambda data: predict(data)["estimate"].to_numpy())
@@ -143,7 +145,7 @@ def test_fine_gray_with_no_competing_cause_is_cox():
     fit, same = rs.fine_gray(lives, "x", [1, 2]), robust_breslow(lives, "x")
     assert_allclose(fit.covariance, same.covariance)
     assert_allclose(
-        fit.predict(NEW, TIMES)["estimate", "std_error"],
+        fit.predict(NEW, TIMES, method="exponential")["estimate", "std_error"],
         same.predict(NEW, TIMES, method="exponential")["estimate", "std_error"],
     )
 

@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 import polars as pl
 
@@ -207,7 +208,18 @@ def check_rank(gram: Floats, size: Floats, names: Sequence[str], where: str = ""
 
 
 def read_new_rows(new_rows: Any) -> Table:
-    """A frame, a file or a dict of columns, in which a single value stands for every row."""
+    """A frame, a file or a dict of columns, in which a single value stands for every row.
+
+    Also a list of rows, each a dict or a pandas Series, or one such Series.
+    """
+    is_series = nw.dependencies.is_pandas_series
+    rows = [new_rows] if is_series(new_rows) else new_rows
+    if isinstance(rows, list | tuple) and all(isinstance(r, Mapping) or is_series(r) for r in rows):
+        if not rows:
+            raise InputError("There are no new rows. Give at least one.")
+        records = [dict(row) for row in rows]
+        names = dict.fromkeys(itertools.chain(*records))
+        new_rows = {name: [record.get(name) for record in records] for name in names}
     if isinstance(new_rows, Mapping):
         single = {k for k, v in new_rows.items() if isinstance(v, str) or np.ndim(v) == 0}
         length = max((len(v) for k, v in new_rows.items() if k not in single), default=1)

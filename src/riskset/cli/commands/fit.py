@@ -12,6 +12,7 @@ from riskset.cli.options import (
     Cause,
     ConfLevel,
     LivesOptions,
+    Start,
     Strata,
     at_most_one,
     option,
@@ -69,6 +70,10 @@ class TableOptions:
         str | None, option("Predict incidence for this file's rows; needs --at.", "FILE")
     ] = None
     at: At = None
+    start: Start = None
+    method: Annotated[
+        str | None, option("For predictions: product-limit, exponential or grouped.", "NAME")
+    ] = None
     extend: Annotated[
         bool, option("Carry predictions past the last observation.", None, "--extend")
     ] = False
@@ -84,15 +89,24 @@ class TableOptions:
         at_most_one(predict=self.predict, test=self.test, residuals=self.residuals)
         if (self.predict is None) != (self.at is None):
             raise InputError("--predict FILE and --at TIMES go together. Give both, or neither.")
-        if self.predict is None and (self.extend or self.conf_type):
-            raise InputError("--extend and --conf-type apply to predictions. Add --predict FILE.")
+        given = {"start": self.start, "method": self.method, "conf-type": self.conf_type}
+        for name, value in (given | {"extend": self.extend or None}).items():
+            if self.predict is None and value is not None:
+                raise InputError(f"--{name} applies to predictions. Add --predict FILE.")
 
     def table(self, fitted: RegressionFit) -> tuple[Frame, list[str]]:
         """The table, and the notes that go with it."""
         if self.predict is not None and self.at is not None:
             rows, times = read_table(self.predict), parse_numbers("--at", self.at)
             scale = self.conf_type or "log-log"
-            return fitted.predict(rows, times, extend=self.extend, conf_type=scale), []
+            return fitted.predict(
+                rows,
+                times,
+                start=self.start,
+                method=self.method,
+                extend=self.extend,
+                conf_type=scale,
+            ), []
         if self.test is not None:
             test = fitted.wald_test() if self.test == "wald" else fitted.proportional_hazards_test()
             return test.table, [f"All terms together: {outcome_text(test)}.", *test.notes]
@@ -155,6 +169,7 @@ def fit(
         refuse_options(
             asked.model, extend=wanted.extend, test=wanted.test, residuals=wanted.residuals
         )
+        refuse_options(asked.model, start=wanted.start, method=wanted.method)
         fitted = fit_parametric(
             data.load(),
             asked.model,

@@ -1,5 +1,7 @@
 """`cox` and `fine_gray`: from options to a fit."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,6 +61,7 @@ def cox(
         (['sex[T.male]', 'log(thickness)'], [1.58, 2.18])
     """
     check_lifetimes(lives)
+    _check_order(lives, formula, cause)
     check_choice("ties", ties, ("efron", "breslow"))
     needed = cluster is not None or lives.uses("weight")
     if robust not in (None, True, False):
@@ -108,6 +111,7 @@ def fine_gray(
     """
     check_lifetimes(lives)
     lives.refuse("fine_gray", "entry")
+    _check_order(lives, formula, cause)
     if cause is None:
         raise InputError(f"fine_gray needs a cause. Choose from {listing(lives.causes, 20)}.")
     level = check_level(conf_level)
@@ -118,9 +122,31 @@ def fine_gray(
         group = encode_together(columns)[0][sample.order]
         notes.append(f"Censoring is estimated separately by {_names(columns)}.")
     slots = find_slots(sample, outcomes)
+    at_risk = sweep_at_risk(sample, slots)
     censoring = estimate_censoring(sample, slots, outcomes, group)
-    model = maximise(Problem(sample, slots, sweep_at_risk(sample, slots), censoring=censoring))
+    model = maximise(Problem(sample, slots, at_risk, censoring=censoring, subdistribution=True))
     return _finish("Fine-Gray", model, cause, "breslow", True, level, notes)
+
+
+def _check_order(lives: Lifetimes, formula: Any, cause: Any) -> None:
+    """Other methods take the cause second, so it is easily put where the formula goes."""
+
+    def accepts(read: Callable[[Any], object], given: Any) -> bool:
+        try:
+            read(given)
+        except InputError:
+            return False
+        return True
+
+    select = lives.outcomes.select
+    if formula is None or not accepts(select, formula):
+        return
+    if not (accepts(select, cause) and accepts(partial(formula_columns, lives), formula)):
+        terms = cause if isinstance(cause, str) and not accepts(select, cause) else "age + sex"
+        raise InputError(
+            f"{formula!r} is a cause, but the formula comes before the cause. "
+            f"Write (lives, {terms!r}, cause={formula!r})."
+        )
 
 
 def _prepare(

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskset.base.arrays import Floats
+from riskset.base.arrays import Floats, Ints
 from riskset.models.regression.censoring import Censoring
-from riskset.models.regression.risk_sets import Slots
+from riskset.models.regression.risk_sets import Slots, failing_at_slots
 from riskset.models.regression.sample import Sample
 from riskset.models.regression.sweeps import Sweep
 from riskset.models.regression.ties import Ties
@@ -27,6 +27,14 @@ class Problem:
     at_risk: Sweep
     ties: Ties | None = None
     censoring: Censoring | None = None
+    subdistribution: bool = False
+
+    @property
+    def leaving(self) -> Ints:
+        """The rows that leave the risk set by failing at a slot. Fine-Gray keeps other causes'."""
+        return (
+            self.slots.failed if self.subdistribution else failing_at_slots(self.sample, self.slots)
+        )
 
     @property
     def sweeps(self) -> list[Sweep]:
@@ -81,10 +89,10 @@ class Likelihood:
 
     def exposure(self, tilt: Floats | float = 1.0) -> Floats:
         """The baseline hazard that each row has been through."""
-        slots = self.problem.slots
         exposure: Floats = self.problem.accumulate((tilt * self.hazard)[None])[0]
         if self.problem.ties is not None:
-            exposure[slots.failed] -= (tilt * self._once_gone / self.total)[slots.of_failed]
+            missed = -tilt * self._once_gone / self.total
+            self.problem.ties.sweep.spread(missed[None], exposure[None])
         return exposure
 
     def derivatives(self, tilt: Floats | None = None) -> tuple[Floats, Floats, Floats]:
@@ -125,16 +133,14 @@ class Likelihood:
         own_tilt = np.zeros(len(problem.sample))
         own_tilt[slots.failed] = np.broadcast_to(tilt, len(slots))[slots.of_failed]
         surprise = own_tilt - self.relative * self.exposure(tilt)
-        failing = self.relative[slots.failed]
+        if problem.ties is not None:
+            missed = self._tied * self._both_gone - self.mean * self._twice_gone
+            problem.ties.sweep.spread(missed * (tilt / self.total), influence)
         for line, centre in enumerate(self.expected_covariates()):
             own = influence[line]
             own *= self.relative
             own += self._x[line] * surprise
-            on_failure = (tilt * centre).take(slots.of_failed)
-            if problem.ties is not None:
-                missed = self.mean[line] * self._twice_gone - self._tied[line] * self._both_gone
-                on_failure += failing * (tilt * missed / self.total).take(slots.of_failed)
-            own[slots.failed] -= on_failure
+            own[slots.failed] -= (tilt * centre).take(slots.of_failed)
         if problem.censoring is not None:
             slope = tilt * self.hazard
             problem.censoring.add_influence(influence, self._x, self.risk, slope, drift)
@@ -145,11 +151,11 @@ class Likelihood:
         problem, slots = self.problem, self.problem.slots
         lowered = -weights * (self._twice / self.total / self.total)
         influence = problem.accumulate(lowered)
-        influence *= self.relative
-        on_failure = (self.hazard / slots.mass)[slots.of_failed]
         if problem.ties is not None:
             missed = self._twice_gone / self.total / self.total
-            on_failure += self.relative[slots.failed] * missed[slots.of_failed]
+            problem.ties.sweep.spread(weights * missed, influence)
+        influence *= self.relative
+        on_failure = (self.hazard / slots.mass)[slots.of_failed]
         influence[:, slots.failed] += weights.take(slots.of_failed, axis=1) * on_failure
         if problem.censoring is not None:
             no_slope = np.zeros(len(slots))

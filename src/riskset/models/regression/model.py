@@ -1,7 +1,7 @@
 """Maximising the partial likelihood by Newton's method, and noticing when it has no maximum."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,12 +23,16 @@ _FLAT = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A maximised likelihood. `infinite` marks the coefficients that were still running away."""
+    """A maximised likelihood. `runaway` is the next step of the coefficients that have no limit."""
 
     likelihood: Likelihood
     coefficients: Floats
     information: Floats
-    infinite: Bools
+    runaway: Floats
+
+    @property
+    def infinite(self) -> Bools:
+        return np.asarray(self.runaway != 0)
 
     @property
     def problem(self) -> Problem:
@@ -37,6 +41,12 @@ class Model:
     @functools.cached_property
     def inverse_information(self) -> Floats:
         return invert(self.information)
+
+    @functools.cached_property
+    def for_rounded_times(self) -> "Model":
+        """Fitted by Efron's rule, with every failure that leaves at a slot going by degrees."""
+        ties = efron_ties(self.problem.slots, self.problem.leaving)
+        return self if ties is None else maximise(replace(self.problem, ties=ties))
 
     def sandwich(self) -> Floats:
         terms = self.problem.sample.by_unit(self.likelihood.score_influence())
@@ -51,7 +61,7 @@ class Model:
 
 def cox_problem(sample: Sample, outcomes: Bools, ties: str) -> Problem:
     slots = find_slots(sample, outcomes)
-    tied = efron_ties(slots) if ties == "efron" else None
+    tied = efron_ties(slots, slots.failed) if ties == "efron" else None
     return Problem(sample, slots, sweep_at_risk(sample, slots), tied)
 
 
@@ -70,7 +80,7 @@ def maximise(problem: Problem) -> Model:
         step = invert(information) @ score
         remaining = float(step @ score) / failures
         if remaining < _CONVERGED:
-            return Model(current, coefficients, information, np.zeros(len(x), bool))
+            return Model(current, coefficients, information, np.zeros(len(x)))
         # Near a maximum the gain falls quadratically; on the way to infinity, by a fixed ratio.
         if earlier / 100 < remaining < _FLAT:
             break
@@ -93,7 +103,7 @@ def maximise(problem: Problem) -> Model:
         coefficients, linear = coefficients + length * step, moved
     reach = np.abs(step) * np.ptp(x, axis=1)
     infinite = reach > 0.01 * max(1.0, reach.max())
-    return Model(current, coefficients, information, infinite)
+    return Model(current, coefficients, information, np.where(infinite, step, 0.0))
 
 
 def _has_room(likelihood: Likelihood) -> bool:
@@ -107,8 +117,8 @@ def infinite_terms(model: Model) -> str:
     subject = "coefficient of {} is" if len(names) == 1 else "coefficients of {} are"
     return (
         f"The {subject.format(listing(names))} infinite: the covariates separate the units that "
-        "fail from the others at risk, as when a level has no failures. Pool levels, check for "
-        "extreme values, or leave the term out."
+        "fail from the others at risk, as when a level has no failures. Predictions that rest on "
+        "this have no limits. Pool levels, check for extreme values, or leave the term out."
     )
 
 

@@ -3,13 +3,16 @@
 Every function returns arrays of (new rows, times), with NaN variances if `errors` is false.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskset.base.arrays import Floats, Ints
 from riskset.files.table import Table
+from riskset.models.regression.grouped import GroupedBaseline
+from riskset.models.regression.likelihood import Likelihood
 from riskset.models.regression.model import Model
 
 _NUMBERS_AT_ONCE = 2_000_000
@@ -24,46 +27,67 @@ class Subjects:
     model: Model
     x: Floats  # (rows, coefficients), centred as the model's are
     stratum: Ints
-    relative: Floats
+    baseline: Likelihood | GroupedBaseline
+    start: float  # only later failures count
 
     @classmethod
-    def of(cls, model: Model, table: Table) -> "Subjects":
+    def of(cls, model: Model, table: Table, start: float) -> "Subjects":
         sample = model.problem.sample
         x = sample.encoding.matrix(table) - sample.centre
-        relative = np.exp(np.minimum(x @ model.coefficients, _LARGEST_EXPONENT))
-        return cls(model, x, sample.strata.of(table), relative)
+        return cls(model, x, sample.strata.of(table), model.likelihood, start)
+
+    def grouped(self) -> "Subjects":
+        """With the coefficients and the baseline that suit rounded times."""
+        model = self.model.for_rounded_times
+        return replace(self, model=model, baseline=GroupedBaseline(model.likelihood))
+
+    def take(self, rows: Ints) -> "Subjects":
+        return replace(self, x=self.x[rows], stratum=self.stratum[rows])
+
+    @functools.cached_property
+    def relative(self) -> Floats:
+        return np.exp(np.minimum(self.x @ self.model.coefficients, _LARGEST_EXPONENT))
 
     @property
     def last_time(self) -> Floats:
         return self.model.problem.sample.last_time[self.stratum]
 
     def slots(self, row: int, until: float) -> slice:
-        """The slots of the row's stratum, up to a time."""
+        """The slots of the row's stratum, from the start up to a time."""
         slots = self.model.problem.slots
         begin, end = slots.starts[self.stratum[row] :][:2]
-        return slice(begin, begin + np.searchsorted(slots.time[begin:end], until, "right"))
+        return slice(*begin + np.searchsorted(slots.time[begin:end], [self.start, until], "right"))
 
 
-def subdistribution_incidence(
+def incidence(
+    causes: Sequence[Subjects], times: Floats, method: str, errors: bool
+) -> tuple[Floats, Floats]:
+    """The incidence of the first cause, from the baselines that the subjects carry."""
+    if causes[0].model.problem.subdistribution:
+        return _subdistribution_incidence(causes[0], times, errors)
+    return _combined_incidence(causes, times, method, errors)
+
+
+def _subdistribution_incidence(
     subjects: Subjects, times: Floats, errors: bool
 ) -> tuple[Floats, Floats]:
     """F = 1 − exp(−Λ₀(t) exp(x'β)), allowing for the error in β, Λ₀ and the censoring curve."""
     model = subjects.model
-    likelihood, sample = model.likelihood, model.problem.sample
+    steps, sample = subjects.baseline, model.problem.sample
     baseline = np.empty((len(subjects.x), len(times)))
     variance = np.full(baseline.shape, np.nan)
     if errors:
-        drift, of_coefficients = likelihood.drift(), model.coefficient_influence()
+        drift, of_coefficients = steps.drift(), model.coefficient_influence()
         covariance = of_coefficients @ of_coefficients.T
-    for rows in _alike([subjects]):
+    for rows in alike([subjects]):
         for column, time in enumerate(times):
             reached = subjects.slots(rows[0], time)
-            baseline[rows, column] = cumulative = likelihood.hazard[reached].sum()
+            baseline[rows, column] = cumulative = steps.hazard[reached].sum()
             if not errors:
                 continue
-            weights = np.zeros((1, len(likelihood.hazard)))
+            weights = np.zeros((1, len(steps.hazard)))
             weights[0, reached] = 1.0
-            own = sample.by_unit(likelihood.hazard_influence(weights), aligned=True)[0]
+            own = sample.by_unit(steps.hazard_influence(weights), aligned=True)[0]
             slope = subjects.x[rows] * cumulative - drift[:, reached].sum(axis=1)
             shared = slope @ covariance + 2 * (of_coefficients @ own)
             variance[rows, column] = own @ own + (shared * slope).sum(axis=1)
@@ -72,7 +96,7 @@ def subdistribution_incidence(
     return -np.expm1(-hazard), np.maximum(variance, 0.0) * (relative * np.exp(-hazard)) ** 2
 
 
-def combined_incidence(
+def _combined_incidence(
     causes: Sequence[Subjects], times: Floats, method: str, errors: bool
 ) -> tuple[Floats, Floats]:
     """The incidence of the first cause, F(t) = Σ S(s−) ΔΛ₁(s), after Ozenne et al. (2017)."""
@@ -81,16 +105,16 @@ def combined_incidence(
     effects = [_Effects(cause) for cause in causes] if errors else []
     at_once = _NUMBERS_AT_ONCE // len(causes[0].model.problem.sample)
     at_once = min(max(at_once, 1), _MOST_ROWS_AT_ONCE)
-    for alike in _alike(causes):
-        spans = [cause.slots(alike[0], times.max()) for cause in causes]
+    for peers in alike(causes):
+        spans = [cause.slots(peers[0], times.max()) for cause in causes]
         own_times = [c.model.problem.slots.time[s] for c, s in zip(causes, spans, strict=True)]
         grid = np.unique(np.concatenate([[-1.0], *own_times]))
         places = [np.searchsorted(grid, own) for own in own_times]
         last = np.searchsorted(grid, times, "right") - 1
-        for rows in np.array_split(alike, -(-len(alike) // at_once)):
+        for rows in np.array_split(peers, -(-len(peers) // at_once)):
             hazards = np.zeros((len(causes), len(rows), len(grid)))
             for hazard, cause, span, place in zip(hazards, causes, spans, places, strict=True):
-                hazard[:, place] = cause.relative[rows, None] * cause.model.likelihood.hazard[span]
+                hazard[:, place] = cause.relative[rows, None] * cause.baseline.hazard[span]
             path = _Path(hazards[0], hazards.sum(axis=0), method)
             estimate[rows] = path.incidence[:, last]
             for column, end in enumerate(last if errors else ()):
@@ -111,7 +135,7 @@ class _Path:
     def __init__(self, own: Floats, total: Floats, method: str) -> None:
         # A step fails the share `own * rate` from the cause; `bend` is the slope of `rate`.
         with np.errstate(all="ignore"):
-            if method == "exponential":
+            if method != "product-limit":
                 stays = np.exp(-total)
                 self.rate = np.where(total > 0, -np.expm1(-total) / total, 1.0)
                 self.bend = np.where(total > 1e-8, (stays - self.rate) / total, -0.5)
@@ -139,21 +163,19 @@ class _Effects:
 
     def __init__(self, subjects: Subjects) -> None:
         self.subjects = subjects
-        self.drift = subjects.model.likelihood.drift()
+        self.drift = subjects.baseline.drift()
         self.of_coefficients = subjects.model.coefficient_influence()
 
     def of(self, rows: Ints, span: slice, slopes: Floats) -> Floats:
-        likelihood = self.subjects.model.likelihood
-        weights = np.zeros((len(rows), len(likelihood.hazard)))
+        steps, sample = self.subjects.baseline, self.subjects.model.problem.sample
+        weights = np.zeros((len(rows), len(steps.hazard)))
         weights[:, span] = slopes * self.subjects.relative[rows, None]
-        direct = likelihood.problem.sample.by_unit(
-            likelihood.hazard_influence(weights), aligned=True
-        )
-        in_coefficients = self.subjects.x[rows] * (weights @ likelihood.hazard)[:, None]
+        direct = sample.by_unit(steps.hazard_influence(weights), aligned=True)
+        in_coefficients = self.subjects.x[rows] * (weights @ steps.hazard)[:, None]
         return direct + (in_coefficients - weights @ self.drift.T) @ self.of_coefficients
 
 
-def _alike(models: Sequence[Subjects]) -> Iterator[Ints]:
+def alike(models: Sequence[Subjects]) -> Iterator[Ints]:
     """The sets of new rows that share a stratum in every model."""
     strata = np.array([subjects.stratum for subjects in models])
     order = np.lexsort(strata)

@@ -10,21 +10,18 @@ import numpy as np
 import polars as pl
 
 from riskset.base.arrays import Bools, Floats, divide
-from riskset.base.errors import InputError, check_choice, check_numbers, listing, warn
+from riskset.base.errors import InputError, check_choice, check_number, check_numbers, listing, warn
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import counted
 from riskset.curves.limits import CONF_TYPES, normal_quantile, probability_limits
+from riskset.files.table import Table
 from riskset.hypotheses.result import HypothesisTest
 from riskset.models.formula import read_new_rows
-from riskset.models.regression import diagnostics
+from riskset.models.regression import diagnostics, doubts
 from riskset.models.regression.forest import draw_forest
 from riskset.models.regression.model import Model, cox_problem, infinite_terms, maximise
-from riskset.models.regression.prediction import (
-    Subjects,
-    combined_incidence,
-    subdistribution_incidence,
-)
+from riskset.models.regression.prediction import Subjects, incidence
 from riskset.models.regression.sample import Sample
 
 if TYPE_CHECKING:
@@ -32,6 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RATIO_NAMES = {"Cox": "hazard ratio", "Fine-Gray": "subdistribution hazard ratio"}
+# The first of each is the default, and R's.
+_METHODS = {
+    "Cox": ("product-limit", "exponential", "grouped"),
+    "Fine-Gray": ("exponential", "grouped"),
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,6 +95,7 @@ class RegressionFit(Result):
         new_rows: Any,
         times: Any,
         *,
+        start: float | None = None,
         competing: "RegressionFit | Sequence[RegressionFit] | None" = None,
         method: str | None = None,
         extend: bool = False,
@@ -106,19 +109,23 @@ class RegressionFit(Result):
         from a Cox model of every cause (Ozenne et al., 2017). Standard errors are robust.
 
         Args:
-            new_rows: A frame, a file or a dict with the formula's columns and any strata.
+            new_rows: The formula's columns and any strata: a frame, a file, a dict of columns, a
+                list of dicts, or one row as a pandas Series.
             times: One time or several.
+            start: Cox only: condition on not having failed by this time.
             competing: Cox only: fits that between them cover the other causes. By default each
                 other cause is fitted with this model's formula and options.
-            method: Cox only: S is the "product-limit" (the default) or the "exponential" of the
-                summed hazards. The latter suits Efron's baseline when ties are heavy.
+            method: "product-limit" (Cox only) or "exponential" turns hazards into probabilities
+                as R does; these are the defaults for Cox and Fine-Gray. Heavy ties bias both, and
+                the default then warns. "grouped" allows for rounded times, in the coefficients too.
             extend: Carry the estimate past the last observation, where it is otherwise null.
             limits: False leaves the errors and limits null, which is faster for many rows.
             conf_level: The coverage of the limits; by default, the fit's.
             conf_type: The scale on which the limits are symmetric, as for curves.
 
         Returns:
-            `row, cause, time, estimate, std_error, lower, upper`; `row` counts from 0.
+            `row, cause, time, estimate, std_error, lower, upper`; `row` counts from 0. Errors and
+            limits are null where the estimate rests on an infinite coefficient.
 
         Examples:
             >>> import riskset as rs
@@ -132,26 +139,12 @@ class RegressionFit(Result):
         check_choice("conf_type", conf_type, CONF_TYPES)
         reach = normal_quantile(self.conf_level if conf_level is None else conf_level)
         table, lives = read_new_rows(new_rows), self._sample.lives
-        tied_with = moments * (1 + lives.tie_tolerance)
-        subjects = [Subjects.of(self._fitted, table)]
-        if self.model == "Cox":
-            method = "product-limit" if method is None else method
-            check_choice("method", method, ("product-limit", "exponential"))
-            others = self._other_causes if competing is None else self._accept(competing)
-            subjects += [Subjects.of(model, table) for model in others]
-            estimate, variance = combined_incidence(subjects, tied_with, method, limits)
-        elif competing is not None or method is not None:
-            raise InputError("competing and method are for Cox models. Leave them out.")
-        else:
-            estimate, variance = subdistribution_incidence(subjects[0], tied_with, limits)
-        if not extend:
-            last = np.min([own.last_time for own in subjects], axis=0)
-            unseen = moments * (1 - lives.tie_tolerance) > last[:, None]
-            estimate[unseen] = variance[unseen] = np.nan
+        subjects = self._subjects(table, competing, start)
+        estimate, variance = self._incidence(subjects, moments, method, extend, limits)
         row = np.repeat(np.arange(len(estimate)), len(moments))
         error = np.sqrt(variance.ravel())
         bounds = probability_limits(estimate.ravel(), reach * error, conf_type)
-        lower, upper = np.where(np.isnan(error), np.nan, bounds)
+        lower, upper = np.where(np.isnan(error) | (estimate.ravel() > 1 - 1e-12), np.nan, bounds)
         columns = {
             "row": row,
             "cause": pl.Series([self.cause]).new_from_index(0, len(row)),
@@ -199,6 +192,48 @@ class RegressionFit(Result):
         ratios = np.array([columns["ratio"], columns["lower"], columns["upper"]])
         axis = f"{RATIO_NAMES[self.model].capitalize()} ({100 * self.conf_level:g}% limits)"
         return draw_forest(self.labels, ratios, axis, self._name, ax)
+
+    def _subjects(self, table: Table, competing: Any, start: float | None) -> list[Subjects]:
+        """The new rows as each model sees them, this one first."""
+        if self.model != "Cox":
+            for name, given in (("start", start), ("competing", competing)):
+                if given is not None:
+                    raise InputError(
+                        f"{name}= is not valid for Fine-Gray. Leave it out, or fit Cox."
+                    )
+            return [Subjects.of(self._fitted, table, -np.inf)]
+        slack = 1 + self._sample.lives.tie_tolerance
+        after = -np.inf if start is None else check_number("start", start) * slack
+        subjects = [Subjects.of(self._fitted, table, after)]
+        others = self._other_causes if competing is None else self._accept(competing)
+        subjects += [Subjects.of(model, table, after) for model in others]
+        if start is not None:
+            for own in subjects:
+                doubts.check_followed(own, start)
+        return subjects
+
+    def _incidence(
+        self, subjects: list[Subjects], times: Floats, asked: str | None, extend: bool, limits: bool
+    ) -> tuple[Floats, Floats]:
+        """(rows, times): the estimate and its variance, NaN where the data do not give them."""
+        method = _METHODS[self.model][0] if asked is None else asked
+        check_choice("method", method, _METHODS[self.model])
+        slack = self._sample.lives.tie_tolerance
+        earliest, latest = times * (1 - slack), times * (1 + slack)
+        doubts.warn_of_empty_risk_sets(subjects, earliest.max())
+        if method == "grouped":
+            subjects = [own.grouped() for own in subjects]
+        estimate, variance = incidence(subjects, latest, method, limits)
+        estimate[:, latest < subjects[0].start] = np.nan
+        if not extend:
+            last = np.min([own.last_time for own in subjects], axis=0)
+            estimate[earliest > last[:, None]] = np.nan
+        unbounded = np.any([doubts.rests_on_infinity(own, latest) for own in subjects], axis=0)
+        variance[unbounded | np.isnan(estimate)] = np.nan
+        if asked is None and any(own.model.problem.slots.failures.max() > 1 for own in subjects):
+            judged = np.where(unbounded, np.nan, estimate)
+            doubts.warn_of_ties(subjects, latest, method, judged, variance if limits else None)
+        return estimate, variance
 
     @property
     def _sample(self) -> Sample:

@@ -79,7 +79,14 @@ def sweep_at_risk(sample: Sample, slots: Slots) -> Sweep:
     )
 
 
-def sweep_failures(slots: Slots) -> Sweep:
-    """Sums over just the rows that fail at each slot."""
+def sweep_exits(slots: Slots, rows: Ints) -> Sweep:
+    """Sums over just these rows, each at the slot of its exit."""
     restarts = np.ones(len(slots), dtype=bool)
-    return lay_out(np.arange(len(slots)), restarts, slots.failed, slots.of_failed)
+    return lay_out(np.arange(len(slots)), restarts, rows, slots.after[rows] - 1)
+
+
+def failing_at_slots(sample: Sample, slots: Slots) -> Ints:
+    """The rows that fail, from any cause, at the time of a slot."""
+    rows = np.flatnonzero((sample.outcome > 0) & (slots.after > slots.starts[sample.stratum]))
+    at_slot: Bools = slots.tick[slots.after[rows] - 1] == sample.tick[rows]
+    return rows[at_slot]

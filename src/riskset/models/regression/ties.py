@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskset.base.arrays import Floats, Ints, group_of_rows, group_sum, starts_of_groups
-from riskset.models.regression.risk_sets import Slots, sweep_failures
+from riskset.models.regression.risk_sets import Slots, sweep_exits
 from riskset.models.regression.sweeps import Sweep
 
 _EXACT = 1_000
@@ -42,8 +42,8 @@ class Ties:
         return np.array([group_sum(term, self.starts) for term in terms])
 
 
-def efron_ties(slots: Slots) -> Ties | None:
-    """None if no failures are tied.
+def efron_ties(slots: Slots, leaving: Ints) -> Ties | None:
+    """The terms as the rows in `leaving` go. None if no failures are tied.
 
     A count may stand for billions of failures. Past the last thousand, terms are summed in
     growing blocks by a two-point Gauss rule, whose error is below rounding.
@@ -66,4 +66,4 @@ def efron_ties(slots: Slots) -> Ties | None:
     side = 2 * (point[far] % 2) - 1
     from_last[far] = low[point[far]] + (width - 1) / 2 + side * np.sqrt((width**2 - 1) / 12)
     mass[far] *= width / 2
-    return Ties(sweep_failures(slots), starts, slot, (tied - 1 - from_last) / tied, mass)
+    return Ties(sweep_exits(slots, leaving), starts, slot, (tied - 1 - from_last) / tied, mass)
