@@ -140,6 +140,8 @@ def test_command_plots_and_refuses(command, tmp_path):
     for options, message in [
         (("--time", "hours"), "give --event and --by"),
         ((*BY_PART, "--show", "importance"), "takes --at"),
+        ((*BY_PART, "--start", 1e6), "No system is followed past"),
+        ((*BY_PART, "--start", 1, "--show", "components"), "Leave --start out"),
         ((*BY_PART, "--hazard-ratio", 0.5), "applies to --improve"),
         (("--time", "{}", "--end", "stop", "--weight", "w"), "--weight does not apply"),
     ]:

@@ -204,3 +204,59 @@ def test_simulation_follows_the_laws_and_refuses_others():
     for law, message in [(stats.norm(5), "negative"), (2.0, "SciPy"), (stats.gamma(-1), "valid")]:
         with pytest.raises(rs.InputError, match=message):
             rs.sample_systems(PAPER, law, 5)
+
+
+def series_records(time, a, b):
+    system = list(range(len(time)))
+    parts = ["a"] * len(time) + ["b"] * len(time)
+    return {"system": system * 2, "component": parts, "time": time * 2, "event": a + b}
+
+
+def test_totals_that_show_coinciding_failures_count_them_once():
+    records = series_records([1, 2, 3, 4], [1, 1, 0, 0], [1, 0, 1, 0])
+    found = estimate("a & b", records, None).table
+    assert_allclose(found["estimate"], [3 / 4, 2 / 4, 1 / 4, 1 / 4])
+    assert_allclose(numbers(found), numbers(estimate("a & b", records).table))
+
+
+def test_totals_that_leave_the_number_of_failed_systems_open_are_warned_of():
+    records = series_records([1, 1, 1, 2], [1, 1, 0, 0], [0, 1, 1, 0])
+    with pytest.warns(rs.RisksetWarning, match="At time 1 several components fail in one system"):
+        assert_allclose(estimate("a & b", records, None).table["estimate"], 1 / 4)
+
+
+def test_a_series_system_from_a_start_is_conditional_kaplan_meier():
+    frame = rs.datasets.mgus2()
+    wide = {c: frame["time"].set(frame["event"] != c, None) for c in ("progression", "death")}
+    lives = rs.component_lifetimes("progression & death", wide | {"end": frame["time"]}, end="end")
+    found = rs.system_survival("progression & death", lives, start=60)
+    expected = rs.kaplan_meier(rs.lifetimes(frame, time="time", event="event"), start=60)
+    for ask in (
+        lambda curves: curves.table,
+        lambda curves: curves.at([30, 60, 60.5, 100]),
+        lambda curves: curves.quantile(0.5),
+        lambda curves: curves.restricted_mean(200),
+        lambda curves: curves.band(method="multiplier").table,
+    ):
+        assert_allclose(numbers(ask(found)), numbers(ask(expected)), atol=1e-7)
+    assert_allclose(numbers(found.share_alive().table), numbers(expected.table), atol=1e-12)
+
+
+def test_a_start_gives_the_ratio_and_its_delta_method_covariance():
+    records = rs.sample_systems(PAPER, LAWS, 300, limit=1.5)
+    whole, later = estimate(PAPER, records), estimate(PAPER, records, start=0.5)
+    times = np.array([0.5, 0.8, 1.2])
+    for full, given in [(whole, later), (whole.improved("b"), later.improved("b"))]:
+        value = full.at(times)["estimate"].to_numpy()
+        assert_allclose(given.at(times)["estimate"], value / value[0])
+        slopes = np.c_[-value[1:] / value[0], np.eye(2)] / value[0]
+        joint, conditional = (
+            covariance_matrix(c.risk_table, c.steps[0], c.risk_table.rows_at(at))[0]
+            for c, at in [(full, times), (given, times[1:])]
+        )
+        assert_allclose(conditional, slopes @ joint @ slopes.T)
+        assert_allclose(given.at(times[1:])["std_error"] ** 2, np.diag(conditional))
+    with pytest.raises(rs.InputError, match="Leave start= out"):
+        later.importance(1)
+    with pytest.raises(rs.InputError, match=r"No system is followed past start=1\.5"):
+        estimate(PAPER, records, start=1.5)

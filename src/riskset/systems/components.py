@@ -9,6 +9,8 @@ would flatter the system. Instead the component takes its share of the exits, as
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, divide, running_product
+from riskset.base.errors import warn
+from riskset.base.text import show
 from riskset.curves import passes
 from riskset.curves.influence import Hazards, Influence, Slopes
 from riskset.curves.steps import Steps
@@ -50,11 +52,36 @@ def exits_from_table(table: RiskTable, fatal: Bools) -> tuple[Floats, Floats, bo
         others: Floats = np.bincount(moment, failures)[moment] - failures
         return others
 
-    is_fatal = fatal[table.group]
-    stopped = np.minimum(table.losses, elsewhere(table.failures * is_fatal))
+    is_fatal, own = fatal[table.group], table.failures.copy()
+    own[is_fatal] *= _coinciding(table, fatal)
+    stopped = np.minimum(table.losses + (table.failures - own), elsewhere(own * is_fatal))
     unexplained = (table.failures > 0) & (table.losses > stopped)
     doubtful = (unexplained & (elsewhere(table.failures * ~is_fatal) > 0)).any()
-    return table.failures, stopped, bool(doubtful)
+    return own, stopped, bool(doubtful)
+
+
+def _coinciding(table: RiskTable, fatal: Bools) -> Floats | float:
+    """On the fatal components' rows, the systems that fail for each failure of a component.
+
+    Each such component leaves when its system does, so more failures than exits must coincide.
+    """
+    if fatal.sum() < 2 or np.ptp(np.diff(table.starts)[fatal]):
+        return 1.0
+    time, failures, losses = (
+        values[fatal[table.group]].reshape(fatal.sum(), -1)
+        for values in (table.time, table.failures, table.losses)
+    )
+    exits = failures + losses
+    if (time != time[0]).any() or (exits != exits[0]).any():
+        return 1.0  # these are not the records of whole systems
+    total = failures.sum(axis=0)
+    if (open_ := (total > exits[0]) & (failures.max(axis=0) < exits[0])).any():
+        warn(
+            f"At time {show(time[0, open_][0])} several components fail in one system, "
+            "and the totals do not show in how many. Every system that stops then is taken to "
+            "have failed, which may understate survival. Pass system= to count them."
+        )
+    return np.tile(exits[0] / np.maximum(total, exits[0]), len(time))
 
 
 def shared_product_limit(table: RiskTable, own: Floats, stopped: Floats) -> Steps:

@@ -2,15 +2,20 @@
 
 With reliability function h, S(t) = h(S₁(t), ..., Sₘ(t)). The components' errors are asymptotically
 independent, so Cov(S(s), S(t)) = Σ Aⱼ(s) Aⱼ(t) Gⱼ(min(s, t)), where Aⱼ = Sⱼ ∂h/∂Sⱼ and Gⱼ is
-Greenwood's sum for component j.
+Greenwood's sum for component j. Given survival to a start s, the curve is R(t) = S(t)/S(s). Each
+component then has two independent errors: one since s, with effect Aⱼ(t)/S(s) and variance
+Gⱼ(t) − Gⱼ(s), and one up to s, with effect (Aⱼ(t) − R(t) Aⱼ(s))/S(s) and variance Gⱼ(s).
 """
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, divide
+from riskset.base.errors import InputError
+from riskset.base.text import show
 from riskset.curves.steps import Steps, mirrored
 from riskset.data.risk_table import RiskTable
 from riskset.systems.diagram import Diagram
@@ -35,6 +40,7 @@ class Composition:
     steps: Steps
     numbers: Ints  # each group's component
     hazard_ratios: Floats  # per component: 1 as observed, 0 if made perfect
+    start: float | None = None
 
     def state(self, times: Floats) -> State:
         table, shape = self.table, (len(self.hazard_ratios), len(times))
@@ -69,17 +75,42 @@ class Composition:
         reliability, gradient = self.diagram.evaluate(state.survival)
         return reliability, gradient * state.survival
 
+    def errors(self, state: State) -> tuple[Floats, Floats, Floats]:
+        """The system's survival, and each independent error's effect on its curve and variance."""
+        reliability, effects = self.effects(state)
+        if self.start is None:
+            return reliability, effects, state.greenwood
+        alive, early_effects, early = self._at_start
+        lasting = effects - reliability / alive * early_effects
+        variances = [state.greenwood - early, np.broadcast_to(early, effects.shape)]
+        return reliability, np.vstack([effects, lasting]) / alive, np.vstack(variances)
+
+    @functools.cached_property
+    def _at_start(self) -> tuple[float, Floats, Floats]:
+        assert self.start is not None
+        state = self.state(np.array([self.start]))
+        alive, effects = self.effects(state)
+        ended = self.start * (1 + self.table.tie_tolerance) >= self.known_until[:, None]
+        if alive[0] == 0 or self._depends(state, alive, ended)[0]:
+            raise InputError(
+                f"The system's survival is {'undefined' if alive[0] else 0} just after "
+                f"start={show(self.start)}. Choose an earlier start."
+            )
+        return float(alive[0]), effects, state.greenwood
+
     def system_steps(self, times: Floats) -> Steps:
-        """The curve on the rows of a table with these times, which include every record's."""
+        """The curve on the rows of a table with these times, every record's after the start."""
         estimate, variance = np.empty(len(times)), np.empty(len(times))
         unknown, gap_follows = np.zeros((2, len(times)), dtype=bool)
         ends = self.known_until[:, None]
         for chunk in self.chunks(len(times)):
             state = self.state(times[chunk])
-            estimate[chunk], effects = self.effects(state)
-            variance[chunk] = (effects**2 * state.greenwood).sum(axis=0)
+            estimate[chunk], effects, variances = self.errors(state)
+            variance[chunk] = (effects**2 * variances).sum(axis=0)
             unknown[chunk] = self._depends(state, estimate[chunk], times[chunk] > ends)
             gap_follows[chunk] = self._depends(state, estimate[chunk], times[chunk] >= ends)
+        if self.start is not None:
+            estimate = np.minimum(estimate / self._at_start[0], 1.0)
         failing = np.array([False, True])
         return Steps(
             np.where(unknown, np.nan, estimate),
@@ -111,12 +142,12 @@ class _SamplingError:
     def covariance(self, first: Floats, second: Floats) -> Floats:
         # Each pair of rows shares the Greenwood sum of the earlier, so running totals suffice.
         rows = np.flatnonzero((first != 0) | (second != 0))
-        total, so_far = 0.0, np.zeros((2, len(self.composition.hazard_ratios), 1))
+        total, so_far = 0.0, np.zeros((2, 1, 1))
         for chunk in self.composition.chunks(len(rows)):
             state = self.composition.state(self.times[rows[chunk]])
-            _, effects = self.composition.effects(state)
+            _, effects, variances = self.composition.errors(state)
             weighted = np.array([effects * weights[rows[chunk]] for weights in (first, second)])
-            shared = weighted * state.greenwood
+            shared = weighted * variances
             running = so_far + np.cumsum(shared, axis=2)
             total += (weighted * running[::-1]).sum() - (weighted[0] * shared[1]).sum()
             so_far = running[:, :, -1:]
@@ -124,5 +155,5 @@ class _SamplingError:
 
     def covariance_matrix(self, rows: Ints) -> Floats:
         state = self.composition.state(self.times[rows[0]])
-        _, effects = self.composition.effects(state)
-        return mirrored((effects * state.greenwood).T @ effects)[None]
+        _, effects, variances = self.composition.errors(state)
+        return mirrored((effects * variances).T @ effects)[None]

@@ -54,6 +54,7 @@ class SystemCurves(Curves):
 
         It is ∂h/∂Sⱼ at each time. Columns: `component, time, estimate, std_error, lower, upper`.
         """
+        self._refuse_start("importance")
         grid = np.sort(check_numbers("times", times))
         estimate, variance = birnbaum(self._composition, grid)
         estimate = np.minimum(estimate, 1.0)
@@ -65,6 +66,7 @@ class SystemCurves(Curves):
         The component's hazard is multiplied by `hazard_ratio`; 0 makes it perfect. The columns
         are those of `importance`.
         """
+        self._refuse_start("improvement")
         grid = np.sort(check_numbers("times", times))
         ratio = check_number("hazard_ratio", hazard_ratio, 0)
         estimate, variance = gains(self._composition, grid, ratio)
@@ -89,7 +91,9 @@ class SystemCurves(Curves):
         names = listing(self.structure.components[number] for number in numbers)
         return self._plain(
             f"System survival with {names} {change}",
-            _uncounted(times, self.risk_table.tie_tolerance),
+            replace(
+                _uncounted(times, self.risk_table.tie_tolerance), origin=self.risk_table.origin
+            ),
             steps,
             (_INDEPENDENCE, *_undefined_note(times, steps)),
         )
@@ -128,12 +132,17 @@ class SystemCurves(Curves):
 
     def plot_importance(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the importance over time, of the eight components that matter most."""
+        self._refuse_start("importance")
         times = self.risk_table.time
         if len(times) > _PLOTTED_TIMES:
             times = np.linspace(0, times[-1], _PLOTTED_TIMES)
         times = np.append(0.0, times)
         estimate, _ = birnbaum(self._composition, times)
         return plot_importance(times, estimate, self.structure.components, self.time_label, ax)
+
+    def _refuse_start(self, name: str) -> None:
+        if self._composition.start is not None:
+            raise InputError(f"A component's {name} is for new systems. Leave start= out.")
 
     def _per_component(self, times: Floats, value: Floats, variance: Floats, sign: Floats) -> Frame:
         """A table of quantities whose size lies between 0 and 1, and whose sign is known."""
@@ -161,7 +170,7 @@ class SystemCurves(Curves):
             group_labels=self.group_labels,
             steps=[steps],
             value_label=self.value_label,
-            notes=notes,
+            notes=(*notes, *_start_note(self._composition.start)),
         )
 
 
@@ -170,6 +179,7 @@ def system_survival(
     lives: Lifetimes,
     *,
     system: Any = None,
+    start: float | None = None,
     ties: str = "rounded",
     conf_level: float = 0.95,
     conf_type: str = "log-log",
@@ -186,6 +196,8 @@ def system_survival(
             `component_lifetimes`. Every cause counts as the component's failure.
         system: The column that identifies each system. With it, the records are checked against
             the structure and systems are counted; without it, the counts are null.
+        start: Condition on the system's working past this time: S(t)/S(start). Some of its
+            components may have failed by then, so their own curves still run from 0.
         ties: "rounded" takes a component that is stopped at a time when others of its kind fail
             to have been exposed for part of that time. "discrete" takes it to have survived
             that time, as Kaplan-Meier does, which suits lives counted in whole demands.
@@ -220,10 +232,14 @@ def system_survival(
         lives, table, title, "survival", anything, [steps], conf_level, conf_type, notes
     )
     ratios = np.ones(len(structure.components))
-    composition = Composition(structure._diagram, table, steps, numbers, ratios)
     system_table = _system_table(table, systems)
+    if start is not None:
+        start = check_number("start", start)
+        system_table = _after(system_table, start)
+    composition = Composition(structure._diagram, table, steps, numbers, ratios, start)
     system_steps = composition.system_steps(system_table.time)
     notes += irrelevance(structure) + _undefined_note(system_table.time, system_steps)
+    notes += _start_note(start)
     if systems is None:
         notes.append(
             "Pass system= to count the systems and check their records against the structure."
@@ -278,6 +294,19 @@ def _system_table(components: RiskTable, systems: Systems | None) -> RiskTable:
     exits = np.zeros((2, len(table)))
     exits[:, np.searchsorted(table.time, ended.time)] = ended.exits
     return replace(table, at_risk=ended.at_risk_at(table.time)[0], exits=exits)
+
+
+def _after(table: RiskTable, start: float) -> RiskTable:
+    if table.time[-1] <= start * (1 + table.tie_tolerance):
+        raise InputError(
+            f"No system is followed past start={show(start)}. Choose a start before "
+            f"{show(table.time[-1])}."
+        )
+    return table.after(start)
+
+
+def _start_note(start: float | None) -> list[str]:
+    return [] if start is None else [f"Given the system's survival past {show(start)}."]
 
 
 def _uncounted(times: Floats, tie_tolerance: float) -> RiskTable:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from riskset.base.errors import InputError
 from riskset.base.frames import Frame
 from riskset.cli.curve_options import CurveOptions
-from riskset.cli.options import LivesOptions, option, parse_numbers, split_names
+from riskset.cli.options import LivesOptions, Start, option, parse_numbers, split_names
 from riskset.cli.output import Format, Plot, emit, save_plot
 from riskset.curves import Curves
 from riskset.data import Lifetimes
@@ -77,6 +77,7 @@ def system(
     hazard_ratio: Annotated[
         float | None, option("What an improvement multiplies a hazard by; 0 by default.", "X")
     ] = None,
+    start: Start = None,
     ties: Annotated[str, option("What tied times mean.", "rounded|discrete")] = "rounded",
     plot: Plot = None,
     format: Format = "table",
@@ -86,11 +87,13 @@ def system(
         raise InputError(f"--improve changes the survival curve. Leave --show {show} out.")
     if hazard_ratio is not None and not improve and show != "improvement":
         raise InputError("--hazard-ratio applies to --improve or --show improvement. Give one.")
+    if start is not None and show in ("components", "importance", "improvement"):
+        raise InputError(f"--show {show} is for new systems. Leave --start out.")
     built, ratio = as_structure(structure), hazard_ratio or 0.0
     lives, column = data.records(built)
     level, scale = wanted.conf_level, wanted.conf_type
     whole = system_survival(
-        built, lives, system=column, ties=ties, conf_level=level, conf_type=scale
+        built, lives, system=column, start=start, ties=ties, conf_level=level, conf_type=scale
     )
 
     curves: Curves = whole
