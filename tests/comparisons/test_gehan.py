@@ -127,3 +127,10 @@ def test_with_the_unequal_variance_it_is_the_gehan_breslow_logrank_test():
 def test_refusals(groups, count, options, message):
     with pytest.raises(rs.InputError, match=message):
         rs.gehan_test(lives_of(sample(0, groups=groups), count=np.full(40, count)), **options)
+
+
+@pytest.mark.parametrize("method", ["asymptotic", "exact", "auto"])
+def test_replicates_are_refused_where_nothing_is_drawn(method):
+    lives = rs.lifetimes(time=[1, 2, 3, 4], event=[1, 1, 1, 1], by=["a", "b", "a", "b"])
+    with pytest.raises(rs.InputError, match="replicates applies to random permutations"):
+        rs.gehan_test(lives, method=method, replicates=99)

@@ -114,11 +114,31 @@ def test_other_causes_are_losses_and_rounding_is_no_order():
 
 def test_dates_and_categories_keep_their_order():
     grades = ["low", "mid", "high"]
-    frame = pd.DataFrame({"time": [1, 2, 3], "event": 1, "grade": pd.Categorical(grades, grades)})
+    ordered = pd.Categorical(grades, grades, ordered=True)
+    frame = pd.DataFrame({"time": [1, 2, 3], "event": 1, "grade": ordered})
     frame["day"] = [datetime.date(2020, 1, day) for day in (9, 5, 1)]
     lives = rs.lifetimes(frame, time="time", event="event")
     assert rs.kendall_test(lives, "grade").table["tau"][0] == 1
+    assert rs.kendall_test(lives, ordered).table["tau"][0] == 1
     assert rs.kendall_test(lives, "day").table["tau"][0] == -1
+
+
+def test_unordered_categories_order_groups_but_not_a_covariate():
+    grades = ["low", "mid", "high"]
+    frame = pd.DataFrame({"time": [1, 2, 3], "event": 1, "grade": pd.Categorical(grades, grades)})
+    lives = rs.lifetimes(frame, time="time", event="event")
+    for covariate in ("grade", frame["grade"], pd.Categorical(grades)):
+        with pytest.raises(rs.InputError, match="3 labels with no order"):
+            rs.kendall_test(lives, covariate)
+    two = pd.Categorical(["low", "low", "high"], grades)
+    assert rs.kendall_test(lives, two).table["score"][0] == 2
+    assert list(rs.lifetimes(frame, time="time", event="event", by="grade").groups) == grades
+
+
+def test_the_exact_test_refuses_replicates():
+    lives = rs.lifetimes(time=[1, 2, 3], event=[1, 1, 1])
+    with pytest.raises(rs.InputError, match="Leave replicates out"):
+        rs.kendall_test(lives, [1, 2, 3], method="exact", replicates=99)
 
 
 def test_shared_censoring_is_warned_of_unless_it_is_at_one_time():

@@ -57,7 +57,7 @@ def test_multipliers_find_the_equal_precision_value():
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_curve_has_a_band_around_its_limits(name, design):
     curves = ESTIMATORS[name](rs.lifetimes(**columns(design)))
-    band = curves.band(replicates=500)
+    band = curves.band()
     assert band.ranges["critical_value"].is_between(2.2, 3.5).all()
     inside = band.table["lower"].is_not_null()
     wide, narrow = band.table.filter(inside), curves.table.filter(inside)
@@ -82,7 +82,8 @@ def test_every_curve_has_a_band_around_its_limits(name, design):
 )
 def test_coverage(estimator, method, grid):
     curves = estimator(many_samples(np.random.default_rng(1), 700, 200, grid))
-    table = curves.band(method=method, replicates=2000).table.drop_nulls()
+    replicates = 2000 if method == "multiplier" else None
+    table = curves.band(method=method, replicates=replicates).table.drop_nulls()
     missed = pl.lit(False)
     for time in [pl.col("time")] + [pl.col("time").shift(-1).over("group")] * (grid is None):
         truth = (-time).exp() if curves.kind == "survival" else 0.4 * (1 - (-time).exp())
@@ -137,11 +138,26 @@ def test_groups_with_too_little_get_a_note(estimator):
         ((), rs.kaplan_meier, {"method": "hall"}, "not known"),
         ((), rs.kaplan_meier, {"start": 2, "limit": 1}, "must come after"),
         ((), rs.kaplan_meier, {"replicates": 5}, "100 or more"),
+        ((), rs.kaplan_meier, {"replicates": 500}, "Leave out the replicates"),
+        ((), rs.kaplan_meier, {"method": "hall-wellner", "seed": 1}, "Leave out the seed"),
     ],
 )
 def test_refusals(design, estimator, options, message):
     with pytest.raises(rs.InputError, match=message):
         estimator(rs.lifetimes(**columns(design))).band(**options)
+
+
+def test_a_weighted_band_is_the_same_from_rows_counts_and_lazy_frames():
+    rows = pl.DataFrame({"t": np.tile(np.arange(1, 9), 30), "e": np.repeat([0, 1, 2], 80)})
+
+    def critical(data, **options):
+        lives = rs.lifetimes(data.with_columns(w=1.5), time="t", event="e", **options)
+        return rs.cumulative_incidence(lives, 1).band().ranges["critical_value"]
+
+    unweighted = critical(rows)
+    assert_allclose(critical(rows, weight="w"), unweighted)
+    assert_allclose(critical(rows.lazy(), weight="w"), unweighted)
+    assert_allclose(critical(rows.group_by("t", "e").len(), weight="w", count="len"), unweighted)
 
 
 def test_command(run, tmp_path):

@@ -43,6 +43,7 @@ _TITLES = {
 _FEWEST = 10
 _NEARLY = 1 - 1e-9
 _KNOTS = 32
+_USUAL_REPLICATES = 5_000
 _ROUNDING = 1e-12
 
 
@@ -138,7 +139,7 @@ def make_band(
     method: str | None,
     start: float | None,
     limit: float | None,
-    replicates: int,
+    replicates: int | None,
     seed: Seed,
 ) -> Band:
     table = curves.risk_table
@@ -149,7 +150,13 @@ def make_band(
         raise InputError(f"limit={show(limit)} must come after start={show(start)}.")
     if curves.conf_level < 0.5:
         raise InputError(f"A band needs conf_level of 0.5 or more; got {curves.conf_level:g}.")
-    normals = generator(seed).standard_normal((_KNOTS, check_whole("replicates", replicates, 100)))
+    draws = _USUAL_REPLICATES if replicates is None else check_whole("replicates", replicates, 100)
+    normals = generator(seed).standard_normal((_KNOTS, draws))
+    if method != "multiplier" and (replicates is not None or seed != 0):
+        raise InputError(
+            f"The {_TITLES[method]} band draws nothing at random. Leave out the "
+            f'{"seed" if replicates is None else "replicates"}, or use method="multiplier".'
+        )
 
     strips, sparse = [], 0
     for steps in curves.steps:
@@ -282,7 +289,9 @@ def _tied_share(table: RiskTable, steps: Steps) -> Floats:
     """Per group, the share of events that repeat the time of another: near 1 for rounded times."""
     events = table.events(steps.events)
     if (spells := table.spells) is not None:
-        events = np.asarray(np.bincount(spells.exit_row, steps.events[spells.outcome], len(table)))
+        # A spell may stand for many units, so count them by their weights (Kish, 1965).
+        squares = spells.squared_weight * steps.events[spells.outcome]
+        events = divide(events**2, np.asarray(np.bincount(spells.exit_row, squares, len(table))))
     repeats = group_sum(np.fmax(events - 1, 0), table.starts)
     return divide(repeats, group_sum(np.nan_to_num(events), table.starts))
 

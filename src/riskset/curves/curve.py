@@ -131,7 +131,7 @@ class Curves(Result):
         method: str | None = None,
         start: float | None = None,
         limit: float | None = None,
-        replicates: int = 5000,
+        replicates: int | None = None,
         seed: Seed = 0,
     ) -> Band:
         """Limits that hold at all times from `start` to `limit` at once, for each curve.
@@ -143,8 +143,8 @@ class Curves(Result):
             start: Where the band begins. By default, after about ten events, or a quarter of
                 them in a small sample.
             limit: Where it ends. By default, while about ten units, or a quarter, are at risk.
-            replicates: How many curves the multiplier band draws.
-            seed: The seed for those draws.
+            replicates: How many curves the multiplier band draws; by default 5,000.
+            seed: The seed for those draws. The other bands draw nothing, and refuse both.
         """
         return make_band(self, method, start, limit, replicates, seed)
 

@@ -16,7 +16,11 @@ def to_series(values: Any, name: str) -> pl.Series:
     """Convert without copying numbers and without needing pyarrow."""
     if isinstance(values, pl.Series):
         series = values
-    elif nw.dependencies.is_pandas_series(values) or nw.dependencies.is_pandas_index(values):
+    elif (
+        nw.dependencies.is_pandas_series(values)
+        or nw.dependencies.is_pandas_index(values)
+        or _is_categorical(values)
+    ):
         series = _from_pandas(values, name)
     elif type(values).__module__.startswith("pyarrow"):
         series = pl.Series(values)
@@ -34,6 +38,16 @@ def to_series(values: Any, name: str) -> pl.Series:
     if series.dtype in (pl.Binary, pl.Object):
         return _from_objects(series.to_list(), name)
     return series.cast(pl.String) if series.dtype == pl.Categorical else series
+
+
+def is_unordered(values: Any) -> bool:
+    """Whether these are pandas categories whose order is for display only."""
+    return _is_categorical(values) and not values.dtype.ordered
+
+
+def _is_categorical(values: Any) -> bool:
+    pd = nw.dependencies.get_pandas()
+    return pd is not None and isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
 
 
 def gaps_in(values: Floats | pl.Series) -> Bools | None:
@@ -68,7 +82,8 @@ def _from_pandas(values: Any, name: str) -> pl.Series:
         instants = _from_numpy(pd.DatetimeIndex(values).tz_convert(None).to_numpy(), name)
         return instants.dt.replace_time_zone("UTC")
     if isinstance(values.dtype, pd.CategoricalDtype):
-        codes, levels = values.array.codes, _from_objects(values.dtype.categories.tolist(), name)
+        codes = pd.Categorical(values).codes
+        levels = _from_objects(values.dtype.categories.tolist(), name)
         if levels.dtype == pl.String and levels.is_unique().all():
             levels = levels.cast(pl.Enum(levels))
     else:

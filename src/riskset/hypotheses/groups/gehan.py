@@ -26,6 +26,7 @@ from riskset.hypotheses.groups.timeline import Timeline
 from riskset.hypotheses.result import HypothesisTest, undefined_test
 
 _SMALL_GROUP, _SMALL_SAMPLE = 10, 1_000
+_USUAL_REPLICATES = 9_999
 _MOST_PERMUTED = 100_000
 _MOST_EXACT_COST = 2e9
 _SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
@@ -43,7 +44,7 @@ def gehan_test(
     variance: str = "permutation",
     alternative: str = "two-sided",
     method: str = "auto",
-    replicates: int = 9_999,
+    replicates: int | None = None,
     seed: Seed = 0,
 ) -> HypothesisTest:
     """Test whether one group's units tend to outlive another's (Gehan, 1965; Breslow, 1970).
@@ -65,7 +66,7 @@ def gehan_test(
         method: How the p-value is found: "asymptotic", "exact" (two groups) or "permutation".
             The last two need the permutation variance. With it, "auto" takes one of them if a
             group has under 10 units and there are at most 1,000 in all.
-        replicates: The number of random permutations.
+        replicates: The number of random permutations, by default 9,999. Other methods refuse it.
         seed: Their seed.
 
     Returns:
@@ -82,7 +83,8 @@ def gehan_test(
     lives.refuse("gehan_test (unlike logrank_test with its weighting)", "entry", "weight")
     check_choice("variance", variance, _VARIANCE_NOTES)
     check_choice("alternative", alternative, _SIGNS)
-    replicates, rng = check_whole("replicates", replicates), generator(seed)
+    draws = _USUAL_REPLICATES if replicates is None else check_whole("replicates", replicates)
+    rng = generator(seed)
     sign, timeline = _SIGNS[alternative], Timeline.of(lives)
     if sign and timeline.n_groups > 2:
         raise InputError(
@@ -92,6 +94,11 @@ def gehan_test(
     columns = question.totals(timeline)
     sizes = columns["n"]
     method = _choose_method(method, variance, sizes)
+    if replicates is not None and method != "permutation":
+        raise InputError(
+            f"replicates applies to random permutations, and this p-value is {method}. "
+            "Leave it out, or use method='permutation'."
+        )
 
     scores, counts = _unit_scores(timeline, question.outcomes)
     sums = group_sum(scores * counts, timeline.table.starts).sum(axis=0)
@@ -126,9 +133,9 @@ def gehan_test(
             p_value = _exact_p(units, sizes, sums, sign)
             notes.append("The p-value is exact, over all ways of dealing the units to the groups.")
         else:
-            dealt = shuffled_sums(units, sizes.astype(np.int64), replicates, rng)
-            p_value = (1 + int(_as_extreme(dealt, sums, sizes, sign).sum())) / (1 + replicates)
-            notes.append(f"The p-value is from {counted(replicates, 'random permutation')}.")
+            dealt = shuffled_sums(units, sizes.astype(np.int64), draws, rng)
+            p_value = (1 + int(_as_extreme(dealt, sums, sizes, sign).sum())) / (1 + draws)
+            notes.append(f"The p-value is from {counted(draws, 'random permutation')}.")
     if sign:
         first, second = lives.groups
         longer = "longer" if sign > 0 else "shorter"

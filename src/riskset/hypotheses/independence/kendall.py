@@ -17,6 +17,7 @@ from riskset.base.text import counted
 from riskset.data.labels import encode
 from riskset.data.lifetimes import Lifetimes, check_lifetimes
 from riskset.data.sorting import merge_ties, sort_times
+from riskset.files.series import is_unordered
 from riskset.hypotheses.independence.concordance import (
     Ordering,
     count_pairs,
@@ -84,6 +85,8 @@ def kendall_test(
     check_lifetimes(lives)
     lives.refuse(_NAME, "entry", "weight")
     check_test_options(alternative, method, replicates)
+    if method == "exact" and replicates is not None:
+        raise InputError("method='exact' takes every permutation. Leave replicates out.")
     random = generator(seed)
     rows, notes = lives.need_rows(_NAME), list[str]()
     count = np.ones(len(rows)) if rows.count is None else rows.count
@@ -272,11 +275,14 @@ def _ranked_covariate(
     values = lives.column(covariate, "covariate")
     name = "the covariate" if values.name == "covariate" else values.name
     rank, labels = encode(values)
-    if values.dtype == pl.String and len(labels) > 2:
+    named = isinstance(covariate, str) or not hasattr(covariate, "__len__")
+    given = lives.source.columns[lives.source.resolve(covariate)] if named else covariate
+    unordered = values.dtype == pl.String or (values.dtype == pl.Enum and is_unordered(given))
+    if unordered and len(labels) > 2:
         raise InputError(
             f"Column {values.name!r} holds {len(labels):,} labels with no order: "
-            f"{listing(labels)}. Give numbers or ordered categories, or compare the labels as "
-            "groups with gehan_test."
+            f"{listing(labels)}. Give numbers or ordered categories (a Polars Enum, or "
+            "ordered=True in pandas), or compare the labels as groups with gehan_test."
         )
     if values.dtype in (pl.String, pl.Enum):
         notes.append(f"From low to high, {name} is {listing(labels)}.")
