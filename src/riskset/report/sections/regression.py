@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,12 @@ from riskset.models.formula import build_design, complete_rows, formula_columns
 from riskset.models.regression import RegressionFit, cox, fine_gray
 from riskset.models.regression.forest import ratio_text
 from riskset.models.regression.result import RATIO_NAMES
-from riskset.report.parts import Grid, Picture, Section, Study, Text
+from riskset.report import wording
+from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 
 _MOST_CAUSES = 4
 _MOST_PLOTTED = 25
 _MOST_NAMED = 3
-_Block = Text | Grid | Picture
 
 
 def section(study: Study) -> Section | None:
@@ -28,13 +29,13 @@ def section(study: Study) -> Section | None:
     lives = complete_rows(study.lives, formula_columns(study.lives, study.formula), "drop")
     # A fault in the formula stops the report; a fault in one cause's model is only described.
     build_design(lives, study.formula)
-    causes = _commonest_causes(lives)
+    causes = replace(study, lives=lives).causes
     if not causes:
         return Section("Regression", [Text("No unit failed, so there is nothing to fit.")])
     competing = len(lives.causes) > 1
     incidence = competing and not lives.uses("entry")
     dropped = list(lives.notes[len(study.lives.notes) :])
-    blocks: list[_Block] = [Text(_introduction(study.formula, competing, incidence))]
+    blocks: list[Block] = [Text(_introduction(study.formula, competing, incidence))]
     blocks += map(Text, dropped)
     if len(causes) > _MOST_CAUSES:
         blocks.append(Text(f"Only the {_MOST_CAUSES} commonest of {len(causes)} causes are shown."))
@@ -48,8 +49,7 @@ def section(study: Study) -> Section | None:
         if not fits or not fits[0].labels:
             continue
         robust = robust or (fits[0].model == "Cox" and fits[0].robust)
-        name = cause if isinstance(cause, str) else f"cause {cause}"
-        name = name if competing else "failure"
+        name = wording.named(cause, "cause") if competing else "failure"
         notes = [
             note for note in dict.fromkeys(n for f in fits for n in f.notes) if note not in said
         ]
@@ -65,13 +65,6 @@ def section(study: Study) -> Section | None:
             f"Regression leaves out {counted(left_out, 'row')} with missing covariates."
         )
     return Section("Regression", blocks, findings, _methods(study.formula, incidence, robust))
-
-
-def _commonest_causes(lives: Lifetimes) -> list[Any]:
-    rows = lives.need_rows("Regression")
-    totals = np.bincount(rows.outcome, rows.count, len(lives.outcomes))
-    failures = np.array([totals[lives.outcomes.select(cause)].sum() for cause in lives.causes])
-    return [lives.causes[code] for code in np.argsort(-failures, kind="stable") if failures[code]]
 
 
 def _fit(
@@ -115,9 +108,7 @@ def _grid(name: str, fits: list[RegressionFit]) -> Grid:
     for fit in fits:
         _, ratios, p_values = zip(*_ratios(fit), strict=True)
         columns[RATIO_NAMES[fit.model].capitalize()] = list(ratios)
-        columns[f"p ({fit.model})"] = [
-            show_p(p).removeprefix("p ").removeprefix("= ") for p in p_values
-        ]
+        columns[f"p ({fit.model})"] = list(map(wording.p_value, p_values))
     size = f"{counted(fits[0].events, 'failure')} in {counted(fits[0].n, 'row')}"
     caption = f"Ratios for {name}, with {100 * fits[0].conf_level:g}% limits: {size}"
     return Grid(caption, pl.DataFrame(columns))

@@ -2,20 +2,23 @@
 
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from riskset.base.text import counted, show_p
 from riskset.data import Lifetimes
 from riskset.hypotheses.independence import time_cause_curves, time_cause_tests
-from riskset.report.parts import Grid, Picture, Section, Study, Text
+from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
+from riskset.report.wording import named
 
 _TITLE = "Does the cause depend on the time?"
 _MOST_CAUSES = 4
 _MOST_GROUPS = 4
 _MOST_DRAWN = 4  # pairs of panels
 _MOST_FINDINGS = 3
-_HEADINGS = {"test": "Test", "alternative": "Alternative", "u": "U", "z": "z", "p": "p"}
+_HEADINGS = {"test": "Test", "looks": "Looks at", "u": "U", "z": "z", "p_value": "p-value"}
+_LOOKS_AT = {"Uk": "order of failures"}
+_LOOKS_AT |= dict.fromkeys(("U1", "U2"), "share to come")
+_LOOKS_AT |= dict.fromkeys(("U1*", "U2*"), "share so far")
 _METHODS = (
     "Independence of the time and the cause of failure was tested on the observed failures with "
     "the two-sided U-statistics of Dewan, Deshpande and Kulathinal (2004), averaged over the "
@@ -24,8 +27,7 @@ _METHODS = (
 
 
 def section(study: Study) -> Section | None:
-    lives = study.lives
-    causes = _commonest_causes(lives)
+    lives, causes = study.lives, study.causes
     if len(causes) < 2:
         return None
     if lives.uses("weight"):
@@ -40,20 +42,21 @@ def section(study: Study) -> Section | None:
             f"The {counted(len(lives.groups), 'group')} are pooled here, so differences between "
             "them can appear as dependence."
         )
-        lives = lives.regrouped()
+        lives = study.pooled
     if len(causes) > _MOST_CAUSES:
         opening.append(f"The {_MOST_CAUSES} commonest of the {len(causes)} causes are shown.")
     # Of two causes that never coincide, each is the mirror image of the other.
     mirror = len(causes) == 2 and not lives.outcomes.simultaneous
     shown = causes[1:] if mirror else causes[:_MOST_CAUSES]
 
-    blocks: list[Text | Grid | Picture] = [Text(" ".join(opening))]
+    blocks: list[Block] = [Text(" ".join(opening))]
     level, found, tested = 1 - study.conf_level, [], 0
     for place, cause in enumerate(shown, 1):
         table = time_cause_tests(lives, cause, seed=study.seed).table
         for tests in table.partition_by("group", maintain_order=True):
             rows = {row["test"]: row for row in tests.iter_rows(named=True)}
-            where = f" in group {rows['Uk']['group']}" if len(lives.groups) > 1 else ""
+            where = f" in {named(rows['Uk']['group'], 'group')}" * (len(lives.groups) > 1)
+            where += ", in all groups together," * (lives is not study.lives)
             conclusion = _conclusion(rows["Uk"], where, level)
             blocks.append(Text(" ".join([conclusion, *_trends(rows, level)])))
             if (p_value := rows["Uk"]["p_value"]) is not None:
@@ -66,15 +69,8 @@ def section(study: Study) -> Section | None:
     return Section(_TITLE, blocks, _findings(found, tested), _METHODS if tested else "")
 
 
-def _commonest_causes(lives: Lifetimes) -> list[Any]:
-    """The causes that occur, the commonest first."""
-    totals = lives.risk_table.exits.sum(axis=1)
-    events = np.array([totals[lives.outcomes.select(cause)].sum() for cause in lives.causes])
-    return [lives.causes[code] for code in np.argsort(-events, kind="stable") if events[code] > 0]
-
-
 def _conclusion(row: dict[str, Any], where: str, level: float) -> str:
-    subject, p_value = f"from {row['cause']}{where}", row["p_value"]
+    subject, p_value = f"from {named(row['cause'], 'cause')}{where}", row["p_value"]
     if p_value is None:
         return (
             f"Failures {subject} cannot be compared with others: that needs failures of both "
@@ -112,15 +108,17 @@ def _trends(rows: dict[str, dict[str, Any]], level: float) -> list[str]:
 def _findings(found: list[tuple[float, str]], tested: int) -> list[str]:
     if tested and not found:
         return ["There is no clear evidence that the mix of causes changes with time."]
-    return [sentence for _, sentence in sorted(found)[:_MOST_FINDINGS]]
+    sentences = [sentence for _, sentence in sorted(found)[:_MOST_FINDINGS]]
+    # Picking out the clear results would otherwise hide how many chances there were.
+    return sentences + [f"{tested} such tests were made."] * (tested > len(sentences))
 
 
 def _picture(lives: Lifetimes, cause: Any, conf_level: float) -> Picture:
     curves = time_cause_curves(lives, cause, conf_level=conf_level)
     caption = (
-        f"The share of {cause} in the failures from each time on, and that of other causes in "
-        f"the failures before it, with {100 * conf_level:g}% limits. Both are flat if the cause "
-        "is independent of the time."
+        f"The share of {named(cause, 'cause')} in the failures from each time on, and that of "
+        f"other causes in the failures before it, with {100 * conf_level:g}% limits. Both are "
+        "flat if the cause is independent of the time."
     )
     return Picture(" ".join([caption, *curves.notes]), curves.plot())
 
@@ -129,6 +127,6 @@ def _grid(table: pl.DataFrame, cause: Any) -> Grid:
     grouped = {"group": "Group"} if table["group"].n_unique() > 1 else {}
     # U3 and U3* always repeat the z and p-value of Uk.
     distinct = table.filter(~pl.col("test").str.starts_with("U3")).drop_nulls("p_value")
-    p_values = [show_p(p).removeprefix("p ").removeprefix("= ") for p in distinct["p_value"]]
-    frame = distinct.with_columns(pl.Series("p", p_values))
-    return Grid.of(f"Tests of {cause} against all other causes.", frame, grouped | _HEADINGS)
+    frame = distinct.with_columns(looks=pl.col("test").replace(_LOOKS_AT))
+    caption = f"Tests of {named(cause, 'cause')} against all other causes"
+    return Grid.of(caption, frame, grouped | _HEADINGS)
