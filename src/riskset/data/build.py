@@ -3,6 +3,7 @@
 from typing import Any
 
 from riskset.base.errors import InputError, check_choice, check_number, warn
+from riskset.data.arguments import column_for, is_array
 from riskset.data.clock import one_date
 from riskset.data.lazy import tallied_lifetimes
 from riskset.data.lifetimes import Lifetimes
@@ -93,22 +94,13 @@ def _name_columns(table: Table | None, roles: dict[str, Any]) -> tuple[Table, di
         if several and isinstance(given, dict):
             arrays |= given
             names[role] = list(given)
-        elif table is not None and several and not any(map(_is_array, given)):
+        elif table is not None and several and not any(map(is_array, given)):
             names[role] = [table.resolve(name) for name in given]
-        elif several and all(map(_is_array, given)):
+        elif several and all(map(is_array, given)):
             names[role] = [f"{role}{number}" for number in range(1, len(given) + 1)]
             arrays |= dict(zip(names[role], given, strict=True))
-        elif _is_array(given):
-            taken = table is not None and role in table.columns
-            names[role] = f"{role} (array)" if taken else role
-            arrays[names[role]] = given
-        elif table is None:
-            raise InputError(
-                f"{role}={given!r} looks like a column name, but no data were given. "
-                "Pass the frame or file first, or give the values themselves."
-            )
         else:
-            names[role] = table.resolve(given)
+            names[role] = column_for(table, role, given, arrays)
     if table is None:
         return as_table(arrays), names
     if arrays and table.engine is not None:
@@ -117,7 +109,3 @@ def _name_columns(table: Table | None, roles: dict[str, Any]) -> tuple[Table, di
             "Add the values to the frame as a column, and give its name."
         )
     return table.with_columns(arrays), names
-
-
-def _is_array(value: Any) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes)

@@ -10,6 +10,7 @@ import polars as pl
 from riskset.base.arrays import Bools, Floats, Ints, starts_of_groups
 from riskset.base.errors import InputError, check_number
 from riskset.base.text import counted, show
+from riskset.data.arguments import column_for, is_array
 from riskset.data.clock import as_floats
 from riskset.data.grouped import name_interval
 from riskset.data.labels import Labels, encode_together
@@ -23,10 +24,6 @@ _AGE_BAND = r"^\s*(\d+(?:\.\d+)?)\s*(?:\+|(?:-|–|to)\s*\d+(?:\.\d+)?|and over)
 _CLOSED_BAND = r"\d\s*(?:-|–|to)\s*\d"
 _BAND_END = r"\d\s*(?:-|–|to)\s*(\d+(?:\.\d+)?)\s*$"
 _FIRST_BAND = r"(?i)^\s*(?:<|under)\s*\d+\s*$"
-
-
-def is_array(value: Any) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes)
 
 
 def several(role: str, given: Any, has_data: bool) -> dict[str, Any]:
@@ -52,20 +49,12 @@ def several(role: str, given: Any, has_data: bool) -> dict[str, Any]:
 def gather_columns(data: Any, given: Mapping[str, Any]) -> tuple[Table, dict[str, Any]]:
     """The table with arguments given as arrays added to it, and each argument's column."""
     table = None if data is None else as_table(data)
-    names: dict[str, Any] = {}
     arrays: dict[str, Any] = {}
-    for role, column in given.items():
-        if is_array(column):
-            taken = table is not None and role in table.columns
-            names[role] = f"{role} (array)" if taken else role
-            arrays[names[role]] = column
-        elif table is not None and column is not None:
-            names[role] = table.resolve(column)
-        elif column is not None:
-            raise InputError(
-                f"{column!r} looks like a column name, but no data were given. "
-                "Pass the frame or file first, or give the values themselves."
-            )
+    names = {
+        role: column_for(table, role, column, arrays)
+        for role, column in given.items()
+        if column is not None
+    }
     if table is None:
         table = as_table(arrays)
     else:

@@ -58,7 +58,7 @@ class TimeCauseTests(Result):
     def null_distribution(self) -> Frame:
         """The exact null law of Uk, given the failure times and the number from the cause.
 
-        The columns are `group, u, probability`. U3 and U3* are their expected values plus u/2.
+        The columns are `group, u, probability`. U3 and `U3*` are their expected values plus u/2.
         """
         word = self._word
         groups = np.flatnonzero(_testable(word))
@@ -91,8 +91,8 @@ def time_cause_tests(
     """Test that the cause is independent of the time (Dewan, Deshpande and Kulathinal, 2004).
 
     Independence is the same as proportional cause-specific hazards. Uk is Kendall's statistic
-    between time and cause; U3 and U3* are equivalent to it. U1 and U2 look for a trend in
-    P(cause | T ≥ t), and U1* and U2* in P(cause | T < t). For n failures,
+    between time and cause; U3 and `U3*` are equivalent to it. U1 and U2 look for a trend in
+    P(cause | T ≥ t), and `U1*` and `U2*` in P(cause | T < t). For n failures,
     z = √n (u − expected) / √variance.
 
     The tests use the observed failures, which is valid under independent censoring and delayed
@@ -101,11 +101,11 @@ def time_cause_tests(
     Args:
         lives: From `lifetimes`. Each group is tested on its own.
         cause: A cause or a list of them, to set against all others.
-        variance: "corrected" allows for ties, and for the estimated share in U3 and U3*.
-            "published" reproduces the paper, whose U3 and U3* hardly ever reject.
+        variance: "corrected" allows for ties, and for the estimated share in U3 and `U3*`.
+            "published" reproduces the paper, whose U3 and `U3*` hardly ever reject.
         alternative: "greater" if the cause becomes more likely with time, as in the paper;
             "less" if less likely; or "two-sided".
-        method: "asymptotic"; "permutation"; or "exact", which is exact for Uk, U3 and U3* and
+        method: "asymptotic"; "permutation"; or "exact", which is exact for Uk, U3 and `U3*` and
             permutes for the rest. "auto" is asymptotic once 100 failures of the rarer kind are
             expected outside the largest tie, or with the published variance.
         replicates: Permutations per group. By default 9,999, or down to 199 for large jobs.
