@@ -116,13 +116,16 @@ def _row(option) -> tuple[str, str, str]:
             label += f" {option.metavar or 'VALUE'}"
     else:
         label = f"`{option.metavar}`"
+    return label, meaning.replace("|", "&#124;"), _default(option)
+
+
+def _default(option) -> str:
     if option.required:
-        default = "required"
-    elif option.default is None or option.default is False or option.default == "":
-        default = ""
-    else:
-        default = "on" if option.default is True else f"`{option.default}`"
-    return label, meaning.replace("|", "&#124;"), default
+        return "required"
+    if isinstance(option.default, bool):
+        return "on" if option.default else ""
+    values = option.default if isinstance(option.default, list) else [option.default]
+    return ", ".join(f"`{value}`" for value in values if value not in (None, ""))
 
 
 def _table(rows: list[tuple[str, str, str]]) -> str:

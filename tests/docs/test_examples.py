@@ -51,7 +51,7 @@ def write_the_files_that_commands_name():
 
     pumps = rs.structure("motor & (left | right)")
     laws = dict.fromkeys(pumps.components, stats.expon(scale=1000))
-    records = rs.simulate_systems(pumps, laws, 100)
+    records = rs.sample_systems(pumps, laws, 100)
     long = records.select("component", serial="system", hours="time", status="event")
     long.write_csv("long.csv")
     wide = long.pivot("component", index="serial", values=["hours", "status"])
