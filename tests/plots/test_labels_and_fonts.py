@@ -27,7 +27,10 @@ def test_a_letter_outside_the_default_font_takes_another():
 def test_letters_that_no_font_has_get_one_note(monkeypatch):
     monkeypatch.setattr(fonts, "_family_with", lambda letter: None)
     with pytest.warns(rs.RisksetWarning, match="No installed font has") as caught:
-        render(survival("治療群", "対照群").plot(), "png")
+        figure = survival("治療群" * 6, "対照群").plot()
+        figure.savefig(io.BytesIO(), bbox_inches="tight")
+        make_narrow(figure)
+        render(figure, "png")
     assert len(caught) == 1
     assert "治療群" in render(survival("治療群", "b").plot(), "svg", live_text=True).decode()
 

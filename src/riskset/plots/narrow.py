@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from riskset.plots.fonts import quiet_glyphs
 from riskset.plots.labels import fold, widest
 from riskset.plots.style import legend_above
 
@@ -20,7 +21,8 @@ def make_narrow(figure: "Figure") -> None:
     rows = 1 if spec is None else spec.get_gridspec().nrows
     whole = figure.get_figheight()
     drawn = first.get_position().height * whole
-    above = sum(legend.get_window_extent().height for legend in figure.legends) / figure.dpi
+    with quiet_glyphs():
+        above = sum(legend.get_window_extent().height for legend in figure.legends) / figure.dpi
     # Rows of names need their height, but curves look best wider than they are tall.
     wanted = _fold_names(first, drawn) if first.yaxis_inverted() else min(drawn, _TALLEST_PLOT)
     each = (whole - above) / rows - drawn + wanted + 0.2

@@ -3,12 +3,11 @@
 import functools
 import io
 import math
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 from riskset.base.errors import InputError, listing, warn
-from riskset.plots.fonts import add_fallbacks
+from riskset.plots.fonts import add_fallbacks, quiet_glyphs
 from riskset.plots.labels import CELL, fit_titles, fold, widest
 from riskset.plots.labels import literal as literal
 
@@ -145,10 +144,13 @@ def _figure_type() -> "type[Figure]":
                     f"No installed font has {listing(sorted(lacking), 4)}, so the plot shows "
                     "boxes instead. Install a font for that script, such as one of Noto Sans."
                 )
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does")
+            with quiet_glyphs():
                 fit_titles(self)
                 super().draw(renderer)
+
+        def get_tightbbox(self, *args: Any, **options: Any) -> Any:
+            with quiet_glyphs():
+                return super().get_tightbbox(*args, **options)
 
         def _repr_png_(self) -> bytes:
             return render(self, "png")
