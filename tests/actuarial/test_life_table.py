@@ -151,10 +151,25 @@ def test_times_on_the_breaks_give_r_survfit_with_delayed_entry():
     assert_close(table["std_error"], case["late_error"])
 
 
-def test_grouping_ratios_and_their_warning():
+def test_the_order_of_deaths_and_losses_draws_a_warning_only_where_it_matters():
+    def table(scale, **ages):
+        sizes = {"at_risk": 70 * scale, "deaths": [30 * scale], "losses": [30 * scale]}
+        return rs.intervals(start=[0], end=1, **sizes, **ages)
+
+    # The worst order moves the estimate by √(30³/80²) = 2.05 errors, and ten times that at 100.
+    rs.life_table(table(1))
+    with pytest.warns(rs.RisksetWarning, match=r"interval 0 to 1 .* 4\.1 standard errors"):
+        rs.life_table(table(100))
+    rs.life_table(table(100, death_age=[0.5], loss_age=[0.49]))
+    apart = table(1, death_age=[0.7], loss_age=[0.3])
+    with pytest.warns(rs.RisksetWarning, match=r"1\.6 standard errors"):
+        rs.life_table(apart)
+    rs.life_table(apart, "mean-age")
+
+
+def test_grouping_ratios():
     counts = rs.intervals(start=[0, 1], end=2, at_risk=100, deaths=[10, 30], losses=[20, 30])
-    with pytest.warns(rs.RisksetWarning, match=r"interval 1 to 2 .* 2\.1 standard errors"):
-        diagnostics = rs.life_table(counts).diagnostics
+    diagnostics = rs.life_table(counts).diagnostics
     assert_close(diagnostics["range_ratio"], [10 * 20**2 / 170**2, 30**3 / 80**2])
     assert_close(diagnostics["variance_ratio"], [20 * 31 / 3 / 170**2, 30 * 61 / 3 / 80**2])
 

@@ -14,6 +14,9 @@ from riskset.data.grouped import Counts, Intervals, check_intervals, name_first
 
 # These two state the order of events, so it is not in doubt.
 _ORDERED = ("deaths-first", "losses-first")
+# Between the mean ages of deaths and losses, in widths: about what results if one hazard doubles
+# across the interval while the other halves.
+_PLAUSIBLE_GAP = 0.1
 
 
 def fit_mortality(intervals: Intervals, method: str) -> tuple[Mortality, list[str]]:
@@ -114,14 +117,29 @@ def _check_mean_ages(intervals: Intervals, method: str) -> list[str]:
     return []
 
 
+def _order_shift(counts: Counts) -> Floats:
+    """How many standard errors the estimate is off if deaths and losses are not in random order.
+
+    The worst order, (4h), puts half a width between their mean ages in (4l). Smooth hazards never
+    come near that, so the gap is read from the mean ages, or taken as a plausible one.
+    """
+    gap = np.zeros(len(counts.deaths))
+    for flow in (counts.losses, counts.entries):
+        apart = np.abs(counts.death_age - flow.mean_age) / counts.width
+        gap += flow.inside * np.minimum(np.nan_to_num(apart, nan=_PLAUSIBLE_GAP), 0.5)
+    gap = divide(gap, counts.losses.inside + counts.entries.inside)
+    shift: Floats = 2 * gap * np.sqrt(grouping_ratios(counts)[0])
+    return shift
+
+
 def _warn_if_wide(intervals: Intervals, method: str) -> None:
     counts = intervals.counts
-    ratio = grouping_ratios(counts)[0]
-    if method not in _ORDERED and (wide := ratio > 1).any():
+    shift = _order_shift(counts)
+    if method not in _ORDERED and not method.startswith("mean-age") and (wide := shift > 1).any():
         warn(
             f"The order of deaths and losses in {name_first(intervals, wide)} could move the "
-            f"estimate by up to {np.sqrt(ratio[wide].max()):.1f} standard errors. Use narrower "
-            "intervals if you can; the diagnostics of the life table give the possible range."
+            f"estimate by about {shift[wide].max():.1f} standard errors. Use narrower intervals "
+            'or method="mean-age" if you can; the diagnostics of the life table give the range.'
         )
     if counts.population is not None and method != "exposure":
         too_high = counts.deaths * share_lived(counts) * counts.width > counts.population
