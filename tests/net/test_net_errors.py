@@ -36,6 +36,7 @@ def joint_tables(lives):
     yield table.with_columns(estimate="upper_bound", std_error=error)
 
 
+@pytest.mark.filterwarnings("ignore:A curve rests on fewer")
 @pytest.mark.parametrize("tables", [net_tables, other_tables, joint_tables])
 @pytest.mark.parametrize("weighted", [False, True], ids=["greenwood", "weights and entry"])
 def test_errors_are_the_infinitesimal_jackknife(tables, weighted):
@@ -50,6 +51,7 @@ def test_errors_are_the_infinitesimal_jackknife(tables, weighted):
     assert_allclose(found, jackknife_error(values, data), rtol=1e-5, atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:A curve rests on fewer")
 def test_pointwise_variance_and_covariance_agree(kernel_mode):
     curves = rs.net_survival(build(awkward_sample(5, entry=True)), "a", copula="gumbel", tau=0.7)
     assert_allclose(

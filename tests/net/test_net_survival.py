@@ -80,6 +80,7 @@ def test_discrete_lives_with_simultaneous_failures_are_recovered_exactly(copula,
         )
 
 
+@pytest.mark.filterwarnings("ignore:A curve rests on fewer")
 @given(UNITS, COPULAS)
 def test_every_curve_falls_and_lies_within_the_bounds(units, copula):
     lives = from_units(units)
@@ -191,3 +192,11 @@ def test_removing_a_cause_leaves_the_failures_it_shares():
     assert_allclose(column(gain, "upper_bound"), [0, 3 / 4, np.nan])
     with pytest.raises(rs.InputError, match="No other cause"):
         rs.survival_without(lives, ["a", "b"])
+
+
+def test_strong_dependence_warns_only_of_a_cause_with_few_failures():
+    lives = rs.lifetimes(time=range(1, 60), event=["a", "b"] * 29 + ["a"], censored=None)
+    rs.net_survival(lives, "a", copula="clayton", tau=0.8)
+    rs.net_survival(lives, "b", copula="clayton", tau=0.6)
+    with pytest.warns(rs.RisksetWarning, match="fewer than 30 failures"):
+        rs.net_survival(lives, "b", copula="clayton", tau=0.8)

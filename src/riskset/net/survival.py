@@ -3,17 +3,19 @@
 from dataclasses import replace
 from typing import Any
 
-from riskset.base.arrays import Bools
-from riskset.base.errors import InputError
+from riskset.base.arrays import Bools, divide, group_sum
+from riskset.base.errors import InputError, warn
 from riskset.curves import passes
 from riskset.curves.curve import Curves
 from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
+from riskset.curves.steps import units_at_risk
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes, check_lifetimes
 from riskset.net.copulas import FAMILIES, Copula, make_copula
 from riskset.net.graphic import CopulaGraphic
 
 NO_RIVALS = "No other cause competes, so this is the overall survival and dependence plays no part."
+_FEW_FAILURES = 30
 STRONG_TAU = 0.65
 STRONG_DEPENDENCE = (
     f"With tau above {STRONG_TAU} the estimate runs high for a cause with few failures, and its "
@@ -68,6 +70,12 @@ def net_survival(
     table = table_from(lives, start)
     own, joining = lives.outcomes.select(cause), make_copula(copula, tau)
     warn_if_emptied(lives, table, fatal_outcomes(lives, own, joining))
+    if joining.tau > STRONG_TAU and not own[1:].all():
+        failures = group_sum(
+            divide(table.events(own), table.at_risk) * units_at_risk(table), table.starts
+        )
+        if failures.round().min() < _FEW_FAILURES:
+            warn(f"A curve rests on fewer than {_FEW_FAILURES} failures. {STRONG_DEPENDENCE}")
     curves = make_curves(
         lives,
         table,
