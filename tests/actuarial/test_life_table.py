@@ -294,3 +294,14 @@ def test_notes_say_where_survival_starts_and_where_it_is_extrapolated():
     first, second, _ = rs.life_table(counts).notes
     assert "start at different ages" in first
     assert "end of interval 1 to 2 of group 2" in second
+
+
+def test_the_restricted_mean_warns_when_deaths_are_off_centre():
+    def mean(death_age):
+        counts = rs.intervals(start=[0], end=1, at_risk=100, deaths=[50], death_age=[death_age])
+        return rs.life_table(counts).restricted_mean(1)
+
+    # The standard error is 0.05/2, and half of the units die 0.1 late.
+    with pytest.warns(rs.RisksetWarning, match=r"not centred .* 2\.0 standard errors"):
+        mean(0.6)
+    assert mean(0.51)["estimate"][0] == 0.75

@@ -10,8 +10,8 @@ from riskset.actuarial import estimates
 from riskset.actuarial.drawing import plot_life_table
 from riskset.actuarial.fitting import check_limit, fit_mortality, grouping_ratios, with_limits
 from riskset.actuarial.mortality import Expectation, Mortality, share_lived
-from riskset.base.arrays import Floats, divide, first_row, pick
-from riskset.base.errors import check_numbers
+from riskset.base.arrays import Floats, divide, first_row, group_sum, pick
+from riskset.base.errors import check_numbers, warn
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import show
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PRINTED = ("group", "start", "end", "at_risk", "deaths", "losses", "survival", "std_error")
+_NOTABLE_SHIFT = 0.3  # a bias of this many standard errors costs 95% limits one point
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,6 +81,7 @@ class LifeTable(Result):
         means = [self._expectation(check_limit(counts, end)) for end in limits]
         estimate = np.stack([pick(mean.value, first) for mean in means], 1)
         error = np.sqrt(np.stack([pick(mean.covariance(mean), first) for mean in means], 1))
+        self._warn_if_off_centre(limits, error)
         margin = normal_quantile(self.conf_level) * error
         columns = {
             "limit": limits,
@@ -93,6 +95,21 @@ class LifeTable(Result):
     def plot(self, ax: "Axes | None" = None, *, group: Any = None) -> "Figure":
         """Draw survival and, unless `ax` is given, the hazard beside it."""
         return plot_life_table(self.intervals, self._columns(), self._mortality.begun, ax, group)
+
+    def _warn_if_off_centre(self, limits: Floats, error: Floats) -> None:
+        """Trapezoids put deaths in the middle of their interval; their mean ages may disagree."""
+        mortality, counts = self._mortality, self.intervals.counts
+        assumed = counts.start + share_lived(counts) * counts.width
+        lost = mortality.at_start(mortality.survival, 1.0) * mortality.dying
+        off = np.nan_to_num(lost * np.where(counts.is_open, 0.0, counts.death_age - assumed))
+        shifts = [group_sum(off * (counts.end <= end), counts.starts) for end in limits]
+        ratio = np.nan_to_num(divide(np.abs(np.stack(shifts, 1)), error))
+        if ratio.max() > _NOTABLE_SHIFT:
+            warn(
+                "Deaths are not centred in their intervals, which moves the restricted mean by "
+                f"about {ratio.max():.1f} standard errors, so its limits may cover too rarely. Use "
+                "narrower intervals, or kaplan_meier(lives).restricted_mean(limit)."
+            )
 
     def _expectation(self, limit: float | None) -> Expectation:
         limits = np.full(len(self.intervals.group_labels), np.inf if limit is None else limit)
