@@ -170,3 +170,9 @@ def test_command(run, tmp_path):
     assert "Each band holds" in ran.err
     assert "apply to --band" in run(*command, *band).err
     assert "apply to --quantile" in run(*command, "--simultaneous").err
+
+
+def test_heavy_ties_get_the_multiplier_band_by_default():
+    time = np.arange(1, 101)
+    for recorded, method in ((time, "equal-precision"), (time // 5, "multiplier")):
+        assert rs.kaplan_meier(rs.lifetimes(time=recorded, event=time < 99)).band().method == method

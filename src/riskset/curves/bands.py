@@ -176,7 +176,7 @@ def make_band(
             f"For {counted(sparse, 'curve')} the range reaches where fewer than about {_FEWEST} "
             "have failed or remain, so the band may cover less often than stated."
         )
-    if method != "multiplier" and any(_tied_share(table, s).max() > 0.5 for s in curves.steps):
+    if method != "multiplier" and _heavily_tied(curves):
         notes.append(
             'Times are heavily tied, which makes this band too wide. method="multiplier" allows '
             "for ties."
@@ -189,7 +189,7 @@ def make_band(
 def _choose_method(curves: "Curves", method: str | None) -> str:
     plain = curves.risk_table.spells is None and all(s.is_product_limit for s in curves.steps)
     if method is None:
-        return "equal-precision" if plain else "multiplier"
+        return "equal-precision" if plain and not _heavily_tied(curves) else "multiplier"
     check_choice("method", method, _TITLES)
     if method != "multiplier" and not plain:
         raise InputError(
@@ -283,6 +283,10 @@ def _multiplier(curves: "Curves", steps: Steps, inside: Bools, normals: Floats) 
     grain = _tied_share(table, steps)[banded, None] / np.maximum(np.diff(places), 1)
     critical[banded] = suprema.simulated(covariance, grain, normals, curves.conf_level)
     return critical
+
+
+def _heavily_tied(curves: "Curves") -> bool:
+    return any(_tied_share(curves.risk_table, steps).max() > 0.5 for steps in curves.steps)
 
 
 def _tied_share(table: RiskTable, steps: Steps) -> Floats:

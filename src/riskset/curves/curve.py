@@ -139,7 +139,7 @@ class Curves(Result):
         Args:
             method: "equal-precision" (Nair, 1984) or "hall-wellner" (1980), for a Kaplan-Meier
                 curve without sampling weights; or "multiplier" (Lin, 1997), for any curve. By
-                default, equal precision where it applies and otherwise the multiplier band.
+                default, equal precision where it applies and times are not heavily tied.
             start: Where the band begins. By default, after about ten events, or a quarter of
                 them in a small sample.
             limit: Where it ends. By default, while about ten units, or a quarter, are at risk.
