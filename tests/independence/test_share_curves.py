@@ -174,3 +174,14 @@ def test_bad_input_is_named():
     }.items():
         with pytest.raises(rs.InputError, match=message):
             call()
+
+
+def test_errors_of_reverse_hazards_match_their_spread():
+    units = rs.deshpande_family(0.6, 1).sample(1500 * 200)
+    lives = rs.lifetimes(
+        units, time="time", event="event", censored=None, by=np.arange(300_000) // 200
+    )
+    table = rs.time_cause_curves(lives, 1).hazards(0.3, bandwidth=0.3)
+    for (hazard,), part in table.filter(cause="1").group_by("hazard"):
+        typical = np.sqrt((part["std_error"] ** 2).mean())
+        assert typical == pytest.approx(part["estimate"].std(), rel=0.06), hazard

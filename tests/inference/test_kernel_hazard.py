@@ -102,3 +102,12 @@ def test_command(run, tmp_path):
     (file := tmp_path / "lives.csv").write_text("t,e\n1,0\n2,1\n3,0\n4,0\n")
     options = ["--time", "t", "--event", "e", "--bandwidth", 1, "--at", 2, "--format", "json"]
     assert json.loads(run("hazard", file, *options).out)[0]["estimate"] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("option", ["count", "weight"])
+def test_tied_failures_leave_one_by_one(option):
+    lives = rs.lifetimes(time=[2, 2, 2, 4], event=[1, 1, 2, 0], **{option: [1] * 4})
+    found = rs.kernel_hazard(lives, 1, bandwidth=1).at(2)
+    terms = 0.75 / np.array([4, 3, 2])
+    expected = [2 / 3 * terms.sum(), np.sqrt(2 / 3 * (terms**2).sum())]
+    assert_allclose(found["estimate", "std_error"].row(0), expected)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from riskset.base.arrays import Bools, Floats, divide, first_row, pick
@@ -13,6 +14,7 @@ from riskset.base.results import Result, Summary
 from riskset.curves.drawing import plot_rates
 from riskset.curves.estimators import table_from, warn_if_emptied
 from riskset.curves.limits import normal_quantile, positive_limits
+from riskset.curves.passes import any_failure
 from riskset.curves.smoothing import Smoother
 from riskset.curves.steps import last_row, units_at_risk
 from riskset.curves.tables import per_curve
@@ -89,14 +91,15 @@ def kernel_hazard(
     """The hazard rate, by smoothing the Nelson-Aalen increments (Ramlau-Hansen, 1983).
 
     h(t) = Σ K((t − s)/b)/b × d(s)/n(s), with variance Σ (K((t − s)/b)/b)² × d(s)/n(s)². K is
-    Epanechnikov's kernel, corrected near both ends of follow-up. The limits are on the log
-    scale and make no allowance for the bias of smoothing.
+    Epanechnikov's kernel, corrected near both ends of follow-up. Tied failures leave the
+    risk set one by one. The limits are on the log scale and make no allowance for the bias of
+    smoothing.
 
     Args:
         lives: From `lifetimes`.
         cause: A cause or a list of them, for its cause-specific hazard. By default, any cause.
-        bandwidth: Half the kernel's width, in units of time. By default each group gets the one
-            with the least estimated squared error.
+        bandwidth: Half the kernel's width, in units of time. By default each group gets 0.4 of
+            the one with the least estimated squared error, so that bias does not spoil the limits.
         start: Use only the time after this.
         conf_level: The coverage of the limits.
 
@@ -127,11 +130,33 @@ def kernel_hazard(
 
 def hazard_smoother(table: RiskTable, own: Bools) -> Smoother:
     """The Nelson-Aalen increments of the `own` outcomes, ready to smooth."""
-    squares = events = table.events(own)
-    if (spells := table.spells) is not None:
-        failing = spells.squared_weight * own[spells.outcome]
-        squares = np.asarray(np.bincount(spells.exit_row, failing, len(table)))
-    return Smoother(table, divide(events, table.at_risk), divide(squares, table.at_risk**2))
+    rate, noise = _untied(table)
+    return Smoother(table, table.events(own) * rate, _squared_weights(table, own) * noise)
+
+
+def _squared_weights(table: RiskTable, own: Bools) -> Floats:
+    if (spells := table.spells) is None:
+        return table.events(own)
+    failing = spells.squared_weight * own[spells.outcome]
+    return np.asarray(np.bincount(spells.exit_row, failing, len(table)))
+
+
+def _untied(table: RiskTable) -> tuple[Floats, Floats]:
+    """The means of 1/n and 1/n² as each row's failures leave one by one.
+
+    With rounded times, d/n is a chance and falls short of the rate.
+    """
+    rate = divide(1.0, table.at_risk)
+    noise = rate**2
+    tied = divide(table.failures**2, _squared_weights(table, any_failure(table)))
+    if (rows := np.flatnonzero(tied > 1 + 1e-9)).size:
+        failures, count = table.failures[rows], tied[rows]
+        size = table.at_risk[rows] * count / failures  # in units of the failures' typical weight
+        first, last = size + 1, np.maximum(size - count, 0) + 1
+        rate[rows] = (scipy.special.psi(first) - scipy.special.psi(last)) / failures
+        squares = scipy.special.zeta(2, last) - scipy.special.zeta(2, first)
+        noise[rows] = squares * count / failures**2
+    return rate, noise
 
 
 def choose_bandwidth(smoother: Smoother, bandwidth: float | None) -> Floats:

@@ -30,6 +30,8 @@ _CELLS_PER_BANDWIDTH = 256
 _BINS = 96
 _MOST_PILOTS = 16
 _CANDIDATES = np.geomspace(1.5, _BINS / 2, 30)
+# At the least squared error the bias is still large enough to spoil confidence limits.
+_UNDERSMOOTHING = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +53,13 @@ class Smoother:
             begins = np.where(table.at_risk[first] > 0, begins, table.time[first])
         return begins, table.time[table.last if self.last is None else self.last]
 
-    def at(self, times: Floats, bandwidth: Floats) -> tuple[Floats, Floats]:
+    def at(
+        self, times: Floats, bandwidth: Floats, *, earlier: bool = False
+    ) -> tuple[Floats, Floats]:
         """(groups, times): the rate and its variance, NaN outside follow-up.
 
         `times` is (times,) or (groups, times). `bandwidth`, half the kernel's width, is
-        (groups,) or (groups, times).
+        (groups,) or (groups, times). With `earlier`, only the jumps before each time count.
         """
         shape = (self.table.n_groups, times.shape[-1])
         widths = np.broadcast_to(bandwidth.reshape(shape[0], -1), shape).astype(float, order="C")
@@ -64,11 +68,11 @@ class Smoother:
         slack = self.table.tie_tolerance * points
         points[(points + slack < begins[:, None]) | (points - slack > ends[:, None])] = np.nan
         jumps = self._condensed(np.fmin.reduce(widths, axis=1))
-        rate, variance = _convolve(*jumps, points, widths, begins, ends)
+        rate, variance = _convolve(*jumps, points, widths, begins, ends, not earlier)
         return np.maximum(rate, 0.0), variance
 
     def bandwidth(self) -> Floats:
-        """Per group, the bandwidth with the least estimated squared error.
+        """Per group, a fixed share of the bandwidth with the least estimated squared error.
 
         As in Müller and Wang (1994), the bias is what smoothing does to a pilot estimate. Errors
         are weighted by precision, so that a sparse tail does not decide. A group with fewer
@@ -102,7 +106,7 @@ class Smoother:
             (precision * ((rate @ weights - rate) ** 2 + noise @ weights**2)).sum(axis=1)
             for weights in _binned_kernels()
         ]
-        chosen = np.fmax(_CANDIDATES[np.argmin(errors, axis=0)] * step, floor)
+        chosen = np.fmax(_UNDERSMOOTHING * _CANDIDATES[np.argmin(errors, axis=0)] * step, floor)
         return np.where(chosen > 0, chosen, np.nan)
 
     def _condensed(self, bandwidth: Floats) -> tuple[Ints, Floats, Floats, Floats]:
@@ -159,6 +163,7 @@ def _convolve(
     widths: Floats,
     begins: Floats,
     ends: Floats,
+    both_sides: bool,
 ) -> tuple[Floats, Floats]:
     rate, variance = np.full(points.shape, np.nan), np.full(points.shape, np.nan)
     for group in range(points.shape[0]):
@@ -172,7 +177,9 @@ def _convolve(
             )
             first = starts[group] + np.searchsorted(own, point - width)
             total = squares = 0.0
-            for jump in range(first, starts[group] + np.searchsorted(own, point + width)):
+            for jump in range(
+                first, starts[group] + np.searchsorted(own, point + both_sides * width)
+            ):
                 offset = (time[jump] - point) / width
                 weight = (1 - offset * offset) * (level + tilt * offset) / width
                 total += weight * size[jump]

@@ -1,17 +1,19 @@
 """The cause-specific, crude and reverse hazards, as multiples of a smoothed hazard.
 
-Only the smoothed hazard's error is counted. To first order the error of its multiplier cancels
-against their covariance, because half of the kernel lies on each side of the time.
+Variances count the error of the smoothed hazard, that of its multiplier, and their covariance.
 """
 
+import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Floats, divide
+from riskset.base.arrays import Floats, divide, pick, running_sum
 from riskset.curves.hazard import choose_bandwidth, even_times, hazard_smoother
 from riskset.curves.limits import normal_quantile, positive_limits
 from riskset.curves.passes import any_failure
+from riskset.curves.smoothing import Smoother
 from riskset.curves.tables import per_curve
 from riskset.data.labels import Labels
 from riskset.hypotheses.independence.shares import Shares, Split
@@ -43,14 +45,26 @@ def hazard_table(
         (_pooled(later), _pooled(before)),
     ]
 
+    incidences = shares.so_far.own, shares.so_far.other, shares.so_far.total
+    to_come = shares.later, shares.later.swapped(), _pooled(shares.later)
+    added = functools.partial(_reverse_variance, shares, smoothers[2], times, width)
     columns = []
-    for smoother, (ahead, behind) in zip(smoothers, sides, strict=True):
+    for smoother, (ahead, behind), incidence, on_rows in zip(
+        smoothers, sides, incidences, to_come, strict=True
+    ):
         rate, variance = smoother.at(times, width)
         rate[outside] = np.nan
-        error = np.where(rate > 0, np.sqrt(variance), np.nan)
-        limits = positive_limits(rate, normal_quantile(conf_level) * error, "log")
-        lower, upper = (np.where(rate > 0, limit, np.nan) for limit in limits)
-        for factor, least, most in _multipliers(ahead, behind):
+        crude = variance + _crude_variance(smoother, rate, on_rows, ahead, times, width)
+        reverse = [
+            variance + added(smoother, rate, counted, so_far)
+            for counted, so_far in ((smoothers[2], shares.so_far.total), (smoother, incidence))
+        ]
+        for (factor, least, most), spread in zip(
+            _multipliers(ahead, behind), [variance, crude, *reverse], strict=True
+        ):
+            error = np.sqrt(np.where((rate > 0) & (spread > 0), spread, np.nan))
+            limits = positive_limits(rate, normal_quantile(conf_level) * error, "log")
+            lower, upper = (np.where(error > 0, limit, np.nan) for limit in limits)
             scaled = {"estimate": rate, "std_error": error, "lower": lower, "upper": upper}
             columns.append(
                 {"time": times}
@@ -63,6 +77,44 @@ def hazard_table(
     names = Labels.of(str(cause), f"not {cause}", "any")
     front = {"cause": names.take(side), "hazard": Labels.of(*_KINDS).take(kind)}
     return {"group": labelled.pop("group"), **front, **labelled}
+
+
+def _crude_variance(
+    own: Smoother, rate: Floats, on_rows: Split, ahead: Split, times: Floats, width: Floats
+) -> Floats:
+    """What dividing by the cause's share of the failures `ahead` adds to the variance of `rate`."""
+
+    def from_then_on(effect: Floats) -> Floats:
+        shared = replace(own, increments=effect * own.variances * (on_rows.total > 0))
+        return shared.at(times, width)[0] - shared.at(times, width, earlier=True)[0]
+
+    # A failure from the cause takes its mass from the other causes and from the undecided.
+    covariance = divide(from_then_on(on_rows.other + on_rows.undecided), ahead.own, np.nan)
+    covariance -= divide(from_then_on(on_rows.undecided), ahead.total, np.nan)
+    return rate * (rate * divide(ahead.variance, ahead.share**2, np.nan) - 2 * covariance)
+
+
+def _reverse_variance(
+    shares: Shares,
+    overall: Smoother,
+    times: Floats,
+    width: Floats,
+    own: Smoother,
+    rate: Floats,
+    counted: Smoother,
+    incidence: Floats,
+) -> Floats:
+    """What the multiplier S/F adds to the variance of `rate`, if F is the incidence of `counted`.
+
+    A rise in the hazard at s lowers log(S/F) at t by (S(s) + F(s))/F(t) if F counts that failure,
+    and by F(s)/F(t) if not.
+    """
+    effect, rows = 1 - shares.so_far.total + incidence, shares.rows_before(times)
+    noise = effect**2 * counted.variances + incidence**2 * (overall.variances - counted.variances)
+    variance = pick(running_sum(noise, shares.table.starts), rows, 0.0)
+    covariance, _ = replace(own, increments=effect * own.variances).at(times, width, earlier=True)
+    scale = divide(rate, pick(incidence, rows, 0.0), np.nan)
+    return scale * (scale * variance - 2 * covariance)
 
 
 def _pooled(split: Split) -> Split:

@@ -135,8 +135,12 @@ class Shares:
         inside = (first < table.starts[1:, None]) & (times >= table.origin)
         later = self.later.at(np.where(inside, first, -1), undecided)
         past = earliest > self.horizon[:, None]
-        rows = np.where(first > table.starts[:-1, None], first - 1, -1)
-        return later, self.so_far.at(rows, undecided * past)
+        return later, self.so_far.at(self.rows_before(times), undecided * past)
+
+    def rows_before(self, times: Floats) -> Ints:
+        """(groups, times): the last row before each time, or −1."""
+        first = _first_rows_from(self.table, times * (1 - self.table.tie_tolerance))
+        return np.where(first > self.table.starts[:-1, None], first - 1, -1)
 
 
 def _usual_horizon(table: RiskTable) -> Floats:
