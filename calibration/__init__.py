@@ -1,0 +1,1 @@
+"""A seeded simulation of the coverage of every interval and band, and the size of every test."""

@@ -1,0 +1,54 @@
+"""Life tables, decrements, and the estimates that use known limits of observation."""
+
+import riskset as rs
+from calibration import truth
+from calibration.samples import Sampler
+from calibration.study import Scores, Study, interval, rows
+from calibration.truth import SHARE, TIME
+
+_BREAKS = (0, 0.2, 0.4, 0.6, TIME)
+_OTHER_METHODS = ("joint-risk", "exposure", "mean-age")
+
+
+def life_tables(sampler: Sampler) -> Scores:
+    counts = sampler.lives(sampler.plain()).grouped(_BREAKS)
+    life, mean = rs.life_table(counts), truth.area(truth.survival)
+    yield interval("Life table", rows(life.table, end=TIME), truth.survival(TIME))
+    for method in _OTHER_METHODS:
+        table = rows(rs.life_table(counts, method).table, end=TIME)
+        yield interval(f"Life table, {method}", table, truth.survival(TIME), default=False)
+    yield interval(
+        "Life table, restricted mean", life.restricted_mean(TIME), mean, warning="not centred"
+    )
+    decrements = rs.decrement_table(counts, 1)
+    yield interval("Decrement, crude", rows(decrements.table, end=TIME), truth.incidence(TIME))
+    yield interval("Decrement, net", rows(decrements.net(), end=TIME), 1 - truth.net_survival(TIME))
+    rate = SHARE + (1 - SHARE) / 2
+    table = rows(decrements.partial_crude(2, fraction=0.5), end=TIME)
+    yield interval(
+        "Decrement, partial crude", table, SHARE / rate * (1 - truth.survival(TIME, rate))
+    )
+    gain = rows(rs.eliminate_cause(counts, 2, limit=TIME).gain, start=0)
+    yield interval("Gain from eliminating a cause", gain, truth.area(truth.net_survival) - mean)
+
+
+def known_limits(sampler: Sampler) -> Scores:
+    limit, life = sampler.losses(), truth.time_reaching(sampler.exponentials())
+    columns = sampler.observe(life, loss=limit)
+    # A loss on a step has survived all of it, so the curve is read where the step is recorded.
+    time = TIME - sampler.scenario.step / 2
+    columns["limit"] = sampler.scenario.record(limit)
+    lives = sampler.lives(columns)
+    reduced = rs.reduced_sample(lives, observation_limit="limit")
+    yield interval("Reduced sample", reduced.at(time), truth.survival(TIME))
+    mean = reduced.restricted_mean(TIME)
+    yield interval("Reduced sample, restricted mean", mean, truth.area(truth.survival))
+
+    site = sampler.rng.integers(2, size=sampler.size)
+    columns = sampler.observe(truth.time_reaching(sampler.exponentials() / (0.5 + site)))
+    average = rs.average_survival(sampler.lives(columns | {"site": site}), strata="site")
+    true = (truth.survival(TIME, 0.5) + truth.survival(TIME, 1.5)) / 2
+    yield interval("Average over strata", average.at(TIME), true)
+
+
+STUDIES = (Study(life_tables, 6_000), Study(known_limits, 4_000))
