@@ -1,7 +1,7 @@
 """Write the bundled data sets from the packages that publish them.
 
 Needs R with boot, survival and MASS, and PyPI's `survival`. Run from the project root.
-`halley` and `shock_absorbers` are transcribed tables, which this leaves alone.
+`halley` and `armature_bars` are transcribed tables, which this leaves alone.
 """
 
 import csv

@@ -13,7 +13,7 @@ NAMES = sorted(set(rs.datasets.__all__) - {"About", "about"})
         ("hoel", {"thymic lymphoma": 51, "reticulum cell sarcoma": 53, "other": 77}),
         ("gehan", {"censored": 12, "relapse": 30}),
         ("feigl_zelen", {"death": 33}),
-        ("shock_absorbers", {"censored": 27, "mode 1": 7, "mode 2": 4}),
+        ("armature_bars", {"censored": 13, "defect": 18, "degradation": 27}),
     ],
 )
 def test_events_are_the_published_ones(name, events):

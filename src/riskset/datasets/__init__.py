@@ -9,6 +9,7 @@ from riskset.datasets.credits import About, about
 __all__ = [
     "About",
     "about",
+    "armature_bars",
     "feigl_zelen",
     "gehan",
     "halley",
@@ -16,7 +17,6 @@ __all__ = [
     "melanoma",
     "mgus2",
     "olmsted",
-    "shock_absorbers",
 ]
 
 
@@ -83,12 +83,13 @@ def olmsted() -> pl.DataFrame:
     return _load("olmsted")
 
 
-def shock_absorbers() -> pl.DataFrame:
-    """38 vehicle shock absorbers (O'Connor, 1985; Meeker and Escobar, 1998).
+def armature_bars() -> pl.DataFrame:
+    """58 segments of generator armature bar in a high-voltage test (Doganaksoy et al., 2002).
 
-    `time` is kilometres of use; `event` is "mode 1" or "mode 2" for a failure, or "censored".
+    `time` is hours on test; `event` is how the insulation failed, from a "defect" in processing
+    or by "degradation", or "censored".
     """
-    return _load("shock_absorbers")
+    return _load("armature_bars")
 
 
 def _load(name: str) -> pl.DataFrame:

@@ -59,12 +59,12 @@ _CREDITS = {
         credit="Mayo Clinic; Dispenzieri et al. (2012), Mayo Clinic Proceedings 87",
         licence="LGPL-2.0-or-later, as the package",
     ),
-    "shock_absorbers": About(
-        source="The table as transcribed in PyMC's examples (Forde, 2023). Another public "
-        "transcription has 18,420 for the loss at 18,450, and the same other times",
-        credit="O'Connor (1985), Practical Reliability Engineering, by way of Meeker and Escobar "
-        "(1998), Statistical Methods for Reliability Data",
-        licence="Published measurements; the transcription is MIT, as PyMC's examples",
+    "armature_bars": About(
+        source="The published table, as transcribed in the R package SMRD; the times and losses "
+        "equal those in the R package weibulltools",
+        credit="Doganaksoy, Hahn and Meeker (2002), Reliability analysis by failure mode, Quality "
+        "Progress 35(6), 47-52",
+        licence="Published measurements, with no licence of their own",
     ),
 }
 
