@@ -30,8 +30,8 @@ TOPICS = {
 
 # Members that riskset's packages share with one another, and that are not for users.
 INTERNAL = {
-    rs.Lifetimes: "backend classify column columns need_rows outcomes group_labels recount refuse "
-    "regrouped risk_table rows source stratified tie_tolerance time_label uses",
+    rs.Lifetimes: "backend classify column columns need_rows options outcomes group_labels "
+    "recount refuse regrouped risk_table rows source stratified tie_tolerance time_label uses",
     rs.Intervals: "backend counts group_labels outcomes time_label",
     rs.Curves: "backend cause_labels group_labels kind limits mean_and_variance risk_table steps "
     "time_label value_label",

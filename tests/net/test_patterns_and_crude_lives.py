@@ -39,7 +39,7 @@ def test_only_observed_patterns_get_a_curve():
     data = {f"part{i}": flag for i, flag in enumerate(flags)}
     lives = rs.lifetimes(data | {"t": np.arange(12)}, time="t", event=list(data))
     assert len(rs.equivalent_system(lives).at(5)) == 12
-    assert len(rs.pattern_incidence(lives).plot_stacked().axes[0].collections) == 12
+    assert len(rs.pattern_incidence(lives).plot_stacked().axes[0].figure.legends[0].texts) == 12
 
 
 def test_no_failures():

@@ -76,3 +76,15 @@ def test_thinning_keeps_a_long_curve_within_a_pixel():
     shown = visible_steps(time, value)
     drawn = value[shown][np.searchsorted(time[shown], time, side="right") - 1]
     assert len(shown) < 1_300 and np.abs(drawn - value).max() < 1 / 500
+
+
+def test_numbers_are_named_and_a_late_entry_starts_the_axis():
+    frame = {"in": [60, 61] * 2, "out": [70, 80, 75, 90], "e": [1, 2] * 2, "arm": [0, 0, 1, 1]}
+    lives = rs.lifetimes(frame, time="out", event="e", entry="in", by="arm", censored=None)
+    ax = rs.cumulative_incidence(lives, 1).plot().axes[0]
+    assert [text.get_text() for text in ax.get_legend().texts] == ["arm 0", "arm 1"]
+    assert (ax.get_title("left"), ax.get_xlim()[0]) == ("cause 1", 60)
+    first, second = rs.cumulative_incidence(lives).plot_stacked().axes
+    assert first.get_xlim() == second.get_xlim()
+    with pytest.raises(rs.InputError, match="by keyword"):
+        rs.kaplan_meier(lives).plot(0)

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 Edges: TypeAlias = tuple[Floats, Floats, Floats]  # time, lower and upper
 
 _MOST_WITH_LIMITS = 4
+_LATE = 0.1
 
 
 def chosen_groups(labels: Labels, group: Any) -> list[int]:
@@ -47,13 +48,20 @@ def chosen_groups(labels: Labels, group: Any) -> list[int]:
 def finish_time_axis(
     ax: "Axes", table: RiskTable, labels: Labels, groups: list[int], at_risk: bool
 ) -> None:
-    """Fit the axis to the follow-up of the groups, with their at-risk rows if wanted."""
-    end = float(table.time[table.last[groups]].max())
-    ax.set_xlim(table.origin, end + (0.02 * (end - table.origin) or 1))
+    """Fit the axis to the follow-up, with the groups' at-risk rows if wanted.
+
+    It spans every group's follow-up, so that panels of one group each can be compared.
+    """
+    begin, end = table.origin, float(table.time[table.last].max())
+    first = table.starts[:-1]
+    if not table.at_risk[first].any():  # no one is observed until the first entry
+        earliest = float(table.time[first].min())
+        begin = earliest if earliest - begin > _LATE * (end - begin) else begin
+    ax.set_xlim(begin, end + (0.02 * (end - begin) or 1))
     ax.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
     if at_risk:
         tints = [style.colour(index) for index in range(len(groups))]
-        names = [labels[group] for group in groups]
+        names = [labels.caption(group, "group") for group in groups]
         draw_at_risk(ax, names, tints, lambda ticks: table.at_risk_at(ticks)[groups])
 
 
@@ -114,12 +122,13 @@ def plot_curves(
                 shown = visible_steps(*edges)
                 time, lower, upper = (values[shown] for values in edges)
                 shade(panel, time, lower, upper, style.colour(series))
-            parts = [curves.group_labels[code]] * (len(groups) > 1)
-            parts += [curves.cause_labels[cause]] * (len(page) > 1)
+            parts = [curves.group_labels.caption(code, "group")] * (len(groups) > 1)
+            parts += [curves.cause_labels.caption(cause, "cause")] * (len(page) > 1)
             names.append(": ".join(map(str, parts)))
         if len(pairs) > 1:
             style.legend(panel, handles, names)
-        style.label_axes(panel, curves.time_label, curves.value_label, _title(curves, page, groups))
+        value = curves.value_label + f", {100 * curves.conf_level:g}% band" * (band is not None)
+        style.label_axes(panel, curves.time_label, value, _title(curves, page, groups))
         finish_time_axis(panel, curves.risk_table, curves.group_labels, groups, at_risk)
     top = 1.02 if curves.kind == "survival" else max(p.dataLim.y1 for p in axes) * 1.05
     axes[0].set_ylim(0, top if 0 < top < np.inf else 1)
@@ -139,8 +148,9 @@ def plot_stacked(curves: "Curves", ax: "Axes | None", group: Any, at_risk: bool)
     for panel, code in zip(axes, groups, strict=True):
         lines = [step_line(curves, steps, code, False, False) for steps in curves.steps]
         handles = draw_stack(panel, lines[0].time, [line.value for line in lines])
-        style.legend(panel, handles[::-1], list(curves.cause_labels)[::-1], "upper left")
-        title = curves.group_labels[code] if len(curves.group_labels) > 1 else None
+        names = [curves.cause_labels.caption(cause, "cause") for cause in range(len(lines))]
+        style.legend(panel, handles[::-1], names[::-1], "upper left")
+        title = curves.group_labels.caption(code, "group") if len(curves.group_labels) > 1 else None
         style.label_axes(panel, curves.time_label, curves.value_label, title)
         panel.set_ylim(0, 1)
         finish_time_axis(panel, curves.risk_table, curves.group_labels, [code], at_risk)
@@ -169,7 +179,7 @@ def plot_rates(
         if shaded:
             panel.fill_between(time, lower, upper, color=tint, alpha=0.15, linewidth=0)
     if len(labels) > 1:
-        style.legend(panel, handles, [labels[code] for code in groups])
+        style.legend(panel, handles, [labels.caption(code, "group") for code in groups])
     style.label_axes(panel, *texts)
     # Log limits soar where a rate nears zero, and must not flatten the curves.
     top = min(2 * np.nan_to_num(columns["estimate"][groups]).max(), panel.dataLim.y1)
@@ -182,7 +192,7 @@ def _title(curves: "Curves", causes: list[int], groups: list[int]) -> str | None
     """Names whatever the legend does not."""
     parts = []
     if len(groups) == 1 < len(curves.group_labels):
-        parts.append(curves.group_labels[groups[0]])
+        parts.append(curves.group_labels.caption(groups[0], "group"))
     if len(causes) == 1 and curves.cause_labels[causes[0]] not in ("any", "censored"):
-        parts.append(curves.cause_labels[causes[0]])
+        parts.append(curves.cause_labels.caption(causes[0], "cause"))
     return ": ".join(map(str, parts)) or None

@@ -22,6 +22,7 @@ class Labels:
     """Distinct labels in display order. Code i stands for the i-th."""
 
     values: pl.Series
+    name: str = ""  # the column they came from
     # Other names for labels, by `label_key`: the codes behind a file's value labels.
     aliases: Mapping[str, Any] = field(default_factory=dict)
 
@@ -41,6 +42,11 @@ class Labels:
     @functools.cached_property
     def _listed(self) -> list[Any]:
         return self.values.to_list()
+
+    def caption(self, code: int, what: str) -> str:
+        """The label for a plot. A bare number says nothing, so it follows its column or `what`."""
+        label = self[code]
+        return label if isinstance(label, str) else f"{self.name or what} {label}"
 
     def take(self, codes: Ints) -> pl.Series:
         return self.values.gather(codes)
@@ -99,7 +105,7 @@ def encode_together(columns: Sequence[pl.Series]) -> tuple[Ints, Labels]:
     encoded = [encode(column) for column in columns]
     codes, labels = encoded[0]
     if len(columns) == 1:
-        return codes, labels
+        return codes, Labels(labels.values, columns[0].name)
     for more_codes, more_labels in encoded[1:]:
         codes, labels = encode(pl.Series(codes.astype(np.int64) * len(more_labels) + more_codes))
     example = np.empty(len(labels), dtype=np.int64)

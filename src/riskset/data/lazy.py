@@ -30,7 +30,9 @@ def tallied_lifetimes(
 
     lives, doubts, _ = _count(table, names, settings, [])
     columns = {role: name for role, name in names.items() if name is not None}
-    return replace(lives, source=table, columns=columns, recount=recount), doubts
+    return replace(
+        lives, source=table, columns=columns, options=settings.chosen, recount=recount
+    ), doubts
 
 
 def _count(

@@ -40,6 +40,7 @@ class Lifetimes(Result):
     columns: Mapping[str, Any] = field(default_factory=dict)
     unit: str | None = None
     tie_tolerance: float = 1e-9
+    options: Mapping[str, Any] = field(default_factory=dict)  # other arguments that were given
     notes: tuple[str, ...] = ()
     # Set if an engine did the counting, so that `rows` are totals. Counts again within strata.
     recount: Callable[[list[Any]], tuple[Rows, Ints]] | None = None

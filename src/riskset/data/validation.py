@@ -48,6 +48,17 @@ class Settings:
         return floor(entry * (1 + self.tolerance / 2) / self.resolution) * self.resolution
 
     @property
+    def chosen(self) -> dict[str, Any]:
+        """The options that leave no other trace, where they are not the default."""
+        missing = None if self.missing == "error" else self.missing
+        given = {
+            "cause_sep": self.cause_sep,
+            "missing": missing,
+            "time_resolution": self.resolution,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+    @property
     def rounding_note(self) -> str:
         return f"Exits were rounded up, and any entries down, to multiples of {self.resolution:g}."
 
@@ -100,6 +111,7 @@ def validate(
         columns={role: name for role, name in names.items() if name is not None},
         unit=counted_in,
         tie_tolerance=tolerance,
+        options=settings.chosen,
         notes=(*table.notes, *doubts, *notes),
     )
     return lives, doubts
@@ -233,7 +245,8 @@ def _code_groups(columns: list[pl.Series]) -> tuple[Ints | None, Labels]:
             f"by makes {len(labels):,} groups; the limit is {MAX_GROUPS:,}. "
             "Is it an identifier or a measurement? Group by fewer values."
         )
-    return codes, labels
+    # Groups given as an array have only the argument for a name.
+    return codes, Labels(labels.values) if labels.name in ("by", "by (array)") else labels
 
 
 def _check_values(table: Table, names: dict[str, Any], rows: Rows, tolerance: float) -> None:

@@ -1,6 +1,5 @@
 """Figures of the bounds, the fan of copula curves, and differences across tau."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -55,8 +54,8 @@ def plot_bounds(
                 names.append(
                     f"{family.title()}, tau {tau:.3g}".replace("-", "−") if tau else "Independence"
                 )
-        title = [lowest.group_labels[code]] * (len(lowest.group_labels) > 1)
-        title.append(lowest.cause_labels[0])
+        title = [lowest.group_labels.caption(code, "group")] * (len(lowest.group_labels) > 1)
+        title.append(lowest.cause_labels.caption(0, "cause"))
         style.label_axes(panel, lowest.time_label, lowest.value_label, ": ".join(map(str, title)))
         panel.set_ylim(0, 1.02)
         finish_time_axis(panel, lowest.risk_table, lowest.group_labels, [code], at_risk)
@@ -95,11 +94,7 @@ def _legend(figure: "Figure", ax: "Axes | None", handles: list[Any], names: list
     if ax is not None:
         style.legend(ax, handles, names)
         return
-    rows = math.ceil(len(names) / 4)
-    figure.legend(
-        handles, names, loc="outside upper center", ncols=4, frameon=False, fontsize="small"
-    )
-    figure.set_figheight(figure.get_figheight() + rows * ROW_INCHES)
+    style.legend_above(figure, handles, names)
 
 
 def _thin_line(ax: "Axes", line: StepLine, dashes: str) -> Any:

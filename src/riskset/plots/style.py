@@ -39,6 +39,11 @@ def panels(
 ) -> tuple["Figure", list["Axes"]]:
     """Styled axes, two to a row, on a figure that pyplot does not hold; or the user's own axes."""
     if ax is not None:
+        if not hasattr(ax, "get_xlim"):
+            raise InputError(
+                f"ax must be Matplotlib axes; got {ax!r:.40}. Give other options by keyword, "
+                "such as group=."
+            )
         if count > 1:
             raise InputError(
                 f"This plot needs {count} panels, but ax is one. Leave ax out, or choose one "

@@ -1,11 +1,9 @@
 """The Python that makes a report again."""
 
 import dataclasses
-import re
 from collections.abc import Mapping
 from typing import Any
 
-from riskset.base.errors import InputError
 from riskset.data import Lifetimes
 
 
@@ -35,24 +33,9 @@ def _arguments(lives: Lifetimes) -> dict[str, Any]:
         arguments["origin"] = str(arguments["origin"])
     if not isinstance(arguments["event"], list):
         arguments["censored"] = list(lives.outcomes.loss_labels) or None
-        if lives.outcomes.simultaneous:
-            arguments["cause_sep"] = _separator(lives)
     if lives.unit not in (None, "days"):
         arguments["unit"] = lives.unit
-    if any(note.startswith("Dropped") for note in lives.notes):
-        arguments["missing"] = "drop"
+    arguments |= lives.options
     if lives.tie_tolerance != Lifetimes.tie_tolerance:
         arguments["tie_tolerance"] = lives.tie_tolerance
     return arguments
-
-
-def _separator(lives: Lifetimes) -> Any:
-    """What stands between the causes in a label; an ellipsis if the labels are out of reach."""
-    try:
-        labels = lives.column(lives.columns["event"], "event", "labels").unique().sort()
-    except InputError:
-        return ...
-    causes = sorted(map(str, lives.causes), key=len, reverse=True)
-    cause = re.compile("|".join(map(re.escape, causes)), re.IGNORECASE)
-    splits = (cause.split(label) for label in labels if label not in lives.outcomes.loss_labels)
-    return next((parts[1].strip() or parts[1] for parts in splits if len(parts) > 2), ...)

@@ -48,6 +48,11 @@ def plot_contrasts(
     panel.hlines(height, lower, upper, colors=tints)
     panel.scatter(estimate, height, c=tints, s=24, zorder=3)
 
+    # A bare number would say nothing on the axis.
+    words = {"cause": "cause ", "group": "group ", "reference": "group "}
+    numbered = [name for name in words if table[name].dtype.is_numeric()]
+    table = table.with_columns((words[n] + pl.col(n).cast(pl.String)).alias(n) for n in numbered)
+    causes = table["cause"].unique(maintain_order=True).to_list()
     several_groups = table["group"].n_unique() > 1
     names = [
         ", ".join(
