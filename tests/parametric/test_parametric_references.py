@@ -18,6 +18,7 @@ def lives(**options):
     return rs.lifetimes(R["data"], time="time", event="event", **options)
 
 
+@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize(
     "case", R["fits"], ids=lambda c: f"{c['dist']}-{c['terms']}-{c['option']}-{c['cause']}"
 )

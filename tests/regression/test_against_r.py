@@ -33,6 +33,7 @@ def fit_cox(case):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @cases("cox", 6)
 def test_cox_equals_coxph(case):
     fit = fit_cox(case)
@@ -49,6 +50,7 @@ def test_cox_equals_coxph(case):
         close(residuals["scaled"], case["scaled"])
 
 
+@pytest.mark.filterwarnings("ignore:The weights are uneven")
 def test_both_kernel_modes_equal_r(kernel_mode):
     options = {"time": "tied", "ties": "efron", "entry": True, "strata": True, "variance": "weight"}
     case = next(case for case in R["cox"] if options.items() <= case.items())

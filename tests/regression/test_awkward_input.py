@@ -184,3 +184,16 @@ def test_forest_plot_draws_each_ratio():
     assert_allclose(axes.lines[-1].get_xdata(), fit.table["ratio"])
     ends = np.array(axes.collections[0].get_segments())[:, :, 0]
     assert_allclose(ends, fit.table["lower", "upper"])
+
+
+def test_uneven_weights_warn_until_the_failures_count_for_enough():
+    def lives(n, weights):
+        columns = {"t": np.arange(1, n + 1), "x": np.arange(n) % 3, "w": np.resize(weights, n)}
+        return rs.lifetimes(columns, time="t", event=np.ones(n), weight="w")
+
+    for fit in (rs.cox, lambda lives, formula: rs.parametric_model(lives, formula=formula)):
+        # Weights of 1 and 3 make each failure count for 0.8.
+        with pytest.warns(rs.RisksetWarning, match="weights are uneven"):
+            fit(lives(248, [1, 3]), "x")
+        fit(lives(252, [1, 3]), "x")
+        fit(lives(40, [3]), "x")

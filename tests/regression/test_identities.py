@@ -59,6 +59,7 @@ def fine_gray_by_definition(data, beta, stratum, group):
     return terms, np.einsum("jsa,jsb->ab", pairs, gap)
 
 
+@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize("censoring_by", [None, "site", "arm"])
 @pytest.mark.parametrize("strata", [None, "site", "family"])
 def test_fine_gray_with_strata_clusters_and_weights(strata, censoring_by):
@@ -85,6 +86,7 @@ def jackknife(data, estimate):
     return np.linalg.norm(slopes, axis=0) / 2e-5
 
 
+@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize(
     ("ties", "method", "entry"),
     [
@@ -105,6 +107,7 @@ def test_errors_of_cox_predictions_are_the_exact_delta_method(ties, method, entr
     assert_allclose(predict(SMALL, True)["std_error"], expected, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize("method", [None, "grouped"])
 def test_errors_of_fine_gray_predictions_allow_for_the_censoring_curve(method):
     def predict(data, limits=False):
@@ -150,6 +153,7 @@ def test_fine_gray_with_no_competing_cause_is_cox():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @MODELS
 @pytest.mark.parametrize("weight", [None, "w"])
 @pytest.mark.parametrize("cluster", [None, "family"])

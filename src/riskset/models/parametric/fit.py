@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Floats, group_sum
+from riskset.base.arrays import Floats, divide, group_sum
 from riskset.base.errors import InputError, check_choice, listing, warn
 from riskset.base.frames import Frame, export, to_polars
 from riskset.base.resampling import with_progress
@@ -22,6 +22,7 @@ from riskset.models.parametric.fitted import FittedLaws
 from riskset.models.parametric.own_family import LawFamily
 from riskset.models.parametric.records import Records, records_of_rows, records_of_table
 from riskset.models.parametric.solution import Solution
+from riskset.models.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.net import copulas
 
 if TYPE_CHECKING:
@@ -230,6 +231,8 @@ def parametric_model(
             "No failure has simultaneous causes, so every common shock has rate 0, on the "
             "boundary, and the lives are independent. Record such failures with cause_sep=."
         )
+    if _too_few_for_weights(records, model):
+        doubts.append(FEW_WEIGHTED_FAILURES)
     for doubt in doubts:
         warn(doubt)
     notes = (*doubts, *lives.notes[known:], *_remarks(solution))
@@ -266,6 +269,16 @@ def _check_records(lives: Lifetimes, records: Records) -> None:
             f"Every time in group {listing(labels.take(instant))} is 0, so no law of life can be "
             "fitted. Check the column of times."
         )
+
+
+def _too_few_for_weights(records: Records, model: models.Model) -> bool:
+    if (squares := records.squared_weight) is None:
+        return False
+    parts = divide(records.mass**2, squares), records.mass, squares
+    kinds = [margin.outcomes[records.outcome] for margin in model.margins] or [records.outcome > 0]
+    return any(
+        few_weighted_failures(*(records.total(part * failed) for part in parts)) for failed in kinds
+    )
 
 
 def _remarks(solution: Solution) -> list[str]:

@@ -19,6 +19,7 @@ from riskset.models.regression.model import Model, cox_problem, infinite_terms, 
 from riskset.models.regression.result import RegressionFit
 from riskset.models.regression.risk_sets import find_slots, sweep_at_risk
 from riskset.models.regression.sample import Sample, sort_sample
+from riskset.models.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 
 _FAILURES_PER_COEFFICIENT = 10
 _FEW_CLUSTERS = 30
@@ -231,6 +232,13 @@ def _finish(
             f"With {counted(failures, 'failure')} for {counted(len(sample.x), 'coefficient')}, "
             "the limits and p-values are rough."
         )
+    if sample.lives.uses("weight") and len(sample.x):
+        failed = model.problem.slots.failed
+        mass, count = sample.mass[failed], 1.0 if sample.count is None else sample.count[failed]
+        totals = np.array([[failures], [mass.sum()], [(mass**2 / count).sum()]])
+        if few_weighted_failures(*totals):
+            notes.append(FEW_WEIGHTED_FAILURES)
+            warn(notes[-1])
     covariance = model.sandwich() if robust else model.inverse_information.copy()
     covariance[model.infinite] = covariance[:, model.infinite] = np.nan
     return RegressionFit(

@@ -23,6 +23,7 @@ from riskset.models.regression.forest import draw_forest
 from riskset.models.regression.model import Model, cox_problem, infinite_terms, maximise
 from riskset.models.regression.prediction import Subjects, incidence
 from riskset.models.regression.sample import Sample
+from riskset.models.robust import FEW_WEIGHTED_FAILURES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -175,6 +176,8 @@ class RegressionFit(Result):
             >>> rs.cox(lives, "sex + thickness", "melanoma").proportional_hazards_test().df
             2
         """
+        if FEW_WEIGHTED_FAILURES in self.notes:
+            warn(FEW_WEIGHTED_FAILURES)
         title = f"Test of proportional hazards, {self._name}"
         return diagnostics.proportionality_test(self._fitted, transform, self.robust, title)
 
