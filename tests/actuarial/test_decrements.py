@@ -98,6 +98,7 @@ def test_removing_a_cause_from_an_open_interval():
     assert rs.eliminate_cause(counts, ["a", "b"]).gain["estimate"].to_list() == [None]
 
 
+@pytest.mark.filterwarnings("ignore:Deaths are not centred")
 @pytest.mark.parametrize("fraction", [0, 0.5, 1])
 @pytest.mark.parametrize("limit", [2.5, 7])
 def test_the_bounds_are_the_two_extreme_fates_of_those_saved(fraction, limit):

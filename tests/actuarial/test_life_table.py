@@ -218,6 +218,7 @@ def test_expectation_without_losses_is_the_mean_of_the_midpoints():
         assert_close(table["expectation_std_error"][row], left.std() / np.sqrt(len(left)))
 
 
+@pytest.mark.filterwarnings("ignore:Deaths are not centred")
 @pytest.mark.parametrize("limit", [0.4, 1.7, 2.5, 5])
 def test_restricted_mean_is_the_area_under_the_polygon(limit):
     counts = rs.intervals(**TABLE_465)
@@ -297,11 +298,11 @@ def test_notes_say_where_survival_starts_and_where_it_is_extrapolated():
 
 
 def test_the_restricted_mean_warns_when_deaths_are_off_centre():
-    def mean(death_age):
-        counts = rs.intervals(start=[0], end=1, at_risk=100, deaths=[50], death_age=[death_age])
-        return rs.life_table(counts).restricted_mean(1)
+    def mean(deaths):
+        counts = rs.intervals(start=[0, 1], end=2, at_risk=1000, deaths=deaths)
+        return rs.life_table(counts).restricted_mean(2)
 
-    # The standard error is 0.05/2, and half of the units die 0.1 late.
-    with pytest.warns(rs.RisksetWarning, match=r"not centred .* 2\.0 standard errors"):
-        mean(0.6)
-    assert mean(0.51)["estimate"][0] == 0.75
+    # The density has slope 0.6, so the area is 2 × 0.6/12 too small. Its error is 0.4/√1000.
+    with pytest.warns(rs.RisksetWarning, match=r"not centred .* 7\.9 standard errors"):
+        mean([200, 800])
+    assert mean([500, 500])["estimate"][0] == 1

@@ -10,7 +10,7 @@ from riskset.actuarial import estimates
 from riskset.actuarial.drawing import plot_life_table
 from riskset.actuarial.fitting import check_limit, fit_mortality, grouping_ratios, with_limits
 from riskset.actuarial.mortality import Expectation, Mortality, share_lived
-from riskset.base.arrays import Floats, divide, first_row, group_sum, pick
+from riskset.base.arrays import Floats, divide, first_row, group_sum, pick, previous
 from riskset.base.errors import check_numbers, warn
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PRINTED = ("group", "start", "end", "at_risk", "deaths", "losses", "survival", "std_error")
-_NOTABLE_SHIFT = 0.3  # a bias of this many standard errors costs 95% limits one point
+# In standard errors. It is low because the order of deaths and losses adds a bias of its own.
+_NOTABLE_SHIFT = 0.2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -97,11 +98,17 @@ class LifeTable(Result):
         return plot_life_table(self.intervals, self._columns(), self._mortality.begun, ax, group)
 
     def _warn_if_off_centre(self, limits: Floats, error: Floats) -> None:
-        """Trapezoids put deaths in the middle of their interval; their mean ages may disagree."""
+        """A trapezoid is off by width³/12 times the slope of the density."""
         mortality, counts = self._mortality, self.intervals.counts
-        assumed = counts.start + share_lived(counts) * counts.width
-        lost = mortality.at_start(mortality.survival, 1.0) * mortality.dying
-        off = np.nan_to_num(lost * np.where(counts.is_open, 0.0, counts.death_age - assumed))
+        if counts.source != "cohort":
+            return
+        closed = np.where(counts.is_open, np.nan, counts.width)
+        density = mortality.at_start(mortality.survival, 1.0) * mortality.dying / closed
+        rise = density - previous(density, counts.starts, np.nan)
+        behind = 2 * rise / (closed + previous(closed, counts.starts, np.nan))
+        sides = np.array([behind, np.append(behind[1:], np.nan)])
+        slope = divide(np.nansum(sides, axis=0), np.isfinite(sides).sum(axis=0))
+        off = np.nan_to_num(slope * closed**3 / 12)
         shifts = [group_sum(off * (counts.end <= end), counts.starts) for end in limits]
         ratio = np.nan_to_num(divide(np.abs(np.stack(shifts, 1)), error))
         if ratio.max() > _NOTABLE_SHIFT:
