@@ -82,13 +82,13 @@ def _tally(chunk: Chunk) -> Tally:
 
 
 def _warned(chunk: Chunk) -> Counter[Check]:
-    """How often each check's own call warns. Among many groups, one would be enough to."""
+    """How many single samples draw each check's warning. Among many, one would be enough to."""
     study, sampler = chunk[0], _sampler(chunk, 1)
     warned = Counter[Check]()
     with warnings.catch_warnings(record=True, action="always") as caught:
         for _ in range(_WARNING_SAMPLES):
+            caught.clear()
             for check, _errors in _scores(study, sampler):
                 if words := check.warning:
                     warned[check] += any(words in str(one.message) for one in caught)
-                caught.clear()
     return warned

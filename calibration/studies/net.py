@@ -15,13 +15,14 @@ _COPULAS = (("clayton", 0.5), ("clayton", 0.8), ("clayton", -0.3), ("gumbel", 0.
 def net_survival(sampler: Sampler) -> Scores:
     for copula, tau in _COPULAS:
         lives = dependent_lives(sampler, copula, tau)
+        warning = "runs high" if tau == 0.8 else None
         name = f"Net survival, {copula.title()} {tau}"
         table = rs.net_survival(lives, "a", copula=copula, tau=tau).at(TIME)
-        yield interval(name, table, truth.net_survival(TIME), warning="runs high")
+        yield interval(name, table, truth.net_survival(TIME), warning=warning)
         if tau > 0 and copula == "clayton":
             table = rs.net_survival(lives, "b", copula=copula, tau=tau).at(TIME)
             true = truth.survival(TIME, 1 - SHARE)
-            yield interval(f"{name}, rarer cause", table, true, warning="runs high")
+            yield interval(f"{name}, rarer cause", table, true, warning=warning)
 
 
 def net_summaries(sampler: Sampler) -> Scores:

@@ -20,8 +20,9 @@ def weibull(sampler: Sampler) -> Scores:
     yield interval("Weibull scale", rows(fit.table, parameter="scale"), _SCALE)
     yield interval("Weibull net survival", fit.net_survival(TIME), truth.net_survival(TIME))
     fit = rs.parametric_model(sampler.lives(sampler.weighted()), 1)
-    yield interval("Weibull shape, weights", rows(fit.table, parameter="shape"), SHAPE)
-    yield interval("Weibull scale, weights", rows(fit.table, parameter="scale"), _SCALE)
+    for name, true in (("shape", SHAPE), ("scale", _SCALE)):
+        table = rows(fit.table, parameter=name)
+        yield interval(f"Weibull {name}, weights", table, true, warning="weights are uneven")
 
 
 def profile(sampler: Sampler) -> Scores:

@@ -10,6 +10,7 @@ from calibration.study import Scores, Study, interval, rejection, rows
 from calibration.truth import SHARE, TIME
 
 _EFFECT = 0.5  # of each of x and arm, on the log scale
+_UNEVEN = "weights are uneven"
 _NEW_ROW = {"x": [0.0], "arm": [1], "site": [0]}
 
 
@@ -41,9 +42,11 @@ def cox(sampler: Sampler) -> Scores:
 def robust_cox(sampler: Sampler) -> Scores:
     draws, weight = sampler.weighted_exponentials()
     fit = rs.cox(sampler.lives(_cause_specific(sampler, draws) | {"weight": weight}), "x + arm", 1)
-    yield interval("Cox ratio, weights", rows(fit.table, term="x"), np.exp(_EFFECT))
+    yield interval(
+        "Cox ratio, weights", rows(fit.table, term="x"), np.exp(_EFFECT), warning=_UNEVEN
+    )
     test = fit.proportional_hazards_test()
-    yield rejection("Cox, proportional hazards, weights", test.p_value)
+    yield rejection("Cox, proportional hazards, weights", test.p_value, warning=_UNEVEN)
 
 
 def fine_gray(sampler: Sampler) -> Scores:
