@@ -33,7 +33,8 @@ def uneven_tests(sampler: Sampler) -> Scores:
     yield rejection("Gehan, 3 groups, unequal", test.p_value, default=False)
     columns = sampler.observe(truth.time_reaching(draws), loss=loss) | {"weight": weight}
     weighted = sampler.lives(columns | design, by="arm")
-    yield rejection("Log-rank, 3 groups, weights", rs.logrank_test(weighted).p_value)
+    test = rs.logrank_test(weighted)
+    yield rejection("Log-rank, 3 groups, weights", test.p_value, warning="weights are uneven")
 
 
 STUDIES = tuple(Study(score, 2_000, grouped=False) for score in (group_tests, uneven_tests))

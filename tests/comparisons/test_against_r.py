@@ -37,6 +37,7 @@ def test_logrank_equals_survdiff(sample, kernel_mode):
                 close(test.table[column], r[column])
 
 
+@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @each_sample
 @pytest.mark.parametrize(
     ("key", "columns"),

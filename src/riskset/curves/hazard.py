@@ -131,10 +131,11 @@ def kernel_hazard(
 def hazard_smoother(table: RiskTable, own: Bools) -> Smoother:
     """The Nelson-Aalen increments of the `own` outcomes, ready to smooth."""
     rate, noise = _untied(table)
-    return Smoother(table, table.events(own) * rate, _squared_weights(table, own) * noise)
+    return Smoother(table, table.events(own) * rate, squared_weights(table, own) * noise)
 
 
-def _squared_weights(table: RiskTable, own: Bools) -> Floats:
+def squared_weights(table: RiskTable, own: Bools) -> Floats:
+    """Per row, the sum of the squared weights of the `own` failures."""
     if (spells := table.spells) is None:
         return table.events(own)
     failing = spells.squared_weight * own[spells.outcome]
@@ -148,7 +149,7 @@ def _untied(table: RiskTable) -> tuple[Floats, Floats]:
     """
     rate = divide(1.0, table.at_risk)
     noise = rate**2
-    tied = divide(table.failures**2, _squared_weights(table, any_failure(table)))
+    tied = divide(table.failures**2, squared_weights(table, any_failure(table)))
     if (rows := np.flatnonzero(tied > 1 + 1e-9)).size:
         failures, count = table.failures[rows], tied[rows]
         size = table.at_risk[rows] * count / failures  # in units of the failures' typical weight

@@ -14,6 +14,7 @@ from riskset.base.results import Summary
 from riskset.base.text import show
 from riskset.curves.limits import check_limits
 from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.hypotheses.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.models.formula import complete_rows, formula_columns, read_new_rows
 from riskset.models.parametric import drawing, models
 from riskset.models.parametric.covariates import read_covariates
@@ -22,7 +23,6 @@ from riskset.models.parametric.fitted import FittedLaws
 from riskset.models.parametric.own_family import LawFamily
 from riskset.models.parametric.records import Records, records_of_rows, records_of_table
 from riskset.models.parametric.solution import Solution
-from riskset.models.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.net import copulas
 
 if TYPE_CHECKING:

@@ -12,6 +12,7 @@ from riskset.base.errors import InputError, check_choice, check_level, listing, 
 from riskset.base.text import counted
 from riskset.data.labels import as_list, encode_together
 from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.hypotheses.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.models.formula import complete_rows, formula_columns
 from riskset.models.regression.censoring import estimate_censoring
 from riskset.models.regression.likelihood import Problem
@@ -19,7 +20,6 @@ from riskset.models.regression.model import Model, cox_problem, infinite_terms, 
 from riskset.models.regression.result import RegressionFit
 from riskset.models.regression.risk_sets import find_slots, sweep_at_risk
 from riskset.models.regression.sample import Sample, sort_sample
-from riskset.models.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 
 _FAILURES_PER_COEFFICIENT = 10
 _FEW_CLUSTERS = 30

@@ -17,13 +17,13 @@ from riskset.base.text import counted
 from riskset.curves.limits import CONF_TYPES, normal_quantile, probability_limits
 from riskset.files.table import Table
 from riskset.hypotheses.result import HypothesisTest
+from riskset.hypotheses.robust import FEW_WEIGHTED_FAILURES
 from riskset.models.formula import read_new_rows
 from riskset.models.regression import diagnostics, doubts
 from riskset.models.regression.forest import draw_forest
 from riskset.models.regression.model import Model, cox_problem, infinite_terms, maximise
 from riskset.models.regression.prediction import Subjects, incidence
 from riskset.models.regression.sample import Sample
-from riskset.models.robust import FEW_WEIGHTED_FAILURES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
