@@ -84,7 +84,8 @@ def multiplier_bands(sampler: Sampler) -> Scores:
         ("Nelson-Aalen", rs.nelson_aalen(lives), summed),
         ("Kaplan-Meier, weights", rs.kaplan_meier(weighted), truth.survival),
     ):
-        yield band(f"Band, {name}", found.band(seed=seed), true, sampler)
+        warning = "weights are uneven" if name.endswith("weights") else None
+        yield band(f"Band, {name}", found.band(seed=seed), true, sampler, warning=warning)
 
 
 def kernel_hazard(sampler: Sampler) -> Scores:

@@ -53,6 +53,7 @@ def test_multipliers_find_the_equal_precision_value():
     assert_allclose(drawn, curves.band().ranges["critical_value"], rtol=0.015)
 
 
+@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize("design", DESIGNS, ids=str)
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_curve_has_a_band_around_its_limits(name, design):
@@ -176,3 +177,10 @@ def test_heavy_ties_get_the_multiplier_band_by_default():
     time = np.arange(1, 101)
     for recorded, method in ((time, "equal-precision"), (time // 5, "multiplier")):
         assert rs.kaplan_meier(rs.lifetimes(time=recorded, event=time < 99)).band().method == method
+
+
+def test_a_band_warns_of_uneven_weights_on_few_failures():
+    time = np.arange(1, 101)
+    with pytest.warns(rs.RisksetWarning, match="weights are uneven"):
+        rs.kaplan_meier(rs.lifetimes(time=time, event=time < 99, weight=1 + time % 2 * 2)).band()
+    rs.kaplan_meier(rs.lifetimes(time=time, event=time < 99, weight=np.full(100, 3))).band()

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskset.base.arrays import Bools, Floats, Ints, divide, first_row, group_sum, pick, previous
-from riskset.base.errors import InputError, check_choice, check_number, check_numbers
+from riskset.base.errors import InputError, check_choice, check_number, check_numbers, warn
 from riskset.base.frames import Frame, export
 from riskset.base.resampling import Seed, check_whole, generator
 from riskset.base.results import Result, Summary
 from riskset.base.text import counted, show
 from riskset.curves import suprema
 from riskset.curves.drawing import Edges, plot_curves
+from riskset.curves.robust import FEW_WEIGHTED_FAILURES, too_few_for_weights
 from riskset.curves.steps import (
     Steps,
     covariance_matrix,
@@ -181,6 +182,9 @@ def make_band(
             'Times are heavily tied, which makes this band too wide. method="multiplier" allows '
             "for ties."
         )
+    if table.spells is not None and any(too_few_for_weights(table, s.events) for s in curves.steps):
+        notes.append(FEW_WEIGHTED_FAILURES)
+        warn(notes[-1])
     if missing := sum(int(np.isnan(strip.start).sum()) for strip in strips):
         notes.append(f"No band for {counted(missing, 'curve')} with no variance in the range.")
     return Band(curves, strips, method, curves.conf_level, (*notes, *curves.notes))

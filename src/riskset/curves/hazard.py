@@ -15,6 +15,7 @@ from riskset.curves.drawing import plot_rates
 from riskset.curves.estimators import table_from, warn_if_emptied
 from riskset.curves.limits import normal_quantile, positive_limits
 from riskset.curves.passes import any_failure
+from riskset.curves.robust import squared_weights
 from riskset.curves.smoothing import Smoother
 from riskset.curves.steps import last_row, units_at_risk
 from riskset.curves.tables import per_curve
@@ -132,14 +133,6 @@ def hazard_smoother(table: RiskTable, own: Bools) -> Smoother:
     """The Nelson-Aalen increments of the `own` outcomes, ready to smooth."""
     rate, noise = _untied(table)
     return Smoother(table, table.events(own) * rate, squared_weights(table, own) * noise)
-
-
-def squared_weights(table: RiskTable, own: Bools) -> Floats:
-    """Per row, the sum of the squared weights of the `own` failures."""
-    if (spells := table.spells) is None:
-        return table.events(own)
-    failing = spells.squared_weight * own[spells.outcome]
-    return np.asarray(np.bincount(spells.exit_row, failing, len(table)))
 
 
 def _untied(table: RiskTable) -> tuple[Floats, Floats]:

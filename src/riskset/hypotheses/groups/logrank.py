@@ -2,17 +2,14 @@
 
 from typing import Any
 
-from riskset.base.arrays import Bools, divide, group_sum
 from riskset.base.errors import InputError, check_choice, check_number, warn
 from riskset.base.text import show
-from riskset.curves.hazard import squared_weights
+from riskset.curves.robust import FEW_WEIGHTED_FAILURES, too_few_for_weights
 from riskset.data.lifetimes import Lifetimes, check_lifetimes
-from riskset.data.risk_table import RiskTable
 from riskset.hypotheses.groups.logrank_pass import Weighting, logrank_scores
 from riskset.hypotheses.groups.scores import LARGEST_POWER, Question, conclude
 from riskset.hypotheses.groups.timeline import Timeline
 from riskset.hypotheses.result import HypothesisTest
-from riskset.hypotheses.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 
 MOST_WEIGHTED_GROUPS = 20
 NAMED_WEIGHTINGS = {
@@ -71,7 +68,7 @@ def logrank_test(
                 "weighting='peto' counts units, so it is not valid with sampling weights "
                 "(weight=). Use rho=1, which is nearly the same."
             )
-        if _too_few_for_weights(lives.risk_table, question.outcomes):
+        if too_few_for_weights(lives.risk_table, question.outcomes):
             notes.append(FEW_WEIGHTED_FAILURES)
             warn(notes[-1])
     else:
@@ -86,13 +83,6 @@ def logrank_test(
     timeline = Timeline.of(lives, strata)
     scores = logrank_scores(timeline, question.outcomes, weights)
     return conclude(question, name, timeline, scores, notes)
-
-
-def _too_few_for_weights(table: RiskTable, outcomes: Bools) -> bool:
-    weights, squares = table.events(outcomes), squared_weights(table, outcomes)
-    # Tied failures are known only by their sums, so each time counts for its effective number.
-    parts = divide(weights**2, squares), weights, squares
-    return few_weighted_failures(*(group_sum(part, table.starts) for part in parts))
 
 
 def _choose_weighting(weighting: str, rho: float, gamma: float) -> tuple[str, Weighting]:

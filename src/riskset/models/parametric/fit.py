@@ -13,8 +13,8 @@ from riskset.base.resampling import with_progress
 from riskset.base.results import Summary
 from riskset.base.text import show
 from riskset.curves.limits import check_limits
+from riskset.curves.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.data.lifetimes import Lifetimes, check_lifetimes
-from riskset.hypotheses.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.models.formula import complete_rows, formula_columns, read_new_rows
 from riskset.models.parametric import drawing, models
 from riskset.models.parametric.covariates import read_covariates

@@ -10,9 +10,9 @@ import polars as pl
 from riskset.base.arrays import Bools
 from riskset.base.errors import InputError, check_choice, check_level, listing, warn
 from riskset.base.text import counted
+from riskset.curves.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.data.labels import as_list, encode_together
 from riskset.data.lifetimes import Lifetimes, check_lifetimes
-from riskset.hypotheses.robust import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.models.formula import complete_rows, formula_columns
 from riskset.models.regression.censoring import estimate_censoring
 from riskset.models.regression.likelihood import Problem

@@ -15,9 +15,9 @@ from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import counted
 from riskset.curves.limits import CONF_TYPES, normal_quantile, probability_limits
+from riskset.curves.robust import FEW_WEIGHTED_FAILURES
 from riskset.files.table import Table
 from riskset.hypotheses.result import HypothesisTest
-from riskset.hypotheses.robust import FEW_WEIGHTED_FAILURES
 from riskset.models.formula import read_new_rows
 from riskset.models.regression import diagnostics, doubts
 from riskset.models.regression.forest import draw_forest
