@@ -51,7 +51,7 @@ def constant_hazards(sampler: Sampler) -> Scores:
     test = rs.likelihood_ratio_test(
         rs.parametric_model(lives, family="exponential"), rs.parametric_model(lives)
     )
-    yield rejection("Likelihood ratio, Weibull shapes", test.p_value)
+    yield rejection("Likelihood ratio, Weibull shapes", test.p_value, warning="earliest time")
 
 
 def estimated_tau(sampler: Sampler) -> Scores:

@@ -27,6 +27,7 @@ def test_groups_against_pooled_by_hand():
         assert_allclose([test.statistic, test.p_value], [expected, stats.chi2.sf(expected, 1)])
 
 
+@pytest.mark.filterwarnings("ignore:Many failures share the earliest time")
 def test_wider_families_terms_and_groups_are_recognised():
     for smaller, larger, df in [
         (fit(MGUS, family="exponential"), fit(MGUS, shared_shape=True), 1),
@@ -100,3 +101,16 @@ def test_crowley_refuses_one_group_and_weights():
     weighted = rs.lifetimes(GEHAN, time="time", event="event", by="treatment", weight="pair")
     with pytest.raises(rs.InputError, match="sampling weights"):
         rs.crowley_hazard_ratio(weighted)
+
+
+def test_a_test_of_shape_warns_of_coarse_times():
+    exact = stats.expon.ppf((np.arange(400) + 0.5) / 400)
+
+    def test(time):
+        lives = rs.lifetimes(time=time, event=time > 0)
+        fits = [rs.parametric_model(lives, family=name) for name in ("exponential", "weibull")]
+        return rs.likelihood_ratio_test(*fits)
+
+    assert test(exact).p_value > 0.5
+    with pytest.warns(rs.RisksetWarning, match="earliest time"):
+        test((np.floor(exact * 10) + 0.5) / 10)

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from riskset.base.arrays import Floats, Ints
-from riskset.base.errors import InputError
+from riskset.base.arrays import Floats, Ints, first_row, group_sum, pick
+from riskset.base.errors import InputError, warn
 from riskset.base.frames import export
 from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.result import HypothesisTest, undefined_test
@@ -16,6 +16,7 @@ from riskset.models.parametric.solution import Solution
 
 _TITLE = "Likelihood-ratio test"
 _ROUNDING = 1e-6
+_DECISIVE = 1e-4  # rounded times seldom explain a p-value this small
 
 
 def likelihood_ratio_test(smaller: ParametricFit, larger: ParametricFit) -> HypothesisTest:
@@ -75,7 +76,20 @@ def likelihood_ratio_test(smaller: ParametricFit, larger: ParametricFit) -> Hypo
         return HypothesisTest(_TITLE, 0.0, df, 1.0, table, tuple(notes))
     held = np.arange(min(edges, df - 1) + 1)
     p_value = scipy.stats.binom.pmf(held, edges, 0.5) @ scipy.stats.chi2.sf(statistic, df - held)
+    if p_value > _DECISIVE and inner.model.title != outer.model.title and _coarse(outer.lives):
+        notes.append(
+            "Many failures share the earliest time. Fits take times as exact, so rounding can "
+            "pass for a difference in shape and make the p-value too small."
+        )
+        warn(notes[-1])
     return HypothesisTest(_TITLE, statistic, df, float(p_value), table, tuple(notes))
+
+
+def _coarse(lives: Lifetimes) -> bool:
+    """Whether a group has so many failures at its first time that rounding biases a shape."""
+    table = lives.risk_table
+    first = pick(table.failures, first_row(table.failures > 0, table.starts), 0.0)
+    return bool((first > np.sqrt(group_sum(table.failures, table.starts))).any())
 
 
 def _describe(solution: Solution) -> str:
