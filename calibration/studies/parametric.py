@@ -59,7 +59,7 @@ def estimated_tau(sampler: Sampler) -> Scores:
     lives = sampler.lives(sampler.observe(np.minimum(a, b), cause=1 + (b < a)))
     fit = rs.parametric_model(lives, family="exponential", copula="clayton")
     table = rows(fit.table, parameter="tau")
-    yield interval("Estimated tau", table, _TAU, warning="barely identified")
+    yield interval("Estimated tau", table, _TAU, warning="barely identify")
 
 
 STUDIES = (

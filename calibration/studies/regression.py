@@ -60,7 +60,9 @@ def fine_gray(sampler: Sampler) -> Scores:
     yield interval("Fine-Gray ratio", rows(fit.table, term="x"), np.exp(_EFFECT))
     yield rejection("Fine-Gray, proportional hazards", fit.proportional_hazards_test().p_value)
     true = 1 - (1 - truth.incidence(TIME)) ** np.exp(_EFFECT)
-    yield interval("Fine-Gray prediction", fit.predict(_NEW_ROW, TIME), true)
+    yield interval(
+        "Fine-Gray prediction", fit.predict(_NEW_ROW, TIME), true, warning="Tied times bias"
+    )
 
 
 STUDIES = tuple(Study(score, 2_000, grouped=False) for score in (cox, robust_cox, fine_gray))

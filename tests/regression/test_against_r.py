@@ -85,6 +85,7 @@ def predict_like_csc(case):
     return rs.cox(lives, FORMULA, 1, **options).predict(NEW, TIMES, competing=other)
 
 
+@pytest.mark.filterwarnings("ignore:Tied times bias")
 @cases("csc", 4)
 def test_combined_incidence_equals_csc(case):
     close(predict_like_csc(case)["estimate"], case["estimate"])

@@ -108,6 +108,7 @@ def test_missing_covariates(model):
     assert (gappy[fit.schoenfeld_residuals()["row"]]["event"] == 1).all()
 
 
+@pytest.mark.filterwarnings("ignore:Tied times bias")
 @MODELS
 def test_predictions_stop_at_the_last_observation(model):
     fit, last = model(lives_of(), "x", 1), DATA["tied"].max()

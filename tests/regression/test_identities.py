@@ -130,6 +130,7 @@ def test_cox_with_no_terms_is_aalen_johansen(entry):
         assert_allclose(predicted[name], curve[name], atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:Tied times bias")
 def test_fine_gray_with_no_losses_gives_every_weight_1():
     data = DATA.filter(pl.col("event") > 0)
     kept = data.with_columns(
@@ -153,6 +154,7 @@ def test_fine_gray_with_no_competing_cause_is_cox():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Tied times bias")
 @pytest.mark.filterwarnings("ignore:The weights are uneven")
 @MODELS
 @pytest.mark.parametrize("weight", [None, "w"])
@@ -180,6 +182,7 @@ def test_efron_with_huge_counts_equals_the_sum_over_every_failure():
     assert_allclose(fit.log_likelihood, expected, rtol=1e-13)
 
 
+@pytest.mark.filterwarnings("ignore:Tied times bias")
 def test_splitting_follow_up_into_spells_changes_nothing():
     data = DATA.with_row_index("id").with_columns(entry=0.0)
     before = data.filter(pl.col("tied") > 3).with_columns(
@@ -191,6 +194,7 @@ def test_splitting_follow_up_into_spells_changes_nothing():
     assert_allclose(numbers(split), numbers(whole), rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Tied times bias")
 @MODELS
 def test_row_order_and_units_do_not_matter(model):
     expected = model(lives_of(DATA), "x + z", 1)
@@ -206,6 +210,7 @@ def test_row_order_and_units_do_not_matter(model):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Tied times bias")
 @MODELS
 def test_a_simultaneous_failure_counts_for_each_of_its_causes(model):
     both = DATA.with_row_index().with_columns(

@@ -10,7 +10,7 @@ from riskset.base.text import counted, show
 from riskset.models.regression.prediction import Subjects, alike, incidence
 from riskset.models.regression.sample import Sample, changes
 
-_MATERIAL = 0.25  # standard errors
+_MATERIAL = 0.15  # standard errors
 # A step towards infinity changes the log hazards that depend on it by about 1 or more.
 _MOVED = 0.01
 
