@@ -25,7 +25,7 @@ test-spark: $(VENV)/spark
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict src
+	$(BIN)/mypy --strict src calibration
 	$(BIN)/lint-imports
 
 docs: $(VENV)/installed

@@ -236,16 +236,14 @@ def race(job: Job, shape: str, clock: str) -> None:
         np.testing.assert_allclose(answer, expected, job.tolerance, job.tolerance, err_msg=message)
     cells = [job.name, f"{shape}, {clock}", f"{1e3 * seconds:.1f}"]
     if not results:
-        return print_row([*cells, "no peer installed", "", "", ""])
-    fastest = min(results, key=lambda name: results[name][0])
-    theirs = results[fastest][0]
-    return print_row(
-        [*cells, fastest, f"{1e3 * theirs:.0f}", f"{theirs / seconds:.1f}", job.target]
-    )
+        return print_row([*cells, "no peer installed", "", job.target])
+    ranked = sorted((took, name) for name, (took, _) in results.items())
+    theirs = ", ".join(f"{name} {1e3 * took:.0f}" for took, name in ranked)
+    return print_row([*cells, theirs, f"{ranked[0][0] / seconds:.1f}", job.target])
 
 
 def main(words: list[str]) -> None:
-    print_row(["job", "times", "riskset, ms", "fastest peer", "ms", "ratio", "target"], True)
+    print_row(["job", "times", "riskset, ms", "peers, ms", "ratio to the fastest", "target"], True)
     for job, clock, shape in itertools.product(JOBS, CLOCKS, SHAPES):
         if not words or any(word in job.name for word in words):
             race(job, shape, clock)

@@ -86,11 +86,8 @@ def encode(column: pl.Series) -> tuple[Ints, Labels]:
         return codes.astype(np.int32), Labels(levels)
     physical = column.to_physical()
     if physical.dtype.is_integer() or physical.dtype == pl.Boolean:
-        numbers = physical.to_numpy()
-        low, high = int(numbers.min()), int(numbers.max())
-        if high - low < _COUNTING_RANGE and high < 2**63:
-            offsets, present = np.empty(len(numbers), np.int32), np.zeros(high - low + 1, bool)
-            _mark_offsets(numbers.astype(np.int64, copy=False), low, offsets, present)
+        if (marked := _mark(physical.to_numpy())) is not None:
+            low, offsets, present = marked
             distinct = pl.Series(np.flatnonzero(present) + low).cast(physical.dtype)
             if isinstance(column.dtype, pl.Enum):
                 distinct = column.dtype.categories.gather(distinct)
@@ -117,8 +114,27 @@ def encode_together(columns: Sequence[pl.Series]) -> tuple[Ints, Labels]:
     return codes, Labels(pl.Series([", ".join(part) for part in zip(*parts, strict=True)]))
 
 
+def _mark(numbers: Any) -> tuple[int, Ints, Bools] | None:
+    """A base, each number's offset from it, and which offsets occur; None if too spread."""
+    if numbers.dtype == np.uint64 and numbers.max() >= 2**63:
+        return None
+    numbers = numbers.astype(np.int64, copy=False)
+    offsets, present = np.empty(len(numbers), np.int32), np.zeros(_COUNTING_RANGE, bool)
+    # Codes nearly always start near zero, which saves a pass to find the least.
+    low = 0
+    if not _mark_offsets(numbers, low, offsets, present):
+        low, present[:] = int(numbers.min()), False
+        if int(numbers.max()) - low >= _COUNTING_RANGE:
+            return None
+        _mark_offsets(numbers, low, offsets, present)
+    return low, offsets, present[: np.flatnonzero(present)[-1] + 1]
+
+
 @kernel
-def _mark_offsets(numbers: Ints, low: int, offsets: Ints, present: Bools) -> None:
+def _mark_offsets(numbers: Ints, low: int, offsets: Ints, present: Bools) -> bool:
     for row in range(len(numbers)):
-        offsets[row] = numbers[row] - low
-        present[np.uint64(numbers[row] - low)] = True
+        offset = numbers[row] - low
+        if offset < 0 or offset >= len(present):
+            return False
+        offsets[row], present[np.uint64(offset)] = offset, True
+    return True

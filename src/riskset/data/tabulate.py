@@ -28,7 +28,8 @@ def tabulate(rows: Rows, n_outcomes: int, n_groups: int, tolerance: float) -> Ri
     packed: type[np.signedinteger[Any]] = np.int32 if n_groups << kind_bits < 2**31 else np.int64
     time, cell, mass = rows.time, rows.outcome.astype(packed, copy=False), rows.mass
     if rows.group is not None:
-        cell = (rows.group.astype(packed, copy=False) << kind_bits) | cell
+        shifted = rows.group.astype(packed, copy=False) << kind_bits
+        cell = np.bitwise_or(shifted, cell, out=shifted)
     if rows.entry is not None:
         # An entry is one more kind of record, so that it shares the sort and the ties.
         time = np.concatenate([time, rows.entry])

@@ -24,6 +24,7 @@ from riskset.files.series import gaps_in
 from riskset.files.table import Table
 
 MAX_GROUPS = 1_000_000
+_INFINITY = np.float64(np.inf).view(np.uint64)
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0)
 _FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n"), 0.0)
 
@@ -256,7 +257,8 @@ def _check_values(table: Table, names: dict[str, Any], rows: Rows, tolerance: fl
 
     for role in ("time", "entry", "count", "weight"):
         values = getattr(rows, role)
-        if values is None or (values.min() >= 0 and values.max() < np.inf):
+        # Read as whole numbers, negative and infinite floats are at or above infinity.
+        if values is None or values.view(np.uint64).max() < _INFINITY:
             continue
         dated = role in ("time", "entry") and names["origin"] is not None
         fault = "is before the origin" if dated else "is negative"
