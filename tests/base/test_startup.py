@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import riskset as rs
@@ -20,8 +21,10 @@ def python(code, **environment):
     return subprocess.check_output([sys.executable, "-c", code], env=settings, text=True)
 
 
-def test_a_small_file_loads_nothing_heavy(tmp_path):
-    rs.datasets.melanoma().write_csv(tmp_path / "m.csv")
+@pytest.mark.parametrize("codes", [("alive", "melanoma", "other"), (0, 1, 2), (0, 1, 20_000)])
+def test_a_small_file_loads_nothing_heavy(tmp_path, codes):
+    coded = pl.col("event").replace_strict(["alive", "melanoma", "other"], codes)
+    rs.datasets.melanoma().with_columns(coded).write_csv(tmp_path / "m.csv")
     printed = python(f"""
 import sys
 from riskset.cli import main

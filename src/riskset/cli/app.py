@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import importlib
 import inspect
 import os
 import sys
@@ -13,30 +14,36 @@ import typer
 
 from riskset import __version__
 from riskset.base.errors import InputError, RisksetWarning, RowsNeededError
-from riskset.cli.commands import (
-    compare,
-    curves,
-    fit,
-    hazard,
-    independence,
-    life_table,
-    net,
-    report,
-    system,
-)
 from riskset.cli.file_options import FileOptions
 from riskset.cli.messages import note, reporting, say
 
 _LISTS_OF_NUMBERS = ("at", "quantile", "restricted_mean", "tau", "breaks")
-# In the order that help lists them.
-_COMMAND_MODULES = (report, curves, hazard, compare, net, fit, life_table, system, independence)
+# Each subcommand's module, in the order that help lists them.
+_MODULES = {
+    "report": "report",
+    "survival": "curves",
+    "incidence": "curves",
+    "hazard": "hazard",
+    "compare": "compare",
+    "net": "net",
+    "fit": "fit",
+    "life-table": "life_table",
+    "system": "system",
+    "time-cause": "independence",
+    "time-cause-curves": "independence",
+    "time-cause-power": "independence",
+    "kendall": "independence",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    build_app()(arguments, prog_name="riskset")
+    first = (sys.argv[1:] if arguments is None else arguments)[:1]
+    # Importing only the subcommand asked for keeps the start quick.
+    build_app([name for name in first if name in _MODULES])(arguments, prog_name="riskset")
 
 
-def build_app() -> typer.Typer:
+def build_app(names: Sequence[str] = ()) -> typer.Typer:
+    """With these subcommands; by default, all."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -44,10 +51,10 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_root)
-    for module in _COMMAND_MODULES:
-        for command in module.COMMANDS:
-            summary = (command.__doc__ or "").partition("\n")[0]
-            app.command(short_help=summary)(_as_command(command))
+    for name in names or _MODULES:
+        module = importlib.import_module(f"riskset.cli.commands.{_MODULES[name]}")
+        command = getattr(module, name.replace("-", "_"))
+        app.command(short_help=command.__doc__.partition("\n")[0])(_as_command(command))
     return app
 
 

@@ -13,7 +13,8 @@ from riskset.base.errors import InputError, listing, nearest
 from riskset.base.kernels import kernel
 from riskset.files.labels import label_key as label_key
 
-_COUNTING_RANGE = 1 << 16
+# Both are below the size at which an array makes a kernel compile.
+_SMALL_CODES, _COUNTING_RANGE = 256, 1 << 15
 _TRUTHS = {"0": "false", "1": "true", "false": "0", "true": "1"}
 
 
@@ -85,14 +86,14 @@ def encode(column: pl.Series) -> tuple[Ints, Labels]:
         codes = column.cast(pl.Enum(levels)).to_physical().to_numpy()
         return codes.astype(np.int32), Labels(levels)
     physical = column.to_physical()
-    if physical.dtype.is_integer() or physical.dtype == pl.Boolean:
-        if (marked := _mark(physical.to_numpy())) is not None:
-            low, offsets, present = marked
-            distinct = pl.Series(np.flatnonzero(present) + low).cast(physical.dtype)
-            if isinstance(column.dtype, pl.Enum):
-                distinct = column.dtype.categories.gather(distinct)
-            codes = offsets if present.all() else (np.cumsum(present) - 1)[offsets]
-            return codes.astype(np.int32, copy=False), Labels(distinct.cast(column.dtype))
+    whole = physical.dtype.is_integer() or physical.dtype == pl.Boolean
+    if whole and (marked := _mark(physical.to_numpy())) is not None:
+        low, offsets, present = marked
+        distinct = pl.Series(np.flatnonzero(present) + low).cast(physical.dtype)
+        if isinstance(column.dtype, pl.Enum):
+            distinct = column.dtype.categories.gather(distinct)
+        codes = offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+        return codes.astype(np.int32, copy=False), Labels(distinct.cast(column.dtype))
     codes = column.rank("dense").to_numpy().astype(np.int32) - 1
     return codes, Labels(column.unique().sort())
 
@@ -119,13 +120,14 @@ def _mark(numbers: Any) -> tuple[int, Ints, Bools] | None:
     if numbers.dtype == np.uint64 and numbers.max() >= 2**63:
         return None
     numbers = numbers.astype(np.int64, copy=False)
-    offsets, present = np.empty(len(numbers), np.int32), np.zeros(_COUNTING_RANGE, bool)
+    offsets, present = np.empty(len(numbers), np.int32), np.zeros(_SMALL_CODES, bool)
     # Codes nearly always start near zero, which saves a pass to find the least.
     low = 0
     if not _mark_offsets(numbers, low, offsets, present):
-        low, present[:] = int(numbers.min()), False
-        if int(numbers.max()) - low >= _COUNTING_RANGE:
+        low, high = int(numbers.min()), int(numbers.max())
+        if high - low >= _COUNTING_RANGE:
             return None
+        present = np.zeros(high - low + 1, bool)
         _mark_offsets(numbers, low, offsets, present)
     return low, offsets, present[: np.flatnonzero(present)[-1] + 1]
 

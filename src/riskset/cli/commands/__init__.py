@@ -1,1 +1,1 @@
-"""Each module here lists its subcommands in `COMMANDS`; their names come from the functions."""
+"""The subcommands. `cli.app` lists them; each is the function of its name."""

@@ -172,6 +172,3 @@ def _takers(argument: str) -> list[str]:
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
-
-
-COMMANDS = (compare,)

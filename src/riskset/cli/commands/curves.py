@@ -62,6 +62,3 @@ def incidence(
         plot, data.source.file, curves.plot_stacked if stacked else lambda: wanted.plot(curves)
     )
     emit(table, format, curves.notes)
-
-
-COMMANDS = (survival, incidence)

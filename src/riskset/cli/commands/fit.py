@@ -196,6 +196,3 @@ def _fit_regression(data: LivesOptions, asked: ModelOptions, wanted: TableOption
         fitted = _MODELS[asked.model](lives, asked, data.missing)
     table, notes = wanted.table(fitted)
     return Fitted(table, [f"{fitted._summary().title}.", *fitted.notes, *notes], fitted.plot)
-
-
-COMMANDS = (fit,)

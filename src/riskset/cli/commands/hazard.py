@@ -35,6 +35,3 @@ def hazard(
     table = rate.table if at is None else rate.at(parse_numbers("--at", at))
     save_plot(plot, data.source.file, rate.plot)
     emit(table, format, rate.notes)
-
-
-COMMANDS = (hazard,)

@@ -168,6 +168,3 @@ def kendall(
     overall = {"statistic": test.statistic, "p_value": test.p_value}
     columns = [pl.lit(value, pl.Float64).alias(name) for name, value in overall.items()]
     emit(to_polars(test.table).with_columns(columns), format, test.notes)
-
-
-COMMANDS = (time_cause, time_cause_curves, time_cause_power, kendall)

@@ -176,6 +176,3 @@ def _number_or_name(text: str) -> float | str:
         return text if math.isnan(float(text)) else float(text)
     except ValueError:
         return text
-
-
-COMMANDS = (life_table,)

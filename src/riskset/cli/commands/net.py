@@ -222,5 +222,3 @@ _ANSWERS = {
     **dict.fromkeys(("sensitivity", "difference", "tipping"), _across_tau),
     **dict.fromkeys(_OF_EVERY_CAUSE, _observable),
 }
-
-COMMANDS = (net,)

@@ -72,6 +72,3 @@ def _words(options: Mapping[str, Any]) -> list[str]:
             for item in value if isinstance(value, list | tuple) else [value]:
                 words += [f"--{flag}", str(item)]
     return words
-
-
-COMMANDS = (report,)

@@ -118,6 +118,3 @@ def _at_times(whole: SystemCurves, show: str, wanted: CurveOptions, hazard_ratio
     if show == "improvement":
         return whole.improvement(times, hazard_ratio=hazard_ratio)
     return whole.importance(times) if show == "importance" else whole.efficiency(times)
-
-
-COMMANDS = (system,)
