@@ -22,21 +22,22 @@ class Sweep:
     # The rows `row[starts[step]:starts[step + 1]]` join at that step, times their `coefficient`.
     starts: Ints
     row: Ints
+    step: Ints  # of each of those rows
     coefficient: Floats
     # If rows leave, sums keep their rounding errors: a great risk would else swamp those it leaves.
     subtracts: bool
 
     def collect(self, x: Floats, risk: Floats, total: Floats, moment: Floats) -> None:
         """Add each slot's sum of risk to `total`, and its sums of risk × x to `moment`."""
-        _collect(*self._arrays, self.subtracts, x, risk, total, moment)
+        _collect(*self._layout(self.starts), x, risk, total, moment)
 
     def spread(self, per_slot: Floats, per_row: Floats) -> None:
         """Add to each row the values of the slots it counts in, weighted as it counts."""
-        _spread(*self._arrays, self.subtracts, np.ascontiguousarray(per_slot), per_row)
+        _spread(*self._layout(self.step), np.ascontiguousarray(per_slot), per_row)
 
-    @property
-    def _arrays(self) -> tuple[Ints, Floats, Bools, Ints, Ints, Floats]:
-        return self.slot, self.factor, self.restarts, self.starts, self.row, self.coefficient
+    def _layout(self, places: Ints) -> tuple[Ints, Floats, Bools, Ints, Ints, Floats, bool]:
+        steps = self.slot, self.factor, self.restarts
+        return *steps, places, self.row, self.coefficient, self.subtracts
 
 
 def lay_out(
@@ -51,7 +52,7 @@ def lay_out(
     coefficient = np.ones(len(row)) if coefficient is None else coefficient
     if (step[1:] < step[:-1]).any():
         order = np.argsort(step, kind="stable")
-        row, coefficient = row[order], coefficient[order]
+        row, step, coefficient = row[order], step[order], coefficient[order]
     return Sweep(
         # One type and layout each, so that the kernels compile once.
         slot=np.ascontiguousarray(slot, dtype=np.int64),
@@ -59,6 +60,7 @@ def lay_out(
         restarts=np.ascontiguousarray(restarts),
         starts=starts_of_groups(np.bincount(step, minlength=len(slot))),
         row=np.ascontiguousarray(row, dtype=np.int64),
+        step=np.ascontiguousarray(step, dtype=np.int64),
         coefficient=coefficient,
         subtracts=bool((coefficient < 0).any()),
     )
@@ -113,30 +115,29 @@ def _spread(
     slot: Ints,
     factor: Floats,
     restarts: Bools,
-    starts: Ints,
+    step: Ints,
     row: Ints,
     coefficient: Floats,
     subtracts: bool,
     per_slot: Floats,
     per_row: Floats,
 ) -> None:
-    running, lost = np.zeros(len(per_slot)), np.zeros(len(per_slot))
-    lost_per_row = np.zeros((len(per_slot), per_row.shape[1] if subtracts else 0))
-    for step in range(len(slot) - 1, -1, -1):
-        source, weight = np.uint64(slot[step]), factor[step]
-        for column in range(len(running)):
+    accrued, lost_accrued = np.empty(len(slot)), np.empty(len(slot) if subtracts else 0)
+    for column in range(len(per_slot)):
+        values, sums = per_slot[column], per_row[column]
+        running = lost = 0.0
+        for back in range(len(slot)):
+            place = np.uint64(len(slot) - 1 - back)
+            added = factor[place] * values[np.uint64(slot[place])]
             if subtracts:
-                lost[column] += _lost(running[column], weight * per_slot[column, source])
-            running[column] += weight * per_slot[column, source]
-        for record in range(starts[step], starts[step + 1]):
-            target, amount = np.uint64(row[record]), coefficient[record]
-            for column in range(len(running)):
-                per_row[column, target] += amount * running[column]
-                if subtracts:
-                    lost_per_row[column, target] += amount * lost[column]
-        if restarts[step]:
-            running[:] = lost[:] = 0.0
-    if subtracts:
-        for column in range(len(running)):
-            for place in range(per_row.shape[1]):
-                per_row[column, place] += lost_per_row[column, place]
+                lost_accrued[place] = lost = lost + _lost(running, added)
+            accrued[place] = running = running + added
+            if restarts[place]:
+                running = lost = 0.0
+        # The large parts cancel first, so that the small ones are not rounded away.
+        for part in range(1 + subtracts):
+            source = lost_accrued if part else accrued
+            for record in range(len(row)):
+                sums[np.uint64(row[record])] += (
+                    coefficient[record] * source[np.uint64(step[record])]
+                )
