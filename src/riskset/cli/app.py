@@ -16,6 +16,7 @@ from riskset import __version__
 from riskset.base.errors import InputError, RisksetWarning, RowsNeededError
 from riskset.cli.file_options import FileOptions
 from riskset.cli.messages import note, reporting, say
+from riskset.cli.options import as_flag
 
 _LISTS_OF_NUMBERS = ("at", "quantile", "restricted_mean", "tau", "breaks")
 # Each subcommand's module, in the order that help lists them.
@@ -117,9 +118,7 @@ def _single_values(command: Callable[..., None], given: dict[str, Any]) -> dict[
     for option in filter(_takes_one_text, _options(command)):
         texts = given[option.name] or []
         if len(texts) > 1 and option.name not in _LISTS_OF_NUMBERS:
-            raise InputError(
-                f"--{option.name.replace('_', '-')} is given more than once. Keep one."
-            )
+            raise InputError(f"{as_flag(option.name)} is given more than once. Keep one.")
         values[option.name] = ",".join(texts) if texts else None
     return values
 

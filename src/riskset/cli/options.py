@@ -107,12 +107,13 @@ def parse_numbers(name: str, text: str) -> list[float]:
         ) from None
 
 
+def as_flag(name: str) -> str:
+    """How the command line spells an argument."""
+    return f"--{name.replace('_', '-')}"
+
+
 def at_most_one(**given: object) -> None:
     """Refuse options that each ask for a different table."""
-    names = [
-        f"--{name.replace('_', '-')}"
-        for name, v in given.items()
-        if v is not None and v is not False
-    ]
+    names = [as_flag(name) for name, v in given.items() if v is not None and v is not False]
     if len(names) > 1:
         raise InputError(f"{' and '.join(names)} each ask for a different table. Give one of them.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from riskset.base.errors import InputError, RisksetWarning, listing
 from riskset.base.frames import Frame
-from riskset.cli.options import at_most_one, option, parse_cause, parse_numbers
+from riskset.cli.options import as_flag, at_most_one, option, parse_cause, parse_numbers
 from riskset.data import Lifetimes
 from riskset.files import read_table
 from riskset.hypotheses.result import outcome_text
@@ -179,8 +179,7 @@ def _curve(laws: FittedLaws, own: ParametricOptions, at: str | None) -> Frame:
 def refuse_options(model: str, **given: Any) -> None:
     for name, value in given.items():
         if value is not None and value is not False and value != []:
-            flag = f"--{name.replace('_', '-')}"
-            raise InputError(f"{flag} does not apply to --model {model}. Leave it out.")
+            raise InputError(f"{as_flag(name)} does not apply to --model {model}. Leave it out.")
 
 
 def _no_plot() -> "Figure":

@@ -10,6 +10,7 @@ from riskset.cli.options import (
     Cause,
     LivesOptions,
     Strata,
+    as_flag,
     at_most_one,
     option,
     parse_cause,
@@ -72,7 +73,7 @@ class HypothesisOptions:
             check_choice("--test", name, TESTS)
             if unused := [key for key in options if name not in _takers(key)]:
                 raise InputError(
-                    f"{_flag(unused[0])} does not apply to the {name} test. Leave it out, or "
+                    f"{as_flag(unused[0])} does not apply to the {name} test. Leave it out, or "
                     f"choose --test {' or '.join(_takers(unused[0]))}."
                 )
         each = cause is None and len(lives.causes) > 1
@@ -120,7 +121,7 @@ class ContrastOptions:
     def run(self, lives: Lifetimes, cause: Any) -> Contrasts:
         at_most_one(**self.asked)
         ((name, text),) = self.asked.items()
-        points, curves = parse_numbers(_flag(name), text), self.curves(lives, cause)
+        points, curves = parse_numbers(as_flag(name), text), self.curves(lives, cause)
         if name == "quantile":
             if self.extend:
                 raise InputError("--extend does not apply to --quantile. Leave it out.")
@@ -143,7 +144,7 @@ def compare(
     if sizes.measure and plot is None:
         raise InputError("--measure applies to the plot. Add --plot FILE.")
     testing = not sizes.asked
-    if stray := [_flag(name) for name in _given(sizes if testing else tests)]:
+    if stray := [as_flag(name) for name in _given(sizes if testing else tests)]:
         raise InputError(
             f"{stray[0]} applies to --at, --restricted-mean or --quantile. Give one of them."
             if testing
@@ -168,7 +169,3 @@ def _given(options: object) -> dict[str, Any]:
 
 def _takers(argument: str) -> list[str]:
     return [name for name, test in TESTS.items() if argument in inspect.signature(test).parameters]
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"

@@ -11,6 +11,7 @@ from riskset.cli.options import (
     ConfLevel,
     ConfType,
     LivesOptions,
+    as_flag,
     option,
     parse_numbers,
     split_names,
@@ -168,7 +169,7 @@ def _given(options: RecordOptions | CountOptions) -> list[str]:
     """The options that were given, apart from those that both kinds of input share."""
     own = [field for field in fields(options) if field.name not in ("source", "by")]
     used = [field.name for field in own if getattr(options, field.name) != field.default]
-    return [f"--{name.replace('_', '-')}" for name in used]
+    return [as_flag(name) for name in used]
 
 
 def _number_or_name(text: str) -> float | str:

@@ -13,6 +13,7 @@ from riskset.cli.options import (
     Cause,
     LivesOptions,
     Start,
+    as_flag,
     at_most_one,
     option,
     parse_cause,
@@ -111,9 +112,9 @@ def _check_options(show: str, wanted: CurveOptions, chosen: NetOptions, plot: bo
         if getattr(options, field.name) != field.default
     }
     if unused := sorted((given | ({"plot"} if plot else set())) - _ACCEPTED[show] - {"conf_level"}):
-        flag = unused[0].replace("_", "-")
+        flag = as_flag(unused[0])
         takers = [name for name, accepted in _ACCEPTED.items() if unused[0] in accepted]
-        raise InputError(f"--{flag} applies to --show {', '.join(takers)}; not to {show}.")
+        raise InputError(f"{flag} applies to --show {', '.join(takers)}; not to {show}.")
     if show in _REQUIRED and _REQUIRED[show] not in given:
         raise InputError(f"--show {show} needs a time. Give it with --{_REQUIRED[show]}.")
     between_groups = chosen.threshold is None or chosen.reference is not None
