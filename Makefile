@@ -20,7 +20,7 @@ $(VENV)/spark: $(VENV)/installed
 	touch $@
 
 test-spark: $(VENV)/spark
-	$(BIN)/python -m pytest --quiet -m spark tests/lazy
+	$(BIN)/python -m pytest --quiet -m spark tests/data/lazy
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -18,12 +18,13 @@ TOPICS = {
     "files": "Files",
     "curves": "Curves",
     "hypotheses": "Tests and comparisons",
-    "models.regression": "Regression",
+    "inference": "The result of a test",
+    "regression": "Regression",
     "net": "Net lives",
     "actuarial": "Life tables",
     "systems": "Systems",
-    "models.laws": "Joint laws",
-    "models.parametric": "Parametric models",
+    "laws": "Joint laws",
+    "parametric": "Parametric models",
     "report": "The report",
     "base": "Errors",
 }
@@ -31,10 +32,11 @@ TOPICS = {
 # Members that riskset's packages share with one another, and that are not for users.
 INTERNAL = {
     rs.Lifetimes: "backend classify column columns need_rows options outcomes group_labels "
-    "recount refuse regrouped risk_table rows source stratified tie_tolerance time_label uses",
+    "joined kinds "
+    "recount regrouped risk_table rows source stratified tie_tolerance time_label uses",
     rs.Intervals: "backend counts group_labels outcomes time_label",
     rs.Curves: "backend cause_labels group_labels kind limits mean_and_variance risk_table steps "
-    "time_label value_label",
+    "at_risk_at counts events grid shown spells time_label value_label",
     rs.Table: "backend codes columns engine error fetch file find labels locate note numbers "
     "reading resolve size times values with_columns",
     rs.LawFamily: "bounds initial law",

@@ -30,11 +30,12 @@ from .curves import (
     median_follow_up,
     nelson_aalen,
 )
-from .data import Intervals, Lifetimes, intervals, lifetimes
+from .data import Lifetimes, lifetimes
+from .data.intervals.build import intervals
+from .data.intervals.counts import Intervals
 from .files import Table, read_table
 from .hypotheses.groups import (
     Contrasts,
-    HypothesisTest,
     compare_at,
     compare_means,
     compare_quantiles,
@@ -51,7 +52,8 @@ from .hypotheses.independence import (
     time_cause_curves,
     time_cause_tests,
 )
-from .models.laws import (
+from .inference.result import HypothesisTest
+from .laws import (
     JointLaw,
     copula_law,
     custom_law,
@@ -60,17 +62,6 @@ from .models.laws import (
     marshall_olkin_law,
     table_law,
 )
-from .models.parametric import (
-    FittedLaws,
-    HazardRatios,
-    LawFamily,
-    ParametricFit,
-    crowley_hazard_ratio,
-    law_family,
-    likelihood_ratio_test,
-    parametric_model,
-)
-from .models.regression import RegressionFit, cox, fine_gray
 from .net import (
     CauseProbabilities,
     LifeGained,
@@ -87,6 +78,17 @@ from .net import (
     pattern_incidence,
     survival_without,
 )
+from .parametric import (
+    FittedLaws,
+    HazardRatios,
+    LawFamily,
+    ParametricFit,
+    crowley_hazard_ratio,
+    law_family,
+    likelihood_ratio_test,
+    parametric_model,
+)
+from .regression import RegressionFit, cox, fine_gray
 from .report import Report, html_report
 from .systems import (
     Structure,

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import riskset as rs
 from regression.r_values import DATA, FORMULA, NEW, TIMES, R
-from riskset.models.regression import prediction
+from riskset.regression import prediction
 
 
 def cases(name, described):

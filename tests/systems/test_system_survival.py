@@ -78,7 +78,7 @@ def test_the_formula_of_proposition_4_1(curves):
 
 def test_the_variance_of_an_area_sums_the_covariances(curves, monkeypatch):
     monkeypatch.setattr(composition, "_CELLS_AT_ONCE", 200)
-    table = curves.risk_table
+    table = curves.grid
     matrix = covariance_matrix(table, curves.steps[0], np.arange(len(table))[None])[0]
     widths = np.diff(np.minimum(np.append(table.time, 9), 1.2))
     assert curves.restricted_mean(1.2)["std_error"][0] ** 2 == pytest.approx(
@@ -251,7 +251,7 @@ def test_a_start_gives_the_ratio_and_its_delta_method_covariance():
         assert_allclose(given.at(times)["estimate"], value / value[0])
         slopes = np.c_[-value[1:] / value[0], np.eye(2)] / value[0]
         joint, conditional = (
-            covariance_matrix(c.risk_table, c.steps[0], c.risk_table.rows_at(at))[0]
+            covariance_matrix(c.grid, c.steps[0], c.grid.rows_at(at))[0]
             for c, at in [(full, times), (given, times[1:])]
         )
         assert_allclose(conditional, slopes @ joint @ slopes.T)

@@ -1,13 +1,13 @@
 """Life tables, multiple decrements, cause elimination, and estimates from limits of observation."""
 
-from riskset.actuarial.averaging import AverageSurvival, average_survival
+from riskset.actuarial.average_survival import AverageSurvival, average_survival
+from riskset.actuarial.bernoulli import DiseaseElimination, eliminate_disease
 from riskset.actuarial.bias import GroupingBias, grouping_bias
 from riskset.actuarial.decrements import DecrementTable, decrement_table
 from riskset.actuarial.elimination import Elimination, eliminate_cause
-from riskset.actuarial.immunity import DiseaseElimination, eliminate_disease
-from riskset.actuarial.reduced import ReducedSample, reduced_sample
+from riskset.actuarial.life_table import LifeTable, life_table
+from riskset.actuarial.reduced_sample import ReducedSample, reduced_sample
 from riskset.actuarial.replacement import replacement_lifetimes
-from riskset.actuarial.tables import LifeTable, life_table
 
 __all__ = [
     "AverageSurvival",

@@ -12,8 +12,8 @@ from riskset.base.arrays import divide
 from riskset.base.errors import InputError, check_choice
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
-from riskset.data.grouped import Counts, Flow
-from riskset.data.grouping import check_breaks
+from riskset.data.intervals.counts import Counts, Flow
+from riskset.data.intervals.grouping import check_breaks
 
 _METHODS = ("deaths-first", "losses-first", "adjusted", "joint-risk")
 

@@ -12,11 +12,11 @@ from riskset.base.arrays import Floats, divide
 from riskset.base.errors import InputError, check_number
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
-from riskset.curves.limits import check_limits
 from riskset.curves.tables import per_row
-from riskset.data.grouped import Intervals
+from riskset.data.intervals.counts import Intervals
 from riskset.data.labels import Labels
 from riskset.data.outcomes import Outcomes
+from riskset.inference.limits import check_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.curves.drawing import chosen_groups
-from riskset.data.grouped import Intervals
+from riskset.data.intervals.counts import Intervals
 from riskset.data.labels import Labels
 from riskset.plots import style
 

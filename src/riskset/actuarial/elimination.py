@@ -9,14 +9,14 @@ from riskset.actuarial.decrements import INDEPENDENCE, hazards_kept
 from riskset.actuarial.drawing import plot_elimination
 from riskset.actuarial.fitting import check_limit, fit_mortality, with_limits
 from riskset.actuarial.mortality import Expectation, Mortality, mean_over_deaths
-from riskset.actuarial.recurrences import backwards, scaled
 from riskset.base.arrays import Floats, first_row
 from riskset.base.frames import Frame, export
+from riskset.base.recurrences import backwards, scaled
 from riskset.base.results import Result, Summary
-from riskset.curves.limits import check_limits, normal_quantile, positive_limits
 from riskset.curves.tables import per_row
-from riskset.data.grouped import Intervals
+from riskset.data.intervals.counts import Intervals
 from riskset.data.labels import Labels
+from riskset.inference.limits import check_limits, normal_quantile, positive_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

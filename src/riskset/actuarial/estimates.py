@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from riskset.base.arrays import Floats, divide
-from riskset.data.grouped import Counts, Flow
+from riskset.data.intervals.counts import Counts, Flow
 
 
 def deaths_first(counts: Counts) -> Floats:

@@ -1,4 +1,4 @@
-"""What every table from intervals starts with: a checked estimate, its doubts and its limits."""
+"""What every table from intervals starts with: a checked estimate, its cautions and its limits."""
 
 from dataclasses import replace
 
@@ -9,8 +9,8 @@ from riskset.actuarial.mortality import Mortality, estimate_mortality, share_liv
 from riskset.base.arrays import Floats, divide, previous
 from riskset.base.errors import InputError, check_choice, check_number, warn
 from riskset.base.text import show
-from riskset.curves.limits import normal_quantile, probability_limits
-from riskset.data.grouped import Counts, Intervals, check_intervals, name_first
+from riskset.data.intervals.counts import Counts, Intervals, check_intervals, name_first
+from riskset.inference.limits import normal_quantile, probability_limits
 
 # These two state the order of events, so it is not in doubt.
 _ORDERED = ("deaths-first", "losses-first")

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskset.actuarial.estimates import person_time
-from riskset.actuarial.recurrences import backwards, forwards, scaled
 from riskset.base.arrays import Bools, Floats, divide, previous, running_sum, spread
-from riskset.data.grouped import Counts
+from riskset.base.recurrences import backwards, forwards, scaled
+from riskset.data.intervals.counts import Counts
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,9 @@ from riskset.base.errors import InputError, check_choice, check_number, warn
 from riskset.base.resampling import check_whole
 from riskset.data.arguments import is_array
 from riskset.data.build import lifetimes
-from riskset.data.clock import SECONDS, elapsed, is_date, read_origin
+from riskset.data.durations import SECONDS, elapsed, is_date, read_origin
+from riskset.data.intervals.columns import check_amounts, gather_columns, read_labels, several
 from riskset.data.labels import encode_together
-from riskset.data.ledger import check_amounts, gather_columns, read_labels, several
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO
 from riskset.files.series import gaps_in, to_series

@@ -69,6 +69,13 @@ def remaining_sum(values: Floats, starts: Ints) -> Floats:
     return running_sum(values[::-1], len(values) - starts[::-1])[::-1]
 
 
+def changes(ordered: Any) -> Bools:
+    """Which values differ from the one before; the first does."""
+    differs = np.ones(len(ordered), dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=differs[1:])
+    return differs
+
+
 def first_row(condition: Bools, starts: Ints) -> Ints:
     """Each group's first row that meets the condition, or -1."""
     hits = np.append(np.flatnonzero(condition), len(condition))

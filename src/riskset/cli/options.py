@@ -11,7 +11,7 @@ from riskset.data import Lifetimes, lifetimes
 from riskset.data.labels import label_key
 from riskset.data.outcomes import AUTO
 from riskset.files import Table
-from riskset.files.tallies import tally
+from riskset.files.distinct_rows import distinct_rows
 
 Cause = Annotated[list[str] | None, option("A cause; repeat to pool several.", "LABEL")]
 At = Annotated[str | None, option("Times to report, such as 1,2,5.", "TIMES")]
@@ -73,7 +73,7 @@ def _losses(texts: list[str], table: Table, event: str) -> list[str] | None:
     """The labels that --censored names. "none" means no losses, unless it is a label itself."""
     parts = [part for text in texts for part in text.split(",")]
     if table.engine is not None:
-        table = tally(table, [table.resolve(event)])
+        table = distinct_rows(table, [table.resolve(event)])
     labels = table.labels(event, keep=[*texts, *parts]).drop_nulls().unique()
     keys = set(map(label_key, labels))
     named = split_names(texts, [text for text in texts if label_key(text) in keys])

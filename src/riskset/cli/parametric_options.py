@@ -10,15 +10,15 @@ from riskset.base.frames import Frame
 from riskset.cli.options import as_flag, at_most_one, option, parse_cause, parse_numbers
 from riskset.data import Lifetimes
 from riskset.files import read_table
-from riskset.hypotheses.result import outcome_text
-from riskset.models.parametric import (
+from riskset.inference.result import outcome_text
+from riskset.parametric import (
     FittedLaws,
     crowley_hazard_ratio,
     likelihood_ratio_test,
     parametric_model,
 )
-from riskset.models.parametric.families import FAMILIES
-from riskset.models.parametric.models import JOINT_FAMILIES
+from riskset.parametric.families import FAMILIES
+from riskset.parametric.models import JOINT_FAMILIES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

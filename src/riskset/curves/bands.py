@@ -13,9 +13,10 @@ from riskset.base.frames import Frame, export
 from riskset.base.resampling import Seed, check_whole, generator
 from riskset.base.results import Result, Summary
 from riskset.base.text import counted, show
+from riskset.base.times import earliest_tie, latest_tie
 from riskset.curves import suprema
 from riskset.curves.drawing import Edges, plot_curves
-from riskset.curves.robust import FEW_WEIGHTED_FAILURES, too_few_for_weights
+from riskset.curves.step_functions import StepFunctions
 from riskset.curves.steps import (
     Steps,
     covariance_matrix,
@@ -27,13 +28,11 @@ from riskset.curves.steps import (
     values_at,
 )
 from riskset.curves.tables import per_curve, per_row
-from riskset.data.risk_table import RiskTable
+from riskset.inference.weights import FEW_WEIGHTED_FAILURES, too_few_for_weights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from riskset.curves.curve import Curves
 
 _TITLES = {
     "equal-precision": "equal-precision",
@@ -62,7 +61,7 @@ class _Strip:
 class Band(Result):
     """A simultaneous confidence band for each curve. Make it with `Curves.band`."""
 
-    _curves: "Curves"
+    _curves: StepFunctions
     _strips: Sequence[_Strip]
     method: str
     conf_level: float
@@ -71,13 +70,14 @@ class Band(Result):
     @property
     def table(self) -> Frame:
         """`group, cause, time, estimate, std_error, lower, upper`; null limits outside the band."""
-        curves, table = self._curves, self._curves.risk_table
+        curves, table = self._curves, self._curves.grid
         columns = [
-            {"time": table.time, **self._columns(steps.estimate, steps.variance, strip.margin)}
+            {"time": table.time, **self._columns(*steps.tabled, strip.margin)}
             for steps, strip in zip(curves.steps, self._strips, strict=True)
         ]
-        shown = None if table.entries is None else table.losses + table.failures > 0
-        labelled = per_row(curves.group_labels, curves.cause_labels, table.starts, columns, shown)
+        labelled = per_row(
+            curves.group_labels, curves.cause_labels, table.starts, columns, curves.shown
+        )
         return export(labelled, curves.backend)
 
     @property
@@ -89,10 +89,14 @@ class Band(Result):
     def at(self, times: ArrayLike) -> Frame:
         """The rows of `table` at chosen times, in order of time."""
         grid = np.sort(check_numbers("times", times))
-        curves, table = self._curves, self._curves.risk_table
-        slack, columns = table.tie_tolerance * grid, []
+        curves, table = self._curves, self._curves.grid
+        begun, ended = (
+            latest_tie(grid, table.tie_tolerance),
+            earliest_tie(grid, table.tie_tolerance),
+        )
+        columns = []
         for steps, strip in zip(curves.steps, self._strips, strict=True):
-            inside = (grid + slack >= strip.start[:, None]) & (grid - slack <= strip.limit[:, None])
+            inside = (begun >= strip.start[:, None]) & (ended <= strip.limit[:, None])
             margin = np.where(inside, pick(strip.margin, table.rows_at(grid)), np.nan)
             values = values_at(table, steps, curves.kind, grid)
             columns.append({"time": grid, **self._columns(*values, margin)})
@@ -105,7 +109,7 @@ class Band(Result):
         return plot_curves(self._curves, ax, group, False, False, at_risk, self._outline)
 
     def _outline(self, cause: int, group: int) -> Edges:
-        table, strip = self._curves.risk_table, self._strips[cause]
+        table, strip = self._curves.grid, self._strips[cause]
         first, end = table.starts[group : group + 2]
         rows = first + np.flatnonzero(~np.isnan(strip.margin[first:end]))
         rows = np.append(rows, rows[-1:])
@@ -136,14 +140,14 @@ class Band(Result):
 
 
 def make_band(
-    curves: "Curves",
+    curves: StepFunctions,
     method: str | None,
     start: float | None,
     limit: float | None,
     replicates: int | None,
     seed: Seed,
 ) -> Band:
-    table = curves.risk_table
+    table = curves.grid
     method = _choose_method(curves, method)
     start = None if start is None else check_number("start", start, table.origin)
     limit = None if limit is None else check_number("limit", limit, table.origin)
@@ -182,7 +186,9 @@ def make_band(
             'Times are heavily tied, which makes this band too wide. method="multiplier" allows '
             "for ties."
         )
-    if table.spells is not None and any(too_few_for_weights(table, s.events) for s in curves.steps):
+    if curves.spells is not None and any(
+        too_few_for_weights(curves.risk_table, s.events) for s in curves.steps
+    ):
         notes.append(FEW_WEIGHTED_FAILURES)
         warn(notes[-1])
     if missing := sum(int(np.isnan(strip.start).sum()) for strip in strips):
@@ -190,8 +196,8 @@ def make_band(
     return Band(curves, strips, method, curves.conf_level, (*notes, *curves.notes))
 
 
-def _choose_method(curves: "Curves", method: str | None) -> str:
-    plain = curves.risk_table.spells is None and all(s.is_product_limit for s in curves.steps)
+def _choose_method(curves: StepFunctions, method: str | None) -> str:
+    plain = curves.spells is None and all(s.is_product_limit for s in curves.steps)
     if method is None:
         return "equal-precision" if plain and not _heavily_tied(curves) else "multiplier"
     check_choice("method", method, _TITLES)
@@ -204,10 +210,10 @@ def _choose_method(curves: "Curves", method: str | None) -> str:
 
 
 def _range(
-    curves: "Curves", steps: Steps, start: float | None, limit: float | None
+    curves: StepFunctions, steps: Steps, start: float | None, limit: float | None
 ) -> tuple[Bools, Floats, Floats, Bools]:
     """The rows in the band and, per group, its two ends and whether it reaches thin data."""
-    table, rows = curves.risk_table, np.arange(len(curves.risk_table))
+    table, rows = curves.grid, np.arange(len(curves.grid))
     failed, spread = _share_and_spread(curves, steps)
     usable = (spread > 0) & (failed > _ROUNDING) & (rows < first_gap(table, steps)[table.group])
     # Worked out from the variance, these two suit weighted and system curves too.
@@ -239,13 +245,13 @@ def _range(
         begins = np.maximum(begins, start)
     if limit is not None:
         ends = np.where(high < latest, limit, ends)
-    exists &= begins <= ends * (1 + table.tie_tolerance)
+    exists &= begins <= latest_tie(ends, table.tie_tolerance)
     inside = usable & exists[table.group] & (rows >= low[table.group]) & (rows <= high[table.group])
     thin = exists & (np.minimum(events[low], remaining[high]) < _FEWEST * _NEARLY)
     return inside, np.where(exists, begins, np.nan), np.where(exists, ends, np.nan), thin
 
 
-def _share_and_spread(curves: "Curves", steps: Steps) -> tuple[Floats, Floats]:
+def _share_and_spread(curves: StepFunctions, steps: Steps) -> tuple[Floats, Floats]:
     """The share failed, F, and the variance of log(1 − F): Greenwood's sum or its analogue."""
     failed = share_failed(steps.estimate, curves.kind)
     if curves.kind == "hazard":
@@ -254,7 +260,7 @@ def _share_and_spread(curves: "Curves", steps: Steps) -> tuple[Floats, Floats]:
 
 
 def _product_limit_band(
-    curves: "Curves", steps: Steps, inside: Bools, method: str
+    curves: StepFunctions, steps: Steps, inside: Bools, method: str
 ) -> tuple[Floats, Floats]:
     """Critical values and margins. The error is a Brownian bridge on the clock nσ²/(1 + nσ²)."""
     table = curves.risk_table
@@ -269,9 +275,9 @@ def _product_limit_band(
     return critical, critical[table.group] * np.sqrt(steps.variance)
 
 
-def _multiplier(curves: "Curves", steps: Steps, inside: Bools, normals: Floats) -> Floats:
+def _multiplier(curves: StepFunctions, steps: Steps, inside: Bools, normals: Floats) -> Floats:
     """Per group, the critical value from draws of the curve's error."""
-    table = curves.risk_table
+    table = curves.grid
     moves = steps.estimate != previous(steps.estimate, table.starts, initial_value(curves.kind))
     moves[first_row(inside, table.starts)] = True
     rows = np.flatnonzero(moves & inside)
@@ -284,19 +290,19 @@ def _multiplier(curves: "Curves", steps: Steps, inside: Bools, normals: Floats) 
     knots = np.repeat(table.starts[:-1, None], _KNOTS, axis=1)
     knots[banded] = rows[places]
     covariance = covariance_matrix(table, steps, knots)[banded]
-    grain = _tied_share(table, steps)[banded, None] / np.maximum(np.diff(places), 1)
+    grain = _tied_share(curves, steps)[banded, None] / np.maximum(np.diff(places), 1)
     critical[banded] = suprema.simulated(covariance, grain, normals, curves.conf_level)
     return critical
 
 
-def _heavily_tied(curves: "Curves") -> bool:
-    return any(_tied_share(curves.risk_table, steps).max() > 0.5 for steps in curves.steps)
+def _heavily_tied(curves: StepFunctions) -> bool:
+    return any(_tied_share(curves, steps).max() > 0.5 for steps in curves.steps)
 
 
-def _tied_share(table: RiskTable, steps: Steps) -> Floats:
+def _tied_share(curves: StepFunctions, steps: Steps) -> Floats:
     """Per group, the share of events that repeat the time of another: near 1 for rounded times."""
-    events = table.events(steps.events)
-    if (spells := table.spells) is not None:
+    table, events = curves.grid, curves.events(steps.events)
+    if (spells := curves.spells) is not None:
         # A spell may stand for many units, so count them by their weights (Kish, 1965).
         squares = spells.squared_weight * steps.events[spells.outcome]
         events = divide(events**2, np.asarray(np.bincount(spells.exit_row, squares, len(table))))

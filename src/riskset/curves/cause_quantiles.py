@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from riskset.base.errors import InputError
 from riskset.base.frames import Frame
 from riskset.base.results import Result, Summary
-from riskset.curves import passes
-from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
+from riskset.curves.build import make_curves, table_from, warn_if_emptied
+from riskset.curves.kaplan_meier import product_limit
+from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 
@@ -34,6 +35,7 @@ class CauseQuantiles(Result):
         return Summary(title, self.table, self.notes)
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def cause_quantiles(
     lives: Lifetimes,
     cause: Any = None,
@@ -64,8 +66,8 @@ def cause_quantiles(
     if not codes:
         raise InputError("No unit failed, so there are no causes to take quantiles of.")
     labels = Labels(lives.outcomes.causes.take(np.array(codes)))
-    warn_if_emptied(lives, table, passes.any_failure(table))
-    steps = [passes.product_limit(table, lives.outcomes.select(label)) for label in labels]
+    warn_if_emptied(lives, table, table.any_failure)
+    steps = [product_limit(table, lives.outcomes.select(label)) for label in labels]
     note = (
         "Other causes count as losses. These are quantiles of net life only if the causes are "
         "independent, which the data cannot show (see net_bounds)."

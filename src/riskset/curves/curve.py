@@ -1,37 +1,30 @@
 """`Curves`: the result of every estimator of a step function."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Floats, divide, first_row, group_sum, pick, running_sum
+from riskset.base.arrays import Bools, Floats, divide, group_sum, pick, running_sum
 from riskset.base.errors import InputError, check_number, check_numbers
-from riskset.base.frames import Backend, Frame, export
+from riskset.base.frames import Frame, export
 from riskset.base.parallel import in_blocks
 from riskset.base.resampling import Seed
-from riskset.base.results import Result, Summary
+from riskset.base.results import Summary
 from riskset.curves.bands import Band, make_band
 from riskset.curves.drawing import plot_curves, plot_stacked
-from riskset.curves.limits import normal_quantile, positive_limits, probability_limits
 from riskset.curves.quantiles import inverted_quantiles, quantile_columns, quantile_covariance
+from riskset.curves.step_functions import StepFunctions
 from riskset.curves.steps import (
-    Kind,
     Steps,
-    area,
-    area_weights,
-    initial_value,
     point_weights,
-    row_values,
     share_failed,
-    undefined_at,
     values_at,
 )
 from riskset.curves.tables import per_curve, per_row
-from riskset.data.labels import Labels
-from riskset.data.risk_table import RiskTable
+from riskset.inference.limits import normal_quantile
+from riskset.inference.wald import wald_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,38 +32,22 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Curves(Result):
+class Curves(StepFunctions):
     """Right-continuous step functions with standard errors, one for each group and cause."""
-
-    title: str
-    kind: Kind
-    risk_table: RiskTable
-    group_labels: Labels
-    cause_labels: Labels
-    steps: Sequence[Steps]  # one for each cause
-    conf_level: float = 0.95
-    conf_type: str = "log-log"
-    backend: Backend = "polars"
-    time_label: str = "time"
-    value_label: str = "Survival"
-    notes: tuple[str, ...] = ()
 
     @property
     def table(self) -> Frame:
         """One row for each group, cause and time at which a unit failed or was lost."""
-        table = self.risk_table
+        table = self.grid
         columns = [
             {
                 "time": table.time,
-                "at_risk": table.at_risk,
-                "events": table.events(steps.events),
-                "censored": table.events(steps.censoring),
-                **in_blocks(self._with_limits, steps.estimate, steps.variance),
+                **self._counts(steps),
+                **in_blocks(self._with_limits, *steps.tabled),
             }
             for steps in self.steps
         ]
-        shown = None if table.entries is None else table.losses + table.failures > 0
-        labelled = per_row(self.group_labels, self.cause_labels, table.starts, columns, shown)
+        labelled = per_row(self.group_labels, self.cause_labels, table.starts, columns, self.shown)
         return export(labelled, self.backend)
 
     def at(self, times: ArrayLike, *, extend: bool = False) -> Frame:
@@ -80,19 +57,11 @@ class Curves(Result):
         loss the estimate is null, unless `extend` carries it forward.
         """
         grid = np.sort(check_numbers("times", times))
-        table = self.risk_table
-        rows, at_risk = table.rows_at(grid), table.at_risk_at(grid)
-
-        def since_previous(amounts: Floats) -> Floats:
-            return np.diff(pick(running_sum(amounts, table.starts), rows, 0.0), prepend=0.0)
-
         return self._frame(
             {
                 "time": grid,
-                "at_risk": at_risk,
-                "events": since_previous(table.events(steps.events)),
-                "censored": since_previous(table.events(steps.censoring)),
-                **self._with_limits(*values_at(table, steps, self.kind, grid, extend)),
+                **self._counts_at(steps, grid),
+                **self._with_limits(*values_at(self.grid, steps, self.kind, grid, extend)),
             }
             for steps in self.steps
         )
@@ -157,29 +126,27 @@ class Curves(Result):
         their D/(D − 1), for D events. Null where the curve is undefined, unless `extend` is set.
         A curve conditioned on survival to `start` is integrated from there.
         """
-        limits = np.sort(check_numbers("limit", limit, self.risk_table.origin))
-        if corrected and self.risk_table.spells is not None:
+        limits = np.sort(check_numbers("limit", limit, self.grid.origin))
+        if corrected and self.spells is not None:
             raise InputError("corrected=True counts events, so it is not valid with weight=.")
+        if corrected and self.counts is None:
+            raise InputError("corrected=True counts events, and these curves have no counts.")
         columns = []
         for steps in self.steps:
             means = [self.mean_and_variance(steps, end, extend) for end in limits]
             estimate, variance = np.moveaxis(np.array(means), 0, -1)
             if corrected:
-                events = self._events_by(steps, limits)
+                events = self._exits_by(steps.events, limits)
                 variance = variance * divide(events, np.maximum(events - 1, 0), np.nan)
-            error = np.sqrt(variance)
-            margin = normal_quantile(self.conf_level) * error
-            columns.append(
-                {"limit": limits, "estimate": estimate, "std_error": error}
-                | {"lower": np.maximum(estimate - margin, 0.0)}
-                | {"upper": np.minimum(estimate + margin, limits - self.risk_table.origin)}
-            )
+            longest = limits - self.grid.origin
+            wald = wald_limits(estimate, np.sqrt(variance), self.conf_level, 0.0, longest)
+            columns.append({"limit": limits, **wald})
         return self._frame(columns)
 
     def covariance(self, time: float, other_time: float) -> Frame:
         """The covariance of each curve's estimates at two times."""
         times = np.array([check_number("time", time), check_number("other_time", other_time)])
-        table = self.risk_table
+        table = self.grid
         weights = [point_weights(table, moment) for moment in times]
         columns = []
         for steps in self.steps:
@@ -197,7 +164,7 @@ class Curves(Result):
         without delayed entry or weights, and are null for any other.
         """
         grid = np.sort(check_numbers("times", times))
-        table = self.risk_table
+        table = self.grid
         columns = []
         for steps in self.steps:
             estimate, variance = values_at(table, steps, self.kind, grid)
@@ -205,12 +172,12 @@ class Curves(Result):
             if self.kind == "hazard":
                 variance = variance * (1 - failed) ** 2
             lower = upper = np.full_like(failed, np.nan)
-            if steps.is_product_limit and table.entries is None and table.spells is None:
+            if steps.is_product_limit and self.shown is None and self.spells is None:
                 rows = table.rows_at(grid)
-                on_row = pick(table.time, rows) >= grid * (1 - table.tie_tolerance)
-                failing = np.where(on_row, table.events(steps.events)[rows], 0.0)
-                lower = divide(table.at_risk_at(grid) - failing, estimate, np.nan)
-                upper = divide(self._events_by(steps, grid), failed, np.nan)
+                on_row = table.on_row(grid, rows)
+                failing = np.where(on_row, self.events(steps.events)[rows], 0.0)
+                lower = divide(self.at_risk_at(grid) - failing, estimate, np.nan)
+                upper = divide(self._exits_by(steps.events, grid), failed, np.nan)
             size = divide(failed * (1 - failed), variance, np.nan)
             columns.append(
                 {"time": grid, "estimate": size, "lower_bound": lower, "upper_bound": upper}
@@ -243,54 +210,39 @@ class Curves(Result):
         """Draw the incidences on top of one another, with a panel per group."""
         return plot_stacked(self, ax, group, at_risk)
 
-    def limits(self, estimate: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        """Limits of this result's `conf_type` that reach `margin` on the plain scale."""
-        if self.kind == "hazard":
-            return positive_limits(estimate, margin, self.conf_type)
-        lower, upper = probability_limits(estimate, margin, self.conf_type)
-        # Once all have failed the variance is zero, which is no proof that none could survive.
-        exhausted = estimate == 1 - initial_value(self.kind)
-        lower[exhausted] = upper[exhausted] = np.nan
-        return lower, upper
+    def _counts(self, steps: Steps) -> dict[str, Floats]:
+        """The columns of `table` that say what the estimate rests on."""
+        at_risk = np.full(len(self.grid), np.nan) if self.counts is None else self.counts.at_risk
+        events, censored = self.events(steps.events), self.events(steps.censoring)
+        return {"at_risk": at_risk, "events": events, "censored": censored}
 
-    def mean_and_variance(self, steps: Steps, limit: float, extend: bool) -> tuple[Floats, Floats]:
-        """Per group, the restricted mean of one of `steps` and its variance."""
-        if self.kind == "hazard":
-            raise InputError(
-                "The area under a cumulative hazard is not a mean life. "
-                "Use kaplan_meier(lives).restricted_mean(limit)."
-            )
-        table = self.risk_table
-        values, _ = row_values(table, steps, self.kind, extend)
-        mean = area(table, values, initial_value(self.kind), limit)
-        mean[undefined_at(table, steps, np.array([limit]), extend)[:, 0]] = np.nan
-        weights = area_weights(table, limit)
-        if steps.gap_follows is not None and not extend:
-            gap_begins = table.time * (1 + table.tie_tolerance)
-            mean[first_row(steps.gap_follows & (gap_begins < limit), table.starts) >= 0] = np.nan
-        variance = np.maximum(steps.error().covariance(weights, weights), 0.0)
-        return mean, np.where(np.isnan(mean), np.nan, variance)
+    def _counts_at(self, steps: Steps, times: Floats) -> dict[str, Floats]:
+        events, censored = (
+            np.diff(self._exits_by(outcomes, times), prepend=0.0)
+            for outcomes in (steps.events, steps.censoring)
+        )
+        return {"at_risk": self.at_risk_at(times), "events": events, "censored": censored}
 
     def _with_limits(self, estimate: Floats, variance: Floats) -> dict[str, Floats]:
         error = np.sqrt(variance)
         lower, upper = self.limits(estimate, normal_quantile(self.conf_level) * error)
         return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
 
-    def _events_by(self, steps: Steps, times: Floats) -> Floats:
-        table = self.risk_table
-        so_far = running_sum(table.events(steps.events), table.starts)
+    def _exits_by(self, outcomes: Bools, times: Floats) -> Floats:
+        table = self.grid
+        so_far = running_sum(self.events(outcomes), table.starts)
         return pick(so_far, table.rows_at(times), 0.0)
 
     def _frame(self, columns: Any) -> Frame:
         return export(per_curve(self.group_labels, self.cause_labels, list(columns)), self.backend)
 
     def _summary(self) -> Summary:
-        table = self.risk_table
+        table = self.grid
         columns = []
         for steps in self.steps:
             totals = {
-                "n": group_sum(table.exits, table.starts).sum(axis=0),
-                "events": group_sum(table.events(steps.events), table.starts),
+                "n": group_sum(self.events(np.ones_like(steps.events)), table.starts),
+                "events": group_sum(self.events(steps.events), table.starts),
             }
             if self.kind == "survival":
                 median = inverted_quantiles(self, steps, np.array([0.5]), "first", self.conf_level)

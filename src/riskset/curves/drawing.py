@@ -7,10 +7,12 @@ import numpy as np
 
 from riskset.base.arrays import Bools, Floats
 from riskset.base.errors import InputError
-from riskset.curves.limits import normal_quantile
+from riskset.curves.step_functions import StepFunctions
 from riskset.curves.steps import Steps, initial_value
 from riskset.data.labels import Labels, as_list
 from riskset.data.risk_table import RiskTable
+from riskset.data.time_grid import TimeGrid
+from riskset.inference.limits import normal_quantile
 from riskset.plots import style
 from riskset.plots.steps import (
     ROW_INCHES,
@@ -25,8 +27,6 @@ from riskset.plots.steps import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from riskset.curves.curve import Curves
 
 Edges: TypeAlias = tuple[Floats, Floats, Floats]  # time, lower and upper
 
@@ -46,34 +46,34 @@ def chosen_groups(labels: Labels, group: Any) -> list[int]:
 
 
 def finish_time_axis(
-    ax: "Axes", table: RiskTable, labels: Labels, groups: list[int], at_risk: bool
+    ax: "Axes", table: TimeGrid, labels: Labels, groups: list[int], at_risk: bool
 ) -> None:
     """Fit the axis to the follow-up, with the groups' at-risk rows if wanted.
 
     It spans every group's follow-up, so that panels of one group each can be compared.
     """
     begin, end = table.origin, float(table.time[table.last].max())
-    first = table.starts[:-1]
-    if not table.at_risk[first].any():  # no one is observed until the first entry
-        earliest = float(table.time[first].min())
-        begin = earliest if earliest - begin > _LATE * (end - begin) else begin
+    earliest = float(table.observed_from.min())
+    begin = earliest if earliest - begin > _LATE * (end - begin) else begin
     ax.set_xlim(begin, end + (0.02 * (end - begin) or 1))
     ax.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
-    if at_risk:
+    if at_risk and isinstance(table, RiskTable):
         tints = [style.colour(index) for index in range(len(groups))]
         names = [labels.caption(group, "group") for group in groups]
         draw_at_risk(ax, names, tints, lambda ticks: table.at_risk_at(ticks)[groups])
 
 
-def step_line(curves: "Curves", steps: Steps, group: int, limits: bool, marks: bool) -> StepLine:
-    table = curves.risk_table
+def step_line(
+    curves: StepFunctions, steps: Steps, group: int, limits: bool, marks: bool
+) -> StepLine:
+    table = curves.grid
     rows = slice(table.starts[group], table.starts[group + 1])
     value = np.append(initial_value(curves.kind), steps.estimate[rows])
     lower = upper = marked = None
     if limits:
         error = np.sqrt(np.append(0.0, steps.variance[rows]))
         lower, upper = curves.limits(value, normal_quantile(curves.conf_level) * error)
-    if marks:
+    if marks and isinstance(table, RiskTable):
         marked = np.append(False, (table.exits[steps.censoring, rows] > 0).any(axis=0))
     line = StepLine(np.append(table.origin, table.time[rows]), value, lower, upper, marked)
     return line if steps.gap_follows is None else _broken(line, steps.gap_follows[rows])
@@ -92,7 +92,7 @@ def _broken(line: StepLine, gap_follows: Bools) -> StepLine:
 
 
 def plot_curves(
-    curves: "Curves",
+    curves: StepFunctions,
     ax: "Axes | None",
     group: Any,
     limits: bool | None,
@@ -101,7 +101,7 @@ def plot_curves(
     band: Callable[[int, int], Edges] | None = None,
 ) -> "Figure":
     """`band` gives a further stretch to shade, from the codes of a cause and a group."""
-    at_risk = at_risk and not np.isnan(curves.risk_table.at_risk[0])
+    at_risk = at_risk and curves.counts is not None
     groups, causes = chosen_groups(curves.group_labels, group), range(len(curves.cause_labels))
     split = ax is None and len(groups) > 1 and len(causes) > 1
     pages = [[cause] for cause in causes] if split else [list(causes)]
@@ -129,13 +129,13 @@ def plot_curves(
             style.legend(panel, handles, names)
         value = curves.value_label + f", {100 * curves.conf_level:g}% band" * (band is not None)
         style.label_axes(panel, curves.time_label, value, _title(curves, page, groups))
-        finish_time_axis(panel, curves.risk_table, curves.group_labels, groups, at_risk)
+        finish_time_axis(panel, curves.grid, curves.group_labels, groups, at_risk)
     top = 1.02 if curves.kind == "survival" else max(p.dataLim.y1 for p in axes) * 1.05
     axes[0].set_ylim(0, top if 0 < top < np.inf else 1)
     return figure
 
 
-def plot_stacked(curves: "Curves", ax: "Axes | None", group: Any, at_risk: bool) -> "Figure":
+def plot_stacked(curves: StepFunctions, ax: "Axes | None", group: Any, at_risk: bool) -> "Figure":
     if curves.kind != "incidence":
         raise InputError("Only incidences add up, so only they can be stacked.")
     if np.sum([steps.events for steps in curves.steps], axis=0).max() > 1:
@@ -153,7 +153,7 @@ def plot_stacked(curves: "Curves", ax: "Axes | None", group: Any, at_risk: bool)
         title = curves.group_labels.caption(code, "group") if len(curves.group_labels) > 1 else None
         style.label_axes(panel, curves.time_label, curves.value_label, title)
         panel.set_ylim(0, 1)
-        finish_time_axis(panel, curves.risk_table, curves.group_labels, [code], at_risk)
+        finish_time_axis(panel, curves.grid, curves.group_labels, [code], at_risk)
     return figure
 
 
@@ -188,7 +188,7 @@ def plot_rates(
     return figure
 
 
-def _title(curves: "Curves", causes: list[int], groups: list[int]) -> str | None:
+def _title(curves: StepFunctions, causes: list[int], groups: list[int]) -> str | None:
     """Names whatever the legend does not."""
     parts = []
     if len(groups) == 1 < len(curves.group_labels):

@@ -1,28 +1,19 @@
 """Quantiles of step functions: their estimates, intervals and covariances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskset.base.arrays import Floats, Ints, divide, first_row, pick, previous
 from riskset.base.errors import InputError, check_choice, check_number, check_numbers, warn
-from riskset.curves.limits import normal_quantile
 from riskset.curves.smoothing import Smoother
-from riskset.curves.steps import (
-    Steps,
-    first_gap,
-    initial_value,
-    last_row,
-    row_weights,
-    share_failed,
-)
-from riskset.data.risk_table import RiskTable
-
-if TYPE_CHECKING:
-    from riskset.curves.curve import Curves
+from riskset.curves.step_functions import StepFunctions
+from riskset.curves.steps import Steps, first_gap, initial_value, last_row, share_failed
+from riskset.data.time_grid import TimeGrid
+from riskset.inference.limits import normal_quantile
+from riskset.inference.wald import wald_limits
 
 RULES = ("first", "midpoint")
 METHODS = ("inverted", "asymptotic")
@@ -32,7 +23,7 @@ _FEWEST_EITHER_SIDE = 20
 _KERNEL_WIDENING = 1.272
 
 
-def crossing(table: RiskTable, failed: Floats, p: float, rule: str = "first") -> Floats:
+def crossing(table: TimeGrid, failed: Floats, p: float, rule: str = "first") -> Floats:
     """Per group, the first time at which the distribution function reaches p, or NaN."""
     reached = pick(table.time, _row_reaching(table, failed, p))
     if rule == "first" or p == 1:
@@ -44,7 +35,7 @@ def crossing(table: RiskTable, failed: Floats, p: float, rule: str = "first") ->
 
 
 def quantile_columns(
-    curves: "Curves", p: ArrayLike, rule: str, method: str, simultaneous: bool
+    curves: StepFunctions, p: ArrayLike, rule: str, method: str, simultaneous: bool
 ) -> list[dict[str, Floats]]:
     """For each cause, the (groups, shares) columns of `Curves.quantile`."""
     check_choice("rule", rule, RULES)
@@ -54,30 +45,35 @@ def quantile_columns(
     if simultaneous:
         level **= 1 / (len(curves.group_labels) * len(curves.steps) * len(np.unique(shares)))
     columns = []
-    doubts: dict[str, None] = {}
+    cautions: dict[str, None] = {}
     for steps in curves.steps:
         found = inverted_quantiles(curves, steps, shares, rule, level)
         linear = _linearise(curves, steps, shares)
         estimate, error = found.pop("estimate"), linear.std_error
         if method == "asymptotic":
-            doubts |= dict.fromkeys(linear.doubts)
-            margin = normal_quantile(level) * error
-            found["lower"] = np.maximum(estimate - margin, curves.risk_table.origin)
-            found["upper"] = estimate + margin
+            cautions |= dict.fromkeys(linear.cautions)
+            found = wald_limits(estimate, error, level, curves.grid.origin)
         columns.append({"p": shares, "estimate": estimate, "std_error": error, **found})
-    for doubt in doubts:
-        warn(f"{doubt}, so intervals from its standard error may cover too rarely.")
+    for caution in cautions:
+        warn(f"{caution}, so intervals from its standard error may cover too rarely.")
     return columns
 
 
 def inverted_quantiles(
-    curves: "Curves", steps: Steps, shares: Floats, rule: str, conf_level: float
+    curves: StepFunctions, steps: Steps, shares: Floats, rule: str, conf_level: float
 ) -> dict[str, Floats]:
     """(groups, shares): where the curve and its two limits reach each share."""
+    if steps.on_row is not None:
+        after = replace(steps, on_row=None)
+        on = replace(after, estimate=steps.on_row[0], variance=steps.on_row[1])
+        first, second = (
+            inverted_quantiles(curves, s, shares, rule, conf_level) for s in (on, after)
+        )
+        return {name: np.fmin(first[name], second[name]) for name in first}
     margin = normal_quantile(conf_level) * np.sqrt(steps.variance)
     limits = curves.limits(steps.estimate, margin)
     early, late = limits if curves.kind == "survival" else limits[::-1]
-    table, columns = curves.risk_table, {}
+    table, columns = curves.grid, {}
     unbroken = _unbroken(table, steps)
     for name, values in (("estimate", steps.estimate), ("lower", early), ("upper", late)):
         failed = share_failed(values, curves.kind) * unbroken
@@ -86,12 +82,12 @@ def inverted_quantiles(
 
 
 def quantile_covariance(
-    curves: "Curves", steps: Steps, p: float, other_p: float
+    curves: StepFunctions, steps: Steps, p: float, other_p: float
 ) -> dict[str, Floats]:
     """The columns of `Curves.quantile_covariance` for one cause."""
     shares = np.array([check_number("p", p, 0, 1), check_number("other_p", other_p, 0, 1)])
     linear = _linearise(curves, steps, _check_shares(shares))
-    weights = [row_weights(curves.risk_table, rows) for rows in linear.rows.T]
+    weights = [curves.grid.row_weights(rows) for rows in linear.rows.T]
     covariance = steps.error().covariance(*weights) / linear.slope.prod(axis=1)
     return {"p": shares[:1], "other_p": shares[1:], "covariance": covariance[:, None]}
 
@@ -103,12 +99,18 @@ class _Linearised:
     rows: Ints
     slope: Floats
     std_error: Floats
-    doubts: list[str]
+    cautions: list[str]
 
 
-def _linearise(curves: "Curves", steps: Steps, shares: Floats) -> _Linearised:
+def _linearise(curves: StepFunctions, steps: Steps, shares: Floats) -> _Linearised:
     """The slope is the kernel estimate of the curve's own hazard, times the share still left."""
-    table, kind = curves.risk_table, curves.kind
+    table, kind = curves.grid, curves.kind
+    if steps.on_row is not None:
+        # Such a survival curve may rise, and its quantiles are those of its lowest value so far.
+        lowest, shift = np.fmin(steps.estimate, steps.on_row[0]), 2.0 * table.group
+        record = lowest - shift <= np.fmin.accumulate(lowest - shift)
+        held = lowest[np.maximum.accumulate(np.arange(len(table)) * record)]
+        steps = replace(steps, estimate=np.where(np.isnan(lowest), np.nan, held))
     failed = share_failed(steps.estimate, kind) * _unbroken(table, steps)
     rows = np.stack([_row_reaching(table, failed, p) for p in shares], 1)
     left, variance = 1 - pick(failed, rows), pick(steps.variance, rows)
@@ -126,11 +128,11 @@ def _linearise(curves: "Curves", steps: Steps, shares: Floats) -> _Linearised:
     slope = np.where((slope > 0) & (variance > 0), slope, np.nan)
     few = size * np.minimum(shares, 1 - shares) < _FEWEST_EITHER_SIDE
     coarse = ~few & (pick(moves, rows) ** 2 > variance) & (variance > 0)
-    doubts = {
+    cautions = {
         f"A quantile has the equivalent of fewer than {_FEWEST_EITHER_SIDE} units on one side": few,
         "A quantile falls on a heavily tied time": coarse,
     }
-    raised = [doubt for doubt, where in doubts.items() if where.any()]
+    raised = [caution for caution, where in cautions.items() if where.any()]
     return _Linearised(rows, slope, np.sqrt(variance) / slope, raised)
 
 
@@ -156,11 +158,11 @@ def _bandwidth(smoother: Smoother, failed: Floats, p: float, size: Floats) -> Fl
     return _KERNEL_WIDENING * np.where(np.isnan(quantile), np.nan, shorter)
 
 
-def _row_reaching(table: RiskTable, failed: Floats, p: float) -> Ints:
+def _row_reaching(table: TimeGrid, failed: Floats, p: float) -> Ints:
     return first_row(failed >= p * (1 - _ROUNDING), table.starts)
 
 
-def _unbroken(table: RiskTable, steps: Steps) -> Floats | float:
+def _unbroken(table: TimeGrid, steps: Steps) -> Floats | float:
     """1 on rows before any gap in the curve, and NaN after: a quantile may lie in the gap."""
     gaps = first_gap(table, steps)
     if (gaps > table.last).all():

@@ -21,7 +21,7 @@ from riskset.base.arrays import (
     running_sum,
 )
 from riskset.base.kernels import kernel, subroutine
-from riskset.data.risk_table import RiskTable
+from riskset.data.time_grid import TimeGrid
 
 # Past this many jumps in a group, those within a sliver of a bandwidth are added up first.
 _MOST_EXACT_JUMPS = 4096
@@ -38,7 +38,7 @@ _UNDERSMOOTHING = 0.4
 class Smoother:
     """The rate at which `increments` accrue. `variances` are theirs, taken as uncorrelated."""
 
-    table: RiskTable
+    table: TimeGrid
     increments: Floats  # one per row, none negative
     variances: Floats
     last: Ints | None = None  # each group's last row to count as follow-up, if not the table's
@@ -47,11 +47,7 @@ class Smoother:
     def support(self) -> tuple[Floats, Floats]:
         """Per group, when follow-up begins and ends."""
         table = self.table
-        begins = np.full(table.n_groups, table.origin)
-        if table.entries is not None:
-            first = table.starts[:-1]
-            begins = np.where(table.at_risk[first] > 0, begins, table.time[first])
-        return begins, table.time[table.last if self.last is None else self.last]
+        return table.observed_from, table.time[table.last if self.last is None else self.last]
 
     def at(
         self, times: Floats, bandwidth: Floats, *, earlier: bool = False

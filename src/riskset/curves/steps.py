@@ -7,12 +7,14 @@ from typing import Literal, Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, first_row, group_sum, pick, previous
+from riskset.base.times import earliest_tie
 from riskset.data.risk_table import RiskTable
+from riskset.data.time_grid import TimeGrid
 
 Kind: TypeAlias = Literal["survival", "incidence", "hazard"]
 
 
-class SamplingError(Protocol):
+class CurveCovariance(Protocol):
     """What a curve must know of its own error. `Influence` is the usual source."""
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
@@ -20,7 +22,7 @@ class SamplingError(Protocol):
 
 
 @runtime_checkable
-class JointError(Protocol):
+class MatrixCovariance(Protocol):
     """An error with a quicker way to many covariances than pair by pair."""
 
     def covariance_matrix(self, rows: Ints) -> Floats:
@@ -36,19 +38,27 @@ class Steps:
     events: Bools  # the outcomes that tables count as events
     censoring: Bools  # and those they count as censored
     complete: Bools  # per group: whether the curve is known past the last observation
-    error: Callable[[], SamplingError]  # called only when covariances are wanted
+    error: Callable[[], CurveCovariance]  # called only when covariances are wanted
     is_product_limit: bool = False
     # Rows whose value holds at their own time only: the curve is undefined until the next row.
     gap_follows: Bools | None = None
     # The estimate and variance for `extend`, if that is more than repeating the last known row.
     extended: tuple[Floats, Floats] | None = None
+    # For a curve that is not right-continuous: the estimate and variance at each row's own time.
+    # Those above then hold from just after it.
+    on_row: tuple[Floats, Floats] | None = None
+
+    @property
+    def tabled(self) -> tuple[Floats, Floats]:
+        """The estimate and variance at the time of each row."""
+        return self.on_row or (self.estimate, self.variance)
 
 
 def initial_value(kind: Kind) -> float:
     return 1.0 if kind == "survival" else 0.0
 
 
-def row_values(table: RiskTable, steps: Steps, kind: Kind, extend: bool) -> tuple[Floats, Floats]:
+def row_values(table: TimeGrid, steps: Steps, kind: Kind, extend: bool) -> tuple[Floats, Floats]:
     """The estimate and variance on each row. `extend` fills in the rows that are undefined."""
     if extend and steps.extended is not None:
         return steps.extended
@@ -67,28 +77,33 @@ def share_failed(values: Floats, kind: Kind) -> Floats:
 
 
 def values_at(
-    table: RiskTable, steps: Steps, kind: Kind, times: Floats, extend: bool = False
+    table: TimeGrid, steps: Steps, kind: Kind, times: Floats, extend: bool = False
 ) -> tuple[Floats, Floats]:
     """(groups, times): the estimate and its variance, NaN where undefined."""
     rows = table.rows_at(times)
     undefined = undefined_at(table, steps, times, extend)
     estimate, variance = row_values(table, steps, kind, extend)
-    estimate = np.where(undefined, np.nan, pick(estimate, rows, initial_value(kind)))
-    return estimate, np.where(np.isnan(estimate), np.nan, pick(variance, rows, 0.0))
+    estimate, variance = pick(estimate, rows, initial_value(kind)), pick(variance, rows, 0.0)
+    if steps.on_row is not None:
+        own, own_variance = (values[rows] for values in steps.on_row)
+        exact = table.on_row(times, rows) & ~np.isnan(own)
+        estimate, variance = np.where(exact, own, estimate), np.where(exact, own_variance, variance)
+    estimate = np.where(undefined, np.nan, estimate)
+    return estimate, np.where(np.isnan(estimate), np.nan, variance)
 
 
-def undefined_at(table: RiskTable, steps: Steps, times: Floats, extend: bool = False) -> Bools:
+def undefined_at(table: TimeGrid, steps: Steps, times: Floats, extend: bool = False) -> Bools:
     """(groups, times): before the curve starts, in a gap, or past an end that leaves it open."""
     open_ended = ~steps.complete[:, None] & (not extend)
     undefined: Bools = (times < table.origin) | (table.beyond(times) & open_ended)
     if steps.gap_follows is not None and not extend:
         rows = table.rows_at(times)
-        later = times * (1 - table.tie_tolerance) > pick(table.time, rows)
+        later = earliest_tie(times, table.tie_tolerance) > pick(table.time, rows)
         undefined |= later & steps.gap_follows[rows]
     return undefined
 
 
-def first_gap(table: RiskTable, steps: Steps) -> Ints:
+def first_gap(table: TimeGrid, steps: Steps) -> Ints:
     """Per group, the first row by which the curve has been undefined, or one past the last."""
     broken = np.isnan(steps.estimate)
     if steps.gap_follows is not None:
@@ -97,36 +112,24 @@ def first_gap(table: RiskTable, steps: Steps) -> Ints:
     return np.where(first >= 0, first, table.starts[1:])
 
 
-def row_weights(table: RiskTable, rows: Ints) -> Floats:
-    """Row weights that pick out one row of each group; -1 picks none."""
-    weights = np.zeros(len(table))
-    weights[rows[rows >= 0]] = 1.0
-    return weights
-
-
-def mirrored(matrices: Floats) -> Floats:
-    """Symmetric matrices from their upper triangles."""
-    return np.triu(matrices) + np.triu(matrices, 1).swapaxes(-1, -2)
-
-
-def covariance_matrix(table: RiskTable, steps: Steps, rows: Ints) -> Floats:
+def covariance_matrix(table: TimeGrid, steps: Steps, rows: Ints) -> Floats:
     """(groups, k, k): the covariances of the curve at (groups, k) rows, in rising order."""
     error = steps.error()
-    if isinstance(error, JointError):
+    if isinstance(error, MatrixCovariance):
         return error.covariance_matrix(rows)
     matrix = np.empty((*rows.shape, rows.shape[1]))
     for a, b in zip(*np.triu_indices(rows.shape[1]), strict=True):
-        pair = row_weights(table, rows[:, a]), row_weights(table, rows[:, b])
+        pair = table.row_weights(rows[:, a]), table.row_weights(rows[:, b])
         matrix[:, a, b] = matrix[:, b, a] = error.covariance(*pair)
     return matrix
 
 
-def point_weights(table: RiskTable, time: float) -> Floats:
+def point_weights(table: TimeGrid, time: float) -> Floats:
     """Row weights that pick out each group's value at one time."""
-    return row_weights(table, table.rows_at(np.array([time])))
+    return table.row_weights(table.rows_at(np.array([time])))
 
 
-def area_weights(table: RiskTable, limit: float) -> Floats:
+def area_weights(table: TimeGrid, limit: float) -> Floats:
     """How long each row's value lasts before the limit."""
     ends = np.append(table.time[1:], np.inf)
     ends[table.last] = np.inf
@@ -134,7 +137,7 @@ def area_weights(table: RiskTable, limit: float) -> Floats:
     return lengths
 
 
-def area(table: RiskTable, values: Floats, initial: float, limit: float) -> Floats:
+def area(table: TimeGrid, values: Floats, initial: float, limit: float) -> Floats:
     """Per group, the area under a step function from the table's origin to the limit."""
     weights = area_weights(table, limit)
     before = np.maximum(np.minimum(table.time[table.starts[:-1]], limit) - table.origin, 0.0)
@@ -143,8 +146,10 @@ def area(table: RiskTable, values: Floats, initial: float, limit: float) -> Floa
     return total
 
 
-def units_at_risk(table: RiskTable) -> Floats:
+def units_at_risk(table: TimeGrid) -> Floats:
     """The number at risk, on a scale that does not depend on that of sampling weights."""
+    if not isinstance(table, RiskTable):
+        return np.full(len(table), np.nan)
     if (spells := table.spells) is None:
         return table.at_risk
     squares = np.bincount(table.group[spells.exit_row], spells.squared_weight, table.n_groups)

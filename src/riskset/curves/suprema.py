@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from riskset.base.arrays import Floats, divide
-from riskset.curves.limits import normal_quantile
+from riskset.inference.limits import normal_quantile
 
 _NODES = 24
 _REFLECTIONS = 4

@@ -4,8 +4,9 @@ from typing import Any
 
 from riskset.base.errors import InputError, check_choice, check_number, warn
 from riskset.data.arguments import column_for, is_array
-from riskset.data.clock import one_date
-from riskset.data.lazy import tallied_lifetimes
+from riskset.data.durations import one_date
+from riskset.data.input_kinds import rows_needed
+from riskset.data.lazy.totals import lazy_lifetimes
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO
 from riskset.data.validation import Settings, validate
@@ -29,6 +30,8 @@ def lifetimes(
     missing: str = "error",
     tie_tolerance: float = 1e-9,
     time_resolution: float | None = None,
+    id: Any = None,
+    cluster: Any = None,
 ) -> Lifetimes:
     """Validate a table of times and causes once, for every method to use.
 
@@ -52,6 +55,11 @@ def lifetimes(
         tie_tolerance: Times this close, relatively, are one time.
         time_resolution: Round exits up, and entries down, to multiples of this. It bounds the
             risk table when nearly all times are distinct.
+        id: The column or columns that identify a subject. Its rows are spells (entry, time],
+            which may not overlap or follow a failure. A row that is continued is no loss, and
+            its continuation no late entry.
+        cluster: The column or columns that mark subjects who are not independent, such as those
+            of one centre. Errors and tests are then robust to that.
 
     Examples:
         >>> import riskset as rs
@@ -65,17 +73,20 @@ def lifetimes(
     if time_resolution is not None and check_number("time_resolution", time_resolution) == 0:
         raise InputError("time_resolution must be above 0. Leave it out to keep times exact.")
     roles = {"time": time, "event": event, "by": by, "entry": entry}
-    roles |= {"count": count, "weight": weight, "origin": origin}
+    roles |= {"count": count, "weight": weight, "origin": origin, "id": id, "cluster": cluster}
+    needs_rows = id is not None or cluster is not None
     given = None if data is None else as_table(data, lazy=True)
+    if needs_rows and given is not None and given.engine is not None:
+        raise rows_needed("id=" if id is not None else "cluster=")
     start = one_date(origin, given)
     table, names = _name_columns(given, roles if start is None else roles | {"origin": None})
     if start is not None:
         names["origin"] = origin
     settings = Settings(censored, start, unit, cause_sep, missing, tolerance, time_resolution)
-    build = validate if table.engine is None else tallied_lifetimes
-    lives, doubts = build(table, names, settings)
-    for doubt in doubts:
-        warn(doubt)
+    build = validate if table.engine is None else lazy_lifetimes
+    lives, cautions = build(table, names, settings)
+    for caution in cautions:
+        warn(caution)
     return lives
 
 
@@ -88,7 +99,9 @@ def _name_columns(table: Table | None, roles: dict[str, Any]) -> tuple[Table, di
             raise InputError(f"{role} is None. Give a column name, or an array.")
         if given is None:
             continue
-        several = role in ("event", "by") and isinstance(given, list | tuple | dict)
+        several = role in ("event", "by", "id", "cluster") and isinstance(
+            given, list | tuple | dict
+        )
         if several and not given:
             raise InputError(f"{role} is empty. Give at least one value.")
         if several and isinstance(given, dict):

@@ -7,28 +7,29 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from riskset.base.arrays import Ints, group_sum
-from riskset.base.errors import InputError, RowsNeededError, listing
+from riskset.base.errors import InputError, listing
 from riskset.base.frames import Backend, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import counted
-from riskset.data.clock import SECONDS
-from riskset.data.grouped import Intervals
-from riskset.data.grouping import group_lifetimes
+from riskset.data.durations import SECONDS
+from riskset.data.input_kinds import KINDS, Observations, allows, rows_needed
+from riskset.data.intervals.counts import Intervals
+from riskset.data.intervals.grouping import count_between
 from riskset.data.labels import Labels, as_list, encode_together
 from riskset.data.outcomes import Outcomes
 from riskset.data.risk_table import RiskTable
 from riskset.data.rows import Rows
+from riskset.data.subjects import join_spells
 from riskset.data.tabulate import tabulate
 from riskset.files.series import gaps_in, to_series
 from riskset.files.table import Table
 
-_OPTIONS = {"entry": "delayed entry", "weight": "sampling weights", "count": "counts"}
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Lifetimes(Result):
+class Lifetimes(Result, Observations):
     """Times and causes, checked once. Make them with `riskset.lifetimes`."""
 
     rows: Rows
@@ -57,7 +58,30 @@ class Lifetimes(Result):
 
     @functools.cached_property
     def risk_table(self) -> RiskTable:
-        return tabulate(self.rows, len(self.outcomes), len(self.group_labels), self.tie_tolerance)
+        return tabulate(
+            self._spells, len(self.outcomes), len(self.group_labels), self.tie_tolerance
+        )
+
+    @functools.cached_property
+    def _spells(self) -> Rows:
+        return join_spells(self.rows, self.rows.group, self.rows.weight)
+
+    @functools.cached_property
+    def kinds(self) -> frozenset[str]:
+        """How the data were observed, in the words of `input_kinds.KINDS`."""
+        if self.recount is not None:
+            return frozenset({"lazy"} | (self.columns.keys() & {"entry", "count", "weight"}))
+        rows, switches = self.rows, self._spells.continued is not None
+        present = {
+            "count": rows.count is not None,
+            # With subjects, only a late start or a return after a gap is a delayed entry.
+            "entry": (join_spells(rows) if switches else self._spells).entry is not None,
+            "weight": rows.weight is not None,
+            "id": len(self._spells) < len(rows) or self._spells.subject is not None,
+            "switch": switches,
+            "cluster": rows.cluster is not None,
+        }
+        return frozenset(kind for kind, found in present.items() if found)
 
     @property
     def time_label(self) -> str:
@@ -65,6 +89,7 @@ class Lifetimes(Result):
         name = "Time" if self.unit in SECONDS else str(self.columns.get("time", "time"))
         return f"{name} ({self.unit})" if self.unit not in (None, name) else name
 
+    @allows("count", "entry", "id", "lazy")
     def grouped(self, breaks: Any) -> Intervals:
         """Counts in the intervals (start, end] between rising `breaks`, for a life table.
 
@@ -78,30 +103,23 @@ class Lifetimes(Result):
             >>> lives.grouped([0, 1, 2]).table["deaths"].to_list()
             [2.0, 0.0]
         """
-        return group_lifetimes(self, breaks)
+        counts, notes = count_between(self.risk_table, breaks)
+        return Intervals(
+            counts, self.outcomes, self.group_labels, self.backend, self.time_label, notes
+        )
 
-    def uses(self, option: str) -> bool:
-        """Whether "entry", "count" or "weight" was given."""
-        if self.recount is not None:
-            return option in self.columns
-        return getattr(self.rows, option) is not None
+    def uses(self, kind: str) -> bool:
+        """Whether the data are of one of `input_kinds.KINDS`."""
+        return kind in self.kinds
 
-    def refuse(self, method: str, *options: str) -> None:
-        """Stop a method that is not valid with "entry", "count" or "weight"."""
-        for option in options:
-            if self.uses(option):
-                raise InputError(
-                    f"{method} is not valid with {_OPTIONS[option]} ({option}=). "
-                    f"Use a method that allows for it, or build the lifetimes without {option}."
-                )
+    def joined(self, *keys: NDArray[Any]) -> "Lifetimes":
+        """With a subject's rows joined while its group, its weight and the keys are constant."""
+        return replace(self, rows=join_spells(self.rows, self.rows.group, self.rows.weight, *keys))
 
     def need_rows(self, method: str) -> Rows:
         """The individual rows, for a method that cannot work from the risk table."""
         if self.recount is not None:
-            raise RowsNeededError(
-                f"{method} needs individual rows, but lazy input keeps only the risk table. "
-                "Collect the frame first or, for a file, use read_table(lazy=False)."
-            )
+            raise rows_needed(method)
         return self.rows
 
     def column(self, given: Any, role: str, reading: str = "values") -> pl.Series:
@@ -147,7 +165,7 @@ class Lifetimes(Result):
             rows, stratum = self.recount(as_list(strata))
         group = 0 if rows.group is None else rows.group
         cell, cells = encode_together([pl.Series(stratum.astype(np.int64) * size + group)])
-        rows = replace(rows, group=cell)
+        rows = join_spells(replace(rows, group=cell), cell, rows.weight)
         table = tabulate(rows, len(self.outcomes), len(cells), self.tie_tolerance)
         return table, *np.divmod(cells.values.to_numpy(), size)
 
@@ -166,15 +184,8 @@ class Lifetimes(Result):
             columns[f"failed: {label}"] = failures
         losses = self.outcomes.loss_labels
         notes = [f"Counted as a loss: {listing(losses)}."] if losses else []
-        notes += [f"With {what}." for option, what in _OPTIONS.items() if self.uses(option)]
+        notes += [
+            f"With {KINDS[kind].description}." for kind in KINDS if kind in self.kinds - {"lazy"}
+        ]
         title = f"Lifetimes: {counted(float(totals.sum()), 'unit')}"
         return Summary(title, export(columns, "polars"), [*notes, *self.notes])
-
-
-def check_lifetimes(lives: object) -> None:
-    """Explain the commonest slip: handing a method the raw frame."""
-    if not isinstance(lives, Lifetimes):
-        raise InputError(
-            f"Expected lifetimes, got a {type(lives).__name__}. Build them first: "
-            "lives = rs.lifetimes(data, time=..., event=...)."
-        )

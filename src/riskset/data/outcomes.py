@@ -47,7 +47,7 @@ _ANSWERS = {
     frozenset({"f", "s"}): "s",
 }
 # Labels that are a loss in some studies and a cause in others.
-_DOUBTFUL_WORDS = re.compile(
+_doubtFUL_WORDS = re.compile(
     r"none|no|ok|working|operating|in service|no failure|not failed|ongoing|completed|ltfu"
     r"|.*\b(censored|alive|suspended|lost|still)\b.*"
 )
@@ -113,11 +113,11 @@ def outcomes_from_labels(
     column: pl.Series,
     censored: Any,
     cause_sep: str | None,
-    doubts: list[str],
+    cautions: list[str],
     aliases: Mapping[str, Any] | None = None,
     merge: bool = False,
 ) -> tuple[Ints, Outcomes]:
-    """Outcome codes for a column of labels. Doubts about the coding are added to `doubts`.
+    """Outcome codes for a column of labels. Doubts about the coding are added to `cautions`.
 
     `aliases` gives the label of each code, and `merge` joins the spellings of a split-off cause.
     """
@@ -125,9 +125,9 @@ def outcomes_from_labels(
     labels = replace(labels, aliases=aliases or {})
     _check_label_count(column, labels, MAX_CAUSES + 10 if cause_sep is None else MAX_PATTERNS)
     if isinstance(censored, Auto):
-        losses = _find_losses(column.name, labels, doubts)
+        losses = _find_losses(column.name, labels, cautions)
     else:
-        losses = _named_losses(column.name, labels, censored, doubts)
+        losses = _named_losses(column.name, labels, censored, cautions)
     failing = [code for code in range(len(labels)) if code not in losses]
     if cause_sep is None:
         causes = replace(labels, values=labels.take(np.array(failing, dtype=np.int64)))
@@ -135,7 +135,7 @@ def outcomes_from_labels(
     else:
         rows = np.bincount(codes)
         counts = {str(labels[code]): int(rows[code]) for code in failing}
-        causes, members = _split(column.name, counts, cause_sep, merge, doubts)
+        causes, members = _split(column.name, counts, cause_sep, merge, cautions)
         _check_parts(column.name, causes, [labels[code] for code in losses], censored)
     _check_label_count(column, causes, MAX_CAUSES)
     pattern_of = dict(zip(failing, members, strict=True))
@@ -188,7 +188,7 @@ def _means_loss(label: Any) -> bool:
     return _words(label) in CENSORED_WORDS
 
 
-def _find_losses(name: str, labels: Labels, doubts: list[str]) -> list[int]:
+def _find_losses(name: str, labels: Labels, cautions: list[str]) -> list[int]:
     keys = {label_key(label) for label in labels}
     losses = [code for code, label in enumerate(labels) if _means_loss(label)]
     if not losses and frozenset(keys) in _ANSWERS:
@@ -202,17 +202,17 @@ def _find_losses(name: str, labels: Labels, doubts: list[str]) -> list[int]:
     zero = labels.matches(0) if labels.aliases else []
     if zero and not losses:
         losses = zero
-        doubts.append(
+        cautions.append(
             f"In column {name!r}, code 0 is labelled {labels[zero[0]]!r} and was taken as the "
             "loss. Confirm that with censored=0, or name another."
         )
     doubtful = [
         label
         for code, label in enumerate(labels)
-        if code not in losses and (code in zero or _DOUBTFUL_WORDS.fullmatch(_words(label)))
+        if code not in losses and (code in zero or _doubtFUL_WORDS.fullmatch(_words(label)))
     ]
     if losses and doubtful:
-        doubts.append(
+        cautions.append(
             f"In column {name!r}, {listing(labels[code] for code in losses)} was taken as a loss "
             f"but {listing(doubtful)} as a failure. Name every loss with censored= to settle it."
         )
@@ -222,7 +222,7 @@ def _find_losses(name: str, labels: Labels, doubts: list[str]) -> list[int]:
             "failure: for that, pass censored=1. If they are two causes, pass censored=None."
         )
     if not losses and keys not in ({"1"}, {"true"}, {"yes"}):
-        doubts.append(
+        cautions.append(
             f"No label in column {name!r} is known to mean a loss, so all are taken as causes: "
             f"{listing(labels)}. Name the loss with censored=, or confirm with censored=None."
         )
@@ -247,23 +247,23 @@ def _check_column_name(name: str, labels: Labels, keys: set[str]) -> None:
         )
 
 
-def _named_losses(name: str, labels: Labels, censored: Any, doubts: list[str]) -> list[int]:
+def _named_losses(name: str, labels: Labels, censored: Any, cautions: list[str]) -> list[int]:
     wanted = [] if censored is None else as_list(censored)
     losses = sorted({code for label in wanted for code in labels.matches(label)})
     absent = [label for label in wanted if not labels.matches(label)]
     # A sample with no losses is ordinary; a misspelt label would turn losses into failures.
     if absent and not losses and not _plainly_no_losses(absent, labels):
-        doubts.append(
+        cautions.append(
             f"censored={listing(absent)} does not occur in column {name!r}, so all its labels are "
             f"taken as causes: {listing(labels)}. If there are no losses, pass censored=None."
         )
     elif losses and (misspelt := [label for label in absent if _is_word(label)]):
-        doubts.append(
+        cautions.append(
             f"censored={listing(misspelt)} does not occur in column {name!r}, which holds "
             f"{listing(labels)}. Check its spelling."
         )
     elif losses and (left := _unnamed_losses(labels, losses)):
-        doubts.append(
+        cautions.append(
             f"In column {name!r}, {listing(left)} is taken as a cause, since censored= does not "
             "name it. If it is a loss too, add it."
         )
@@ -285,7 +285,7 @@ def _is_word(label: Any) -> bool:
 
 
 def _split(
-    name: str, counts: Mapping[str, int], cause_sep: str, merge: bool, doubts: list[str]
+    name: str, counts: Mapping[str, int], cause_sep: str, merge: bool, cautions: list[str]
 ) -> tuple[Labels, list[tuple[int, ...]]]:
     """The causes, and those in each label. `counts` gives each label's number of rows."""
     if not isinstance(cause_sep, str) or not cause_sep:
@@ -301,10 +301,10 @@ def _split(
         uses.update(dict.fromkeys(names, counts[label]))
     where = f"the causes in column {name!r}"
     if merge:
-        usual = merge_spellings(where, uses, doubts.append)
+        usual = merge_spellings(where, uses, cautions.append)
         parts = {label: {usual[part] for part in names} for label, names in parts.items()}
     else:
-        note_look_alikes(where, uses, doubts.append)
+        note_look_alikes(where, uses, cautions.append)
     codes = {cause: code for code, cause in enumerate(sorted(set().union(*parts.values())))}
     members = [tuple(sorted(codes[cause] for cause in names)) for names in parts.values()]
     return Labels(pl.Series(list(codes), dtype=pl.String)), members

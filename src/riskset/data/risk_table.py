@@ -1,55 +1,70 @@
 """The risk table: entries, losses and failures for each group and distinct time."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, group_of_rows, starts_of_groups
+from riskset.base.arrays import Bools, Floats, Ints
+from riskset.base.times import earliest_tie, search_groups
+from riskset.data.time_grid import TimeGrid
+from riskset.data.units import IndependentUnits
 
 
 @dataclass(frozen=True, eq=False)
 class Spells:
-    """Where each weighted unit enters and leaves the table, as robust variances need."""
+    """The map from the data's rows to the table's, which gives each row's influence."""
 
     entry_row: Ints  # -1 if at risk from the group's first row
     exit_row: Ints
     outcome: Ints
-    squared_weight: Floats
+    squared_weight: Floats  # count × weight²
+    units: IndependentUnits
+    continued: Bools | None = None  # ends in a transfer
+
+    def ends_in(self, outcomes: Bools) -> Bools:
+        """Whether each spell ends by one of the outcomes. A transfer is none of them."""
+        ends = outcomes[self.outcome]
+        return ends if self.continued is None else ends & ~self.continued
+
+    def within(self, keep: Bools) -> "Spells":
+        """The spells of the table's later rows, which are those to `keep`."""
+        renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
+        stay = keep[self.exit_row]
+        return Spells(
+            renumbered[self.entry_row[stay]],
+            renumbered[self.exit_row[stay]],
+            self.outcome[stay],
+            self.squared_weight[stay],
+            self.units.subset(stay),
+            None if self.continued is None else self.continued[stay],
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class RiskTable:
-    """Rows in order of group, then time; group g is rows `starts[g]:starts[g + 1]`.
+class RiskTable(TimeGrid):
+    """A grid of times with counts. Amounts are sums of count × weight.
 
-    No group is empty. Tied times have exactly one value, in every group. With delayed entry,
-    entry times have rows too, where `at_risk` may be zero. Amounts are sums of count × weight.
+    With delayed entry, entry times have rows too, where `at_risk` may be zero.
     """
 
-    starts: Ints
-    time: Floats
     at_risk: Floats  # entry < time <= exit
     exits: Floats  # (outcomes, rows): losses, then the failures of each pattern
     entries: Floats | None = None
-    spells: Spells | None = None  # only with sampling weights
-    tie_tolerance: float = 1e-9
-    origin: float = 0.0  # the time at which curves start
-
-    def __len__(self) -> int:
-        return len(self.time)
+    # Subjects who go on in another group, or with another weight, and are among its entries.
+    transfers: Floats | None = None
+    spells: Spells | None = None  # set where errors are robust
 
     @property
-    def n_groups(self) -> int:
-        return len(self.starts) - 1
+    def observed_from(self) -> Floats:
+        first = self.starts[:-1]
+        return np.where(self.at_risk[first] > 0, self.origin, self.time[first])
 
     @property
-    def last(self) -> Ints:
-        """Each group's last row."""
-        return self.starts[1:] - 1
-
-    @functools.cached_property
-    def group(self) -> Ints:
-        return group_of_rows(self.starts)
+    def any_failure(self) -> Bools:
+        """The outcomes that are failures."""
+        return np.arange(len(self.exits)) > 0
 
     @property
     def losses(self) -> Floats:
@@ -72,60 +87,20 @@ class RiskTable:
         total: Floats = functools.reduce(np.add, (self.exits[outcome] for outcome in outcomes))
         return total
 
-    def rows_at(self, times: Floats) -> Ints:
-        """(groups, times): the last row at or before each time, or -1."""
-        after = _search(self.time, self.starts, times * (1 + self.tie_tolerance), True)
-        return np.where(after > self.starts[:-1, None], after - 1, -1)
-
     def at_risk_at(self, times: Floats) -> Floats:
         """(groups, times): the number at risk."""
-        earliest = times * (1 - self.tie_tolerance)
+        earliest = earliest_tie(times, self.tie_tolerance)
         if self.entries is not None:
             # Units that enter at time 0 are shown as at risk there.
             earliest = np.maximum(earliest, np.finfo(float).tiny)
-        rows = _search(self.time, self.starts, earliest, False)
+        rows = search_groups(self.time, self.starts, earliest, False)
         return np.where(rows < self.starts[1:, None], self.at_risk[rows % len(self)], 0.0)
 
-    def beyond(self, times: Floats) -> Bools:
-        """(groups, times): whether the time is past the group's last observation."""
-        past: Bools = times * (1 - self.tie_tolerance) > self.time[self.last][:, None]
-        return past
-
-    def after(self, start: float) -> "RiskTable":
-        """The rows later than `start`. Every group must have one."""
-        keep = self.time > start * (1 + self.tie_tolerance)
-        spells = self.spells
-        if spells is not None:
-            renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
-            stay = keep[spells.exit_row]
-            spells = Spells(
-                renumbered[spells.entry_row[stay]],
-                renumbered[spells.exit_row[stay]],
-                spells.outcome[stay],
-                spells.squared_weight[stay],
-            )
-        return replace(
-            self,
-            starts=starts_of_groups(np.bincount(self.group[keep], minlength=self.n_groups)),
-            time=self.time[keep],
-            at_risk=self.at_risk[keep],
-            exits=np.ascontiguousarray(self.exits[:, keep]),
-            entries=None if self.entries is None else self.entries[keep],
-            spells=spells,
-            origin=start,
-        )
-
-
-def _search(time: Floats, starts: Ints, targets: Floats, right: bool) -> Ints:
-    """`searchsorted` within every group at once."""
-    if len(starts) == 2:
-        return np.searchsorted(time, targets, side="right" if right else "left")[None, :]
-    low = np.repeat(starts[:-1, None], len(targets), axis=1)
-    high = np.repeat(starts[1:, None], len(targets), axis=1)
-    while (open_ := low < high).any():
-        middle = (low + high) // 2
-        found = time[np.minimum(middle, len(time) - 1)]
-        earlier = found <= targets if right else found < targets
-        low = np.where(open_ & earlier, middle + 1, low)
-        high = np.where(earlier, high, middle)
-    return low
+    def _kept(self, keep: Bools) -> dict[str, Any]:
+        return {
+            "at_risk": self.at_risk[keep],
+            "exits": np.ascontiguousarray(self.exits[:, keep]),
+            "entries": None if self.entries is None else self.entries[keep],
+            "transfers": None if self.transfers is None else self.transfers[keep],
+            "spells": None if self.spells is None else self.spells.within(keep),
+        }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints
+from riskset.data.units import IndependentUnits
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,10 @@ class Rows:
     weight: Floats | None = None
     # Where each row stood in the user's table, if some were left out.
     position: Ints | None = None
+    subject: Ints | None = None
+    cluster: Ints | None = None
+    # Set by `join_spells`: the subject goes on at once in another row, so the exit is no loss.
+    continued: Bools | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -30,6 +35,16 @@ class Rows:
         if self.count is None or self.weight is None:
             return self.weight if self.count is None else self.count
         return self.count * self.weight
+
+    @property
+    def units(self) -> IndependentUnits:
+        """A count stands for independent copies of a subject, which are all in its cluster."""
+        if self.cluster is not None:
+            return IndependentUnits(self.mass, self.cluster)
+        scale = self.weight
+        if self.count is not None:
+            scale = np.sqrt(self.count) * (1.0 if scale is None else scale)
+        return IndependentUnits(scale, self.subject)
 
     @property
     def positions(self) -> Ints:

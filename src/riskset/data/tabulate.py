@@ -20,29 +20,38 @@ _MOST_REPEATED_TIMES = 1 << 16
 _NO_AMOUNTS = np.empty(0)
 
 
-def tabulate(rows: Rows, n_outcomes: int, n_groups: int, tolerance: float) -> RiskTable:
-    """The risk table of the rows. Every group must have at least one."""
-    n_kinds = n_outcomes + (rows.entry is not None)
+def tabulate(
+    rows: Rows, n_outcomes: int, n_groups: int, tolerance: float, robust: bool = False
+) -> RiskTable:
+    """The risk table of the rows. Every group must have at least one.
+
+    It has `spells` if there are weights or clusters, or if `robust` asks for them.
+    """
+    robust = robust or rows.weight is not None or rows.cluster is not None
+    # Kinds of record: the outcomes, then any transfers, then any entries.
+    n_exits = n_outcomes + (rows.continued is not None)
+    n_kinds = n_exits + (rows.entry is not None)
+    kind = rows.outcome if rows.continued is None else rows.outcome + n_outcomes * rows.continued
     # A record's cell packs its group above its kind, so that one number goes through the sort.
     kind_bits = (n_kinds - 1).bit_length()
     packed: type[np.signedinteger[Any]] = np.int32 if n_groups << kind_bits < 2**31 else np.int64
-    time, cell, mass = rows.time, rows.outcome.astype(packed, copy=False), rows.mass
+    time, cell, mass = rows.time, kind.astype(packed, copy=False), rows.mass
     if rows.group is not None:
         shifted = rows.group.astype(packed, copy=False) << kind_bits
         cell = np.bitwise_or(shifted, cell, out=shifted)
     if rows.entry is not None:
         # An entry is one more kind of record, so that it shares the sort and the ties.
         time = np.concatenate([time, rows.entry])
-        cell = np.concatenate([cell, cell - rows.outcome + n_outcomes], dtype=packed)
+        cell = np.concatenate([cell, cell - kind + n_exits], dtype=packed)
         mass = None if mass is None else np.tile(mass, 2)
     amount = _NO_AMOUNTS if mass is None else mass
     least = 1.0 if mass is None else float(mass.min())
-    if rows.weight is None and compiles(len(time)):
+    if not robust and compiles(len(time)):
         time, cell, amount = _collapse(time, cell, amount, n_groups << kind_bits)
 
-    if len(amount):
+    if len(amount) or robust:
         time, order = sort_times(time)
-        cell, amount = cell[order], amount[order]
+        cell, amount = cell[order], amount[order] if len(amount) else amount
     else:
         time, cell = sort_times(time, cell)
     merge_ties(time, tolerance)
@@ -54,20 +63,27 @@ def tabulate(rows: Rows, n_outcomes: int, n_groups: int, tolerance: float) -> Ri
             f"{MAX_CELLS:,} cells. Round the times or pool the rarer causes."
         )
     distinct, totals = np.empty(size), np.zeros((n_kinds, size))
-    row_of = np.empty(0 if rows.weight is None else len(time), dtype=np.int64)
+    row_of = np.empty(len(time) * robust, dtype=np.int64)
     _fill(time, cell, kind_bits, amount, starts, distinct, totals, row_of)
 
-    exits, entries = totals[:n_outcomes], None if rows.entry is None else totals[n_outcomes]
+    exits, entries = totals[:n_outcomes], None if rows.entry is None else totals[n_exits]
+    transfers = None if rows.continued is None else totals[n_outcomes]
     at_risk, failures = np.empty(size), np.empty(size)
     entering = _NO_AMOUNTS if entries is None else entries
-    _count_at_risk(starts, exits, entering, least, at_risk, failures)
+    moving = _NO_AMOUNTS if transfers is None else transfers
+    _count_at_risk(starts, exits, entering, moving, least, at_risk, failures)
     spells = None
-    if rows.weight is not None:
+    if robust:
         row_of[order] = row_of.copy()
         entry_row = np.full(len(rows), -1) if rows.entry is None else row_of[len(rows) :]
-        squares = rows.weight**2 * (1.0 if rows.count is None else rows.count)
-        spells = Spells(entry_row, row_of[: len(rows)], rows.outcome, squares)
-    table = RiskTable(starts, distinct, at_risk, exits, entries, spells, tolerance)
+        squares = np.ones(len(rows)) if rows.weight is None else rows.weight**2
+        squares = squares if rows.count is None else squares * rows.count
+        spells = Spells(
+            entry_row, row_of[: len(rows)], rows.outcome, squares, rows.units, rows.continued
+        )
+    table = RiskTable(
+        starts, distinct, at_risk, exits, entries, transfers, spells, tie_tolerance=tolerance
+    )
     vars(table)["failures"] = failures  # fills the cached property
     return table
 
@@ -165,9 +181,15 @@ def _fill(
 
 @kernel
 def _count_at_risk(
-    starts: Ints, exits: Floats, entries: Floats, least: float, at_risk: Floats, failures: Floats
+    starts: Ints,
+    exits: Floats,
+    entries: Floats,
+    transfers: Floats,
+    least: float,
+    at_risk: Floats,
+    failures: Floats,
 ) -> None:
-    """Sum backwards. `entries` may be empty; `least` is the smallest amount a unit has."""
+    """Sum backwards. `entries` and `transfers` may be empty; `least` is a unit's least amount."""
     failures[:] = 0.0
     for outcome in range(1, len(exits)):
         failing = exits[outcome]
@@ -183,4 +205,6 @@ def _count_at_risk(
                 if staying < least / 2:
                     staying = 0.0
             staying += exits[0, at] + failures[at]
+            if len(transfers):
+                staying += transfers[at]
             at_risk[at] = staying

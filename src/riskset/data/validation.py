@@ -10,7 +10,7 @@ import polars as pl
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError
 from riskset.base.text import counted
-from riskset.data.clock import as_floats, elapsed, read_clocks
+from riskset.data.durations import as_floats, elapsed, read_time_columns
 from riskset.data.labels import Labels, as_list, encode_together, label_key
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import (
@@ -20,6 +20,8 @@ from riskset.data.outcomes import (
     outcomes_from_labels,
 )
 from riskset.data.rows import Rows
+from riskset.data.subject_checks import check_subjects, gap_notes
+from riskset.data.subjects import round_spells
 from riskset.files.series import gaps_in
 from riskset.files.table import Table
 
@@ -73,7 +75,7 @@ def named_columns(names: dict[str, Any], settings: Settings) -> list[Any]:
 def validate(
     table: Table, names: dict[str, Any], settings: Settings
 ) -> tuple[Lifetimes, list[str]]:
-    """The lifetimes, and the doubts to warn of. `names` gives each role's column."""
+    """The lifetimes, and the cautions to warn of. `names` gives each role's column."""
     censored, cause_sep, tolerance = settings.censored, settings.cause_sep, settings.tolerance
     table.fetch(named_columns(names, settings))
     by_names = [] if names["by"] is None else listed(names["by"])
@@ -82,26 +84,46 @@ def validate(
     numbers, counted_in = _read_numbers(table, names, settings.start, settings.unit)
     used: list[tuple[Any, Any]] = [(names[role], values) for role, values in numbers.items()]
     used += zip((*listed(names["event"]), *by_names), (*events, *group_columns), strict=True)
+    members = {
+        role: [table.labels(name).alias(str(name)) for name in listed(names[role])]
+        for role in ("id", "cluster")
+        if names.get(role) is not None
+    }
+    used += [
+        pair for role in members for pair in zip(listed(names[role]), members[role], strict=True)
+    ]
     _check_lengths(used)
 
-    doubts: list[str] = []
+    cautions: list[str] = []
     notes: list[str] = []
-    position = _usable_rows(table, used, numbers, names, settings.missing, doubts, notes)
+    position = _usable_rows(table, used, numbers, names, settings.missing, cautions, notes)
     if position is not None:
         numbers = {role: values[position] for role, values in numbers.items()}
         events = [column.gather(position) for column in events]
         group_columns = [column.gather(position) for column in group_columns]
+        members = {role: [c.gather(position) for c in own] for role, own in members.items()}
 
-    outcome, outcomes = _code_outcomes(table, events, names["event"], censored, cause_sep, doubts)
+    outcome, outcomes = _code_outcomes(table, events, names["event"], censored, cause_sep, cautions)
     group, groups = _code_groups(group_columns)
     # Copied, so that later changes to the user's arrays cannot reach the results.
-    arrays = {role: values + 0.0 for role, values in numbers.items() if role != "origin"}
-    rows = Rows(outcome=outcome, group=group, position=position, **arrays)
+    arrays: dict[str, Any] = {
+        role: values + 0.0 for role, values in numbers.items() if role != "origin"
+    }
+    codes = {role: encode_together(columns)[0] for role, columns in members.items()}
+    rows = Rows(
+        outcome=outcome,
+        group=group,
+        position=position,
+        subject=codes.get("id"),
+        cluster=codes.get("cluster"),
+        **arrays,
+    )
     _check_values(table, names, rows, tolerance)
+    if rows.subject is not None:
+        rows = check_subjects(table, names, rows, tolerance)
     if settings.resolution is not None:
-        entry = None if rows.entry is None else settings.round_down(rows.entry, np.floor)
-        rows = replace(rows, time=settings.round_up(rows.time, np.ceil), entry=entry)
-        notes.append(settings.rounding_note)
+        rows, groups = _rounded(rows, groups, settings, notes)
+    notes += gap_notes(rows)
 
     lives = Lifetimes(
         rows=rows,
@@ -113,9 +135,30 @@ def validate(
         unit=counted_in,
         tie_tolerance=tolerance,
         options=settings.chosen,
-        notes=(*table.notes, *doubts, *notes),
+        notes=(*table.notes, *cautions, *notes),
     )
-    return lives, doubts
+    return lives, cautions
+
+
+def _rounded(
+    rows: Rows, groups: Labels, settings: Settings, notes: list[str]
+) -> tuple[Rows, Labels]:
+    time = settings.round_up(rows.time, np.ceil)
+    entry = None if rows.entry is None else settings.round_down(rows.entry, np.floor)
+    notes.append(settings.rounding_note)
+    if rows.subject is None or entry is None:
+        return replace(rows, time=time, entry=entry), groups
+    rounded = round_spells(rows, time, entry)
+    if len(rounded) == len(rows):
+        return rounded, groups
+    notes.append(
+        "Changes between a subject's rows were rounded up too, so that "
+        f"{counted(len(rows) - len(rounded), 'row')} within one step went into the row before."
+    )
+    if rounded.group is None:
+        return rounded, groups
+    remaining, group = np.unique(rounded.group, return_inverse=True)
+    return replace(rounded, group=group), replace(groups, values=groups.take(remaining))
 
 
 def listed(names: Any) -> list[Any]:
@@ -126,18 +169,18 @@ def _read_numbers(
     table: Table, names: dict[str, Any], start: pl.Series | None, unit: str
 ) -> tuple[dict[str, Floats], str | None]:
     """Times, entries, counts and weights, and the unit of time if it is known."""
-    clocks = read_clocks(table, names, start)
-    _check_lengths([(names[r], v) for r, v in clocks.items() if r != "origin" or start is None])
-    origin = clocks.pop("origin", None)
+    columns = read_time_columns(table, names, start)
+    _check_lengths([(names[r], v) for r, v in columns.items() if r != "origin" or start is None])
+    origin = columns.pop("origin", None)
     numbers = {}
     if origin is not None and start is None:
         numbers["origin"] = as_floats(origin.to_physical())
-    numbers |= {role: elapsed(names[role], clocks[role], origin, unit) for role in clocks}
+    numbers |= {role: elapsed(names[role], columns[role], origin, unit) for role in columns}
     for role in ("count", "weight"):
         if names[role] is not None:
             numbers[role] = as_floats(table.numbers(names[role]))
     # Plain numbers are taken to be in `unit` already; the default says nothing about them.
-    known = unit != "days" or any(values.dtype.is_temporal() for values in clocks.values())
+    known = unit != "days" or any(values.dtype.is_temporal() for values in columns.values())
     return numbers, unit if known else None
 
 
@@ -186,7 +229,7 @@ def _usable_rows(
     numbers: dict[str, Floats],
     names: dict[str, Any],
     missing: str,
-    doubts: list[str],
+    cautions: list[str],
     notes: list[str],
 ) -> Ints | None:
     """Positions of the rows that count, or None if all do."""
@@ -207,7 +250,7 @@ def _usable_rows(
         incomplete |= gaps
     if incomplete.any():
         rows = np.flatnonzero(incomplete)
-        doubts.append(
+        cautions.append(
             f"Dropped {counted(table.size(rows), 'row')} with missing values: {table.locate(rows)}."
         )
     if empty.any():
@@ -228,13 +271,13 @@ def _code_outcomes(
     event: Any,
     censored: Any,
     cause_sep: str | None,
-    doubts: list[str],
+    cautions: list[str],
 ) -> tuple[Ints, Outcomes]:
     if isinstance(event, list):
         return outcomes_from_indicators(event, np.array([e.to_numpy() > 0 for e in events]))
     aliases = {label_key(code): label for code, label in table.codes(event).items()}
     merge = table.file is not None and table.reading.merge_labels
-    return outcomes_from_labels(events[0], censored, cause_sep, doubts, aliases, merge)
+    return outcomes_from_labels(events[0], censored, cause_sep, cautions, aliases, merge)
 
 
 def _code_groups(columns: list[pl.Series]) -> tuple[Ints | None, Labels]:

@@ -12,16 +12,18 @@ from riskset.base.arrays import Bools, Floats
 from riskset.base.errors import InputError, check_numbers, listing
 from riskset.base.frames import Backend, Frame, export
 from riskset.base.results import Result, Summary
-from riskset.curves import passes
+from riskset.curves.aalen_johansen import aalen_johansen
+from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.curve import Curves
-from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
-from riskset.curves.limits import normal_quantile
+from riskset.curves.kaplan_meier import product_limit
 from riskset.curves.steps import Steps, values_at
 from riskset.curves.tables import per_curve
+from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import Outcomes
 from riskset.data.risk_table import RiskTable
+from riskset.inference.limits import normal_quantile
 from riskset.net.drawing import plot_bounds
 from riskset.net.survival import NO_RIVALS
 
@@ -145,6 +147,7 @@ class NetBounds(Result):
         return Summary(title, self.at(typical_time(self._highest)), self.notes)
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def net_bounds(
     lives: Lifetimes,
     cause: Any,
@@ -169,7 +172,7 @@ def net_bounds(
     """
     table = table_from(lives, start)
     own, label = lives.outcomes.select(cause), Labels.of(lives.outcomes.label(cause))
-    warn_if_emptied(lives, table, passes.any_failure(table))
+    warn_if_emptied(lives, table, table.any_failure)
     meaning = (
         "The bounds hold under any dependence between the causes, and more data would not narrow "
         "them. The confidence limits cover both. Losses are taken as independent."
@@ -184,7 +187,7 @@ def net_bounds(
 
 def bounding_steps(table: RiskTable, own: Bools) -> tuple[Steps, Steps]:
     """The overall survival, and one minus the incidence of the `own` outcomes."""
-    low, risk = passes.product_limit(table, passes.any_failure(table)), passes.incidence(table, own)
+    low, risk = product_limit(table, table.any_failure), aalen_johansen(table, own)
     # Until a rival failure the two are one curve, and rounding must not put them out of order.
     return low, replace(risk, estimate=np.maximum(1 - risk.estimate, low.estimate))
 
@@ -228,6 +231,6 @@ def _joint_upper(table: RiskTable, own: Bools, other: Bools, time: float, second
     # Subtracting twice makes the parts add up to the failures exactly, even with weights.
     exits = np.stack([table.losses, table.failures - rest, rest])
     relabelled = replace(table, exits=exits, spells=spells)
-    steps = passes.incidence(relabelled, np.array([False, True, False]))
+    steps = aalen_johansen(relabelled, np.array([False, True, False]))
     risk, variance = values_at(table, steps, "incidence", np.array([max(time, second)]))
     return np.stack([np.maximum(1 - risk, 0.0), variance])

@@ -21,15 +21,16 @@ from riskset.base.errors import check_number, listing, warn
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import show
-from riskset.curves import passes
+from riskset.curves.aalen_johansen import aalen_johansen, cumulative_incidence
 from riskset.curves.curve import Curves
-from riskset.curves.estimators import cumulative_incidence
-from riskset.curves.influence import Influence
-from riskset.curves.limits import normal_quantile
+from riskset.curves.kaplan_meier import product_limit
 from riskset.curves.steps import Steps
 from riskset.curves.tables import per_curve
+from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
+from riskset.inference.influence import Influence
+from riskset.inference.limits import normal_quantile
 
 # A last step is fragile if it is this large and losses have at least doubled its units' weight.
 _LARGE_STEP = 0.05
@@ -52,6 +53,7 @@ class CauseProbabilities(Result):
         return Summary(self.title, self.table, self.notes)
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def cause_probabilities(
     lives: Lifetimes,
     cause: Any = None,
@@ -78,7 +80,7 @@ def cause_probabilities(
     table, reach = risks.risk_table, normal_quantile(conf_level)
     last, columns = table.last[:, None], []
     for steps in risks.steps:
-        rivals = passes.incidence(table, passes.any_failure(table) & ~steps.events)
+        rivals = aalen_johansen(table, table.any_failure & ~steps.events)
         known, low = steps.complete[:, None], steps.estimate[last]
         high = np.where(known, low, np.maximum(1 - rivals.estimate[last], low))
         error, high_error = np.sqrt(steps.variance[last]), np.sqrt(rivals.variance[last])
@@ -106,6 +108,7 @@ def cause_probabilities(
     )
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def crude_survival(
     lives: Lifetimes,
     cause: Any = None,
@@ -229,7 +232,7 @@ class _RatioError:
 def _fragile_end(risks: Curves, end: Ints | None = None) -> list[str]:
     """A note where a chance last failure, after many losses, closes the distribution."""
     table = risks.risk_table
-    overall = passes.product_limit(table, passes.any_failure(table)).estimate
+    overall = product_limit(table, table.any_failure).estimate
     step = previous(overall, table.starts, 1.0)[table.last]
     share = table.at_risk[table.last] / group_sum(table.losses + table.failures, table.starts)
     fragile = (overall[table.last] == 0) & (step >= np.maximum(_LARGE_STEP, 2 * share))

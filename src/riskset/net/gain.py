@@ -10,17 +10,17 @@ from riskset.base.arrays import Floats, divide, remaining_sum
 from riskset.base.errors import check_numbers
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
-from riskset.curves import passes
-from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
-from riskset.curves.influence import Slopes
-from riskset.curves.limits import normal_quantile
+from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.steps import Steps, area, area_weights, undefined_at
 from riskset.curves.tables import per_curve
+from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
+from riskset.inference.influence import Slopes
+from riskset.inference.limits import normal_quantile
 from riskset.net.bounds import bounding_steps
+from riskset.net.copula_graphic import CopulaGraphic
 from riskset.net.copulas import make_copula
-from riskset.net.graphic import CopulaGraphic
 from riskset.net.survival import assumption_notes, describe, remaining_causes
 
 
@@ -41,6 +41,7 @@ class LifeGained(Result):
         return Summary(self.title, self.table, self.notes)
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def life_gained(
     lives: Lifetimes,
     cause: Any,
@@ -69,7 +70,7 @@ def life_gained(
     limits = np.sort(check_numbers("limit", limit, table.origin))
     rest, joining = lives.outcomes.select(remaining_causes(lives, cause)), make_copula(copula, tau)
     reach = normal_quantile(conf_level)
-    warn_if_emptied(lives, table, passes.any_failure(table))
+    warn_if_emptied(lives, table, table.any_failure)
     graphic = CopulaGraphic(table, rest)
     without, (overall, highest) = graphic.steps(joining), bounding_steps(table, rest)
 

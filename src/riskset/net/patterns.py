@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 
 from riskset.base.arrays import Bools, divide, running_product
-from riskset.curves import passes
+from riskset.curves.aalen_johansen import aalen_johansen
+from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.curve import Curves
-from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
-from riskset.curves.influence import Hazards, Influence, Slopes
 from riskset.curves.steps import Steps
+from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
+from riskset.inference.influence import Hazards, Influence, Slopes
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def pattern_incidence(
     lives: Lifetimes,
     *,
@@ -37,12 +39,13 @@ def pattern_incidence(
     """
     table = table_from(lives, start)
     labels, patterns = _each_pattern(lives)
-    warn_if_emptied(lives, table, passes.any_failure(table))
-    steps = [passes.incidence(table, own) for own in patterns]
+    warn_if_emptied(lives, table, table.any_failure)
+    steps = [aalen_johansen(table, own) for own in patterns]
     title = "Cumulative incidence of each failure pattern"
     return make_curves(lives, table, title, "incidence", labels, steps, conf_level, conf_type)
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def equivalent_system(
     lives: Lifetimes,
     *,
@@ -66,7 +69,7 @@ def equivalent_system(
     """
     table = table_from(lives, start)
     labels, patterns = _each_pattern(lives)
-    warn_if_emptied(lives, table, passes.any_failure(table))
+    warn_if_emptied(lives, table, table.any_failure)
     steps = [_shared_product_limit(table, own) for own in patterns]
     notes = [
         "These curves multiply to the overall survival. They describe the data under any "
@@ -88,7 +91,7 @@ def _shared_product_limit(table: RiskTable, own: Bools) -> Steps:
     estimate = running_product(surviving ** divide(table.events(own), table.failures), table.starts)
 
     def influence() -> Influence:
-        hazards = Hazards(table, own, passes.any_failure(table) & ~own)
+        hazards = Hazards(table, own, table.any_failure & ~own)
         total = hazards.own + hazards.other
         share = divide(hazards.own, total)
         per_hazard = divide(np.log(np.where(surviving > 0, surviving, 1.0)), total)

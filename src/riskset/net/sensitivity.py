@@ -7,23 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
-import scipy
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Floats, Ints, divide, pick, running_sum
+from riskset.base.arrays import Floats, Ints, pick, running_sum
 from riskset.base.errors import InputError, check_choice, check_number, check_numbers
 from riskset.base.frames import Frame, export
 from riskset.base.resampling import with_progress
 from riskset.base.results import Result, Summary
-from riskset.curves.limits import normal_quantile
 from riskset.curves.steps import Steps, units_at_risk, values_at
 from riskset.curves.tables import per_curve
+from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
+from riskset.inference.limits import normal_quantile
+from riskset.inference.wald import wald_columns
 from riskset.net.bounds import NetBounds, net_bounds, typical_time
+from riskset.net.copula_graphic import CopulaGraphic
 from riskset.net.copulas import FAMILIES, make_copula
 from riskset.net.drawing import plot_bounds, plot_difference
-from riskset.net.graphic import CopulaGraphic
 from riskset.net.survival import STRONG_DEPENDENCE, STRONG_TAU
 from riskset.net.tipping import check_searchable, tipping_columns, whole_range
 
@@ -206,15 +207,7 @@ class NetDifference(Result):
         each = self._sensitivity._values(self._times, taus)
         estimate = each["estimate"][self._others] - each["estimate"][self._reference]
         error = np.hypot(each["std_error"][self._others], each["std_error"][self._reference])
-        margin = normal_quantile(self._sensitivity.bounds._lowest.conf_level) * error
-        margin[error == 0] = np.nan
-        return {
-            "estimate": estimate,
-            "std_error": error,
-            "lower": np.maximum(estimate - margin, -1.0),
-            "upper": np.minimum(estimate + margin, 1.0),
-            "p_value": 2 * scipy.special.ndtr(-np.abs(divide(estimate, error, np.nan))),
-        }
+        return wald_columns(estimate, error, self._sensitivity.bounds._lowest.conf_level, 1.0)
 
     def _table(self, taus: Floats, values: Mapping[str, Floats]) -> pl.DataFrame:
         low, high = self._sensitivity._edges(self._times).values()
@@ -235,6 +228,7 @@ class NetDifference(Result):
         return Summary(f"Difference in net survival ({family} copula)", self.table, self.notes)
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def net_sensitivity(
     lives: Lifetimes,
     cause: Any,

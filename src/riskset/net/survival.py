@@ -5,14 +5,14 @@ from typing import Any
 
 from riskset.base.arrays import Bools, divide, group_sum
 from riskset.base.errors import InputError, warn
-from riskset.curves import passes
+from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.curve import Curves
-from riskset.curves.estimators import make_curves, table_from, warn_if_emptied
 from riskset.curves.steps import units_at_risk
+from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
-from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.data.lifetimes import Lifetimes
+from riskset.net.copula_graphic import CopulaGraphic
 from riskset.net.copulas import FAMILIES, Copula, make_copula
-from riskset.net.graphic import CopulaGraphic
 
 NO_RIVALS = "No other cause competes, so this is the overall survival and dependence plays no part."
 _FEW_FAILURES = 30
@@ -23,6 +23,7 @@ STRONG_DEPENDENCE = (
 )
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def net_survival(
     lives: Lifetimes,
     cause: Any,
@@ -90,6 +91,7 @@ def net_survival(
     return replace(curves, value_label="Net survival")
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def survival_without(
     lives: Lifetimes,
     cause: Any,
@@ -126,7 +128,6 @@ def survival_without(
 
 
 def remaining_causes(lives: Lifetimes, removed: Any) -> list[Any]:
-    check_lifetimes(lives)
     codes = lives.outcomes.codes(removed)
     rest = [label for code, label in enumerate(lives.causes) if code not in codes]
     if not rest:
@@ -139,7 +140,7 @@ def remaining_causes(lives: Lifetimes, removed: Any) -> list[Any]:
 
 def fatal_outcomes(lives: Lifetimes, own: Bools, copula: Copula) -> Bools:
     """Those that end the curve if they take everyone at risk."""
-    return own if copula.family == "independence" else passes.any_failure(lives.risk_table)
+    return own if copula.family == "independence" else lives.risk_table.any_failure
 
 
 def describe(copula: Copula) -> str:

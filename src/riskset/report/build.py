@@ -17,7 +17,8 @@ from riskset.base.errors import (
     warn,
 )
 from riskset.base.results import Result, Summary
-from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.data.input_kinds import allows
+from riskset.data.lifetimes import Lifetimes
 from riskset.files.writing import check_output, write_atomically
 from riskset.report.page import render_page
 from riskset.report.parts import Section, Text
@@ -52,7 +53,7 @@ class Report(Result):
         title: The heading of the page.
         html: The page, which needs no other file and no network.
         findings: The sentences at the top of the page.
-        notes: The doubts that the page records.
+        notes: The cautions that the page records.
     """
 
     title: str
@@ -64,6 +65,7 @@ class Report(Result):
         return Summary(self.title, None, [*self.findings, *self.notes])
 
 
+@allows("count", "entry", "weight", "lazy")
 def html_report(
     lives: Lifetimes,
     path: str | os.PathLike[str] | None = None,
@@ -96,7 +98,6 @@ def html_report(
         >>> rs.html_report(lives, times=10).findings[0]
         'Of 42 units, 30 failed from “relapse” and 12 were censored.'
     """
-    check_lifetimes(lives)
     if path is not None:
         check_destination(path, lives.source.path)
     study = plan(lives, times, formula, conf_level, seed)
@@ -212,11 +213,11 @@ def _with_cautions(make: Callable[[Study], Section | None], study: Study) -> Sec
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RisksetWarning)
         section = make(study)
-    doubts = [str(w.message) for w in caught if w.category is RisksetWarning]
+    cautions = [str(w.message) for w in caught if w.category is RisksetWarning]
     for other in caught:
         if other.category is not RisksetWarning:
             warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     if section is None:
         return None
-    blocks = [b for b in section.blocks if not (isinstance(b, Text) and b.text in doubts)]
-    return replace(section, blocks=blocks, cautions=[*section.cautions, *doubts])
+    blocks = [b for b in section.blocks if not (isinstance(b, Text) and b.text in cautions)]
+    return replace(section, blocks=blocks, cautions=[*section.cautions, *cautions])

@@ -89,4 +89,4 @@ class Section:
     blocks: Sequence[Block]
     findings: Sequence[str] = ()  # plain sentences for the top of the page
     methods: str = ""  # sentences for the methods paragraph
-    cautions: Sequence[str] = ()  # doubts that bear on the findings
+    cautions: Sequence[str] = ()  # cautions that bear on the findings

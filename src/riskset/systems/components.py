@@ -11,10 +11,10 @@ import numpy as np
 from riskset.base.arrays import Bools, Floats, Ints, divide, running_product
 from riskset.base.errors import warn
 from riskset.base.text import show
-from riskset.curves import passes
-from riskset.curves.influence import Hazards, Influence, Slopes
+from riskset.curves.kaplan_meier import product_limit
 from riskset.curves.steps import Steps
 from riskset.data.risk_table import RiskTable
+from riskset.inference.influence import Hazards, Influence, Slopes
 from riskset.systems.records import Systems
 from riskset.systems.structures import Structure
 
@@ -86,9 +86,9 @@ def _coinciding(table: RiskTable, fatal: Bools) -> Floats | float:
 
 def shared_product_limit(table: RiskTable, own: Floats, stopped: Floats) -> Steps:
     """S = Π (1 − e/n)^(d/e) for d own failures among e exits, with variance S² Σ d/(n(n − e))."""
-    failing = passes.any_failure(table)
+    failing = table.any_failure
     if not ((own > 0) & (stopped > 0)).any():
-        return passes.product_limit(table, failing)
+        return product_limit(table, failing)
     exits = np.round(own + stopped)
     staying = table.at_risk - exits
     survival = running_product((staying / table.at_risk) ** divide(own, exits), table.starts)

@@ -15,8 +15,10 @@ import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, divide
 from riskset.base.errors import InputError
+from riskset.base.linalg import mirrored
 from riskset.base.text import show
-from riskset.curves.steps import Steps, mirrored
+from riskset.base.times import latest_tie
+from riskset.curves.steps import Steps
 from riskset.data.risk_table import RiskTable
 from riskset.systems.diagram import Diagram
 
@@ -45,7 +47,7 @@ class Composition:
     def state(self, times: Floats) -> State:
         table, shape = self.table, (len(self.hazard_ratios), len(times))
         survival, greenwood = np.ones(shape), np.zeros(shape)
-        reach = times * (1 + table.tie_tolerance)
+        reach = latest_tie(times, table.tie_tolerance)
         for group, number in enumerate(self.numbers):
             first, end = table.starts[group : group + 2]
             passed = np.searchsorted(table.time[first:end], reach, side="right")
@@ -90,7 +92,7 @@ class Composition:
         assert self.start is not None
         state = self.state(np.array([self.start]))
         alive, effects = self.effects(state)
-        ended = self.start * (1 + self.table.tie_tolerance) >= self.known_until[:, None]
+        ended = latest_tie(self.start, self.table.tie_tolerance) >= self.known_until[:, None]
         if alive[0] == 0 or self._depends(state, alive, ended)[0]:
             raise InputError(
                 f"The system's survival is {'undefined' if alive[0] else 0} just after "
@@ -118,7 +120,7 @@ class Composition:
             failing,
             ~failing,
             ~gap_follows[-1:],
-            lambda: _SamplingError(self, times),
+            lambda: _SystemCovariance(self, times),
             gap_follows=gap_follows & ~unknown,
             extended=(estimate, variance),
         )
@@ -133,7 +135,7 @@ class Composition:
 
 
 @dataclass(frozen=True, eq=False)
-class _SamplingError:
+class _SystemCovariance:
     """The sampling error of a system's curve on rows with these times."""
 
     composition: Composition

@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, divide
+from riskset.base.times import earliest_tie
 from riskset.systems.composition import ROUNDING, Composition, State
 
 # An undefined curve is tried at this share of its last value, which is no root of any derivative.
@@ -38,7 +39,9 @@ def gains(composition: Composition, times: Floats, hazard_ratio: float) -> tuple
 
 def _probed(composition: Composition, times: Floats) -> tuple[State, Bools]:
     state = composition.state(times)
-    undefined = times * (1 - composition.table.tie_tolerance) > composition.known_until[:, None]
+    undefined = (
+        earliest_tie(times, composition.table.tie_tolerance) > composition.known_until[:, None]
+    )
     return State(state.survival * np.where(undefined, _PROBE, 1.0), state.greenwood), undefined
 
 

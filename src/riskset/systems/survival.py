@@ -11,14 +11,18 @@ from riskset.base.arrays import Floats, Ints, divide
 from riskset.base.errors import InputError, check_choice, check_number, check_numbers, listing
 from riskset.base.frames import Frame, export
 from riskset.base.text import show
-from riskset.curves import Curves, passes
-from riskset.curves.estimators import make_curves
-from riskset.curves.limits import normal_quantile, probability_limits
+from riskset.base.times import latest_tie
+from riskset.curves import Curves
+from riskset.curves.build import make_curves
+from riskset.curves.kaplan_meier import product_limit
 from riskset.curves.steps import Steps, values_at
+from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels, as_list
-from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
 from riskset.data.tabulate import tabulate
+from riskset.data.time_grid import TimeGrid
+from riskset.inference.limits import normal_quantile, probability_limits
 from riskset.systems import components as component_curves
 from riskset.systems.composition import Composition
 from riskset.systems.drawing import plot_importance
@@ -85,14 +89,17 @@ class SystemCurves(Curves):
             raise InputError(f"Name a component from {listing(self.structure.components, 20)}.")
         ratios = np.ones(len(self.structure.components))
         ratios[numbers] = ratio
-        times = self.risk_table.time
+        times = self.grid.time
         steps = replace(self._composition, hazard_ratios=ratios).system_steps(times)
         change = f"at {show(ratio)} times its hazard" if ratio else "made perfect"
         names = listing(self.structure.components[number] for number in numbers)
         return self._plain(
             f"System survival with {names} {change}",
-            replace(
-                _uncounted(times, self.risk_table.tie_tolerance), origin=self.risk_table.origin
+            TimeGrid(
+                self.grid.starts,
+                times,
+                tie_tolerance=self.grid.tie_tolerance,
+                origin=self.grid.origin,
             ),
             steps,
             (_INDEPENDENCE, *_undefined_note(times, steps)),
@@ -104,14 +111,14 @@ class SystemCurves(Curves):
         It does not assume that components are independent, so a wide gap between it and this
         curve casts doubt on that assumption.
         """
-        table = self.risk_table
-        if np.isnan(table.at_risk[0]):
+        table = self.counts
+        if table is None:
             raise InputError(
                 "Counting the systems alive needs to know which rows form a system. Pass system= "
                 "to system_survival, naming the column that identifies them."
             )
         table = _ended_rows(table)
-        steps = passes.product_limit(table, passes.any_failure(table))
+        steps = product_limit(table, table.any_failure)
         return self._plain("Share of systems alive", table, steps, ())
 
     def efficiency(self, times: ArrayLike) -> Frame:
@@ -122,7 +129,7 @@ class SystemCurves(Curves):
         """
         grid = np.sort(check_numbers("times", times))
         (estimate, variance), (share, share_variance) = (
-            values_at(curves.risk_table, curves.steps[0], "survival", grid)
+            values_at(curves.grid, curves.steps[0], "survival", grid)
             for curves in (self, self.share_alive())
         )
         ratio = np.where(share_variance > 0, divide(share_variance, variance, np.nan), np.nan)
@@ -133,7 +140,7 @@ class SystemCurves(Curves):
     def plot_importance(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the importance over time, of the eight components that matter most."""
         self._refuse_start("importance")
-        times = self.risk_table.time
+        times = self.grid.time
         if len(times) > _PLOTTED_TIMES:
             times = np.linspace(0, times[-1], _PLOTTED_TIMES)
         times = np.append(0.0, times)
@@ -162,11 +169,11 @@ class SystemCurves(Curves):
         }
         return export(labels | {name: v.ravel() + 0.0 for name, v in columns.items()}, self.backend)
 
-    def _plain(self, title: str, table: RiskTable, steps: Steps, notes: tuple[str, ...]) -> Curves:
+    def _plain(self, title: str, table: TimeGrid, steps: Steps, notes: tuple[str, ...]) -> Curves:
         return replace(
             self.components,
             title=title,
-            risk_table=table,
+            grid=table,
             group_labels=self.group_labels,
             steps=[steps],
             value_label=self.value_label,
@@ -174,6 +181,7 @@ class SystemCurves(Curves):
         )
 
 
+@allows("count", "lazy")
 def system_survival(
     structure: Structure | str,
     lives: Lifetimes,
@@ -217,8 +225,6 @@ def system_survival(
         [0.75]
     """
     structure = as_structure(structure)
-    check_lifetimes(lives)
-    lives.refuse("system_survival", "entry", "weight")
     check_choice("ties", ties, ("rounded", "discrete"))
     numbers = match_components(structure, lives)
     system = lives.columns.get("system") if system is None else system
@@ -247,7 +253,7 @@ def system_survival(
     return SystemCurves(
         title="System survival",
         kind="survival",
-        risk_table=system_table,
+        grid=system_table,
         group_labels=Labels.of("all"),
         cause_labels=anything,
         steps=[system_steps],
@@ -267,7 +273,7 @@ def _component_steps(
     structure: Structure, table: RiskTable, numbers: Ints, systems: Systems | None, ties: str
 ) -> tuple[Steps, list[str]]:
     if ties == "discrete":
-        return passes.product_limit(table, passes.any_failure(table)), []
+        return product_limit(table, table.any_failure), []
     fatal, doubtful = component_curves.fatal_groups(structure, numbers), False
     if systems is None:
         own, stopped, doubtful = component_curves.exits_from_table(table, fatal)
@@ -285,19 +291,20 @@ def _component_steps(
     return steps, [note for note, applies in notes.items() if applies]
 
 
-def _system_table(components: RiskTable, systems: Systems | None) -> RiskTable:
+def _system_table(components: RiskTable, systems: Systems | None) -> TimeGrid:
     """A row for every time in the records, with the systems at risk and leaving there."""
-    table = _uncounted(np.unique(components.time), components.tie_tolerance)
+    times, tolerance = np.unique(components.time), components.tie_tolerance
+    starts = np.array([0, len(times)])
     if systems is None:
-        return table
+        return TimeGrid(starts, times, tie_tolerance=tolerance)
     ended = tabulate(systems.rows, 2, 1, 0.0)
-    exits = np.zeros((2, len(table)))
-    exits[:, np.searchsorted(table.time, ended.time)] = ended.exits
-    return replace(table, at_risk=ended.at_risk_at(table.time)[0], exits=exits)
+    exits = np.zeros((2, len(times)))
+    exits[:, np.searchsorted(times, ended.time)] = ended.exits
+    return RiskTable(starts, times, ended.at_risk_at(times)[0], exits, tie_tolerance=tolerance)
 
 
-def _after(table: RiskTable, start: float) -> RiskTable:
-    if table.time[-1] <= start * (1 + table.tie_tolerance):
+def _after(table: TimeGrid, start: float) -> TimeGrid:
+    if table.time[-1] <= latest_tie(start, table.tie_tolerance):
         raise InputError(
             f"No system is followed past start={show(start)}. Choose a start before "
             f"{show(table.time[-1])}."
@@ -307,12 +314,6 @@ def _after(table: RiskTable, start: float) -> RiskTable:
 
 def _start_note(start: float | None) -> list[str]:
     return [] if start is None else [f"Given the system's survival past {show(start)}."]
-
-
-def _uncounted(times: Floats, tie_tolerance: float) -> RiskTable:
-    unknown = np.full((2, len(times)), np.nan)
-    starts = np.array([0, len(times)])
-    return RiskTable(starts, times, unknown[0], unknown, tie_tolerance=tie_tolerance)
 
 
 def _ended_rows(table: RiskTable) -> RiskTable:

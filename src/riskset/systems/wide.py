@@ -8,8 +8,9 @@ import polars as pl
 
 from riskset.base.arrays import Floats
 from riskset.base.errors import InputError, check_choice, check_number, listing
+from riskset.base.times import earliest_tie
 from riskset.data.build import lifetimes
-from riskset.data.clock import SECONDS, as_floats, elapsed, read_origin
+from riskset.data.durations import SECONDS, as_floats, elapsed, read_origin
 from riskset.data.labels import as_list
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO, Auto
@@ -79,7 +80,7 @@ def component_lifetimes(
             raise InputError("censored= is for event=. With end=, a blank time means no failure.")
         stop = _times(table, end, start, unit, blanks=False)
         for name, values in zip(time_columns, times, strict=True):
-            if (late := np.flatnonzero(values * (1 - tie_tolerance) > stop)).size:
+            if (late := np.flatnonzero(earliest_tie(values, tie_tolerance) > stop)).size:
                 remedy = "Leave a component blank if it outlasted its system."
                 raise table.error(name, late, f"is after column {end!r}", remedy)
         status, event_name = pl.Series(~np.isnan(np.concatenate(times))), "event"

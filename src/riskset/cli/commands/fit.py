@@ -31,8 +31,8 @@ from riskset.cli.parametric_options import (
 from riskset.data import Lifetimes
 from riskset.files import read_table
 from riskset.files.writing import check_output
-from riskset.hypotheses.result import outcome_text
-from riskset.models.regression import RegressionFit, cox, fine_gray
+from riskset.inference.result import outcome_text
+from riskset.regression import RegressionFit, cox, fine_gray
 
 
 @dataclass(frozen=True, kw_only=True)

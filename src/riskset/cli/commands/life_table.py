@@ -17,7 +17,8 @@ from riskset.cli.options import (
     split_names,
 )
 from riskset.cli.output import Format, Plot, emit, save_plot
-from riskset.data import Intervals, intervals
+from riskset.data.intervals.build import intervals
+from riskset.data.intervals.counts import Intervals
 
 Show = Literal["table", "diagnostics", "mean", "crude", "net", "gain"]
 _FOR_READING = ("group", "start", "end", "at_risk", "deaths", "losses", "entries", "probability")

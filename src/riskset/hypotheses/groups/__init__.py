@@ -5,11 +5,9 @@ from riskset.hypotheses.groups.gehan import gehan_test
 from riskset.hypotheses.groups.gray import gray_test
 from riskset.hypotheses.groups.logrank import logrank_test
 from riskset.hypotheses.groups.quantiles import compare_quantiles
-from riskset.hypotheses.result import HypothesisTest
 
 __all__ = [
     "Contrasts",
-    "HypothesisTest",
     "compare_at",
     "compare_means",
     "compare_quantiles",

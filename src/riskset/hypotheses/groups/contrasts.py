@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
-import scipy
 from numpy.typing import ArrayLike
 
 from riskset.base.arrays import Floats, divide
@@ -14,9 +13,9 @@ from riskset.base.errors import InputError
 from riskset.base.frames import Frame, build_frame, export, to_polars
 from riskset.base.results import Result, Summary
 from riskset.curves import Curves
-from riskset.curves.limits import normal_quantile
 from riskset.hypotheses.groups.drawing import plot_contrasts
 from riskset.hypotheses.groups.scores import check_groups
+from riskset.inference.wald import wald_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,7 +97,7 @@ def compare_means(
     check_curves(curves)
     means = to_polars(curves.restricted_mean(limit, extend=extend))
     limits = means["limit"].to_numpy().reshape(len(curves.group_labels), len(curves.steps), -1)
-    longest = limits[0] - curves.risk_table.origin
+    longest = limits[0] - curves.grid.origin
     return contrast(curves, means, "limit", _MEAN_LABELS[curves.kind], reference, longest)
 
 
@@ -133,8 +132,9 @@ def contrast(
         frame[name].cast(pl.Float64).to_numpy().reshape(shape) for name in ("estimate", "std_error")
     )
     sides = value[others], error[others], value[base], error[base]
-    reach = normal_quantile(curves.conf_level)
-    difference, ratio = _difference(*sides, reach, largest), _ratio(*sides, reach)
+    spread = np.hypot(error[others], error[base])
+    difference = wald_columns(value[others] - value[base], spread, curves.conf_level, largest)
+    ratio = _ratio(*sides, curves.conf_level)
 
     rows = np.repeat(np.arange(len(frame)).reshape(shape)[others].ravel(), len(_MEASURES))
     table = build_frame(
@@ -151,39 +151,15 @@ def contrast(
     return Contrasts(quantity, export(table, curves.backend), curves.conf_level, tuple(notes))
 
 
-def _difference(
-    value: Floats,
-    error: Floats,
-    base: Floats,
-    base_error: Floats,
-    reach: float,
-    largest: Floats | float,
-) -> dict[str, Floats]:
-    columns = _normal(value - base, np.hypot(error, base_error), reach)
-    return columns | {end: np.clip(columns[end], -largest, largest) for end in ("lower", "upper")}
-
-
 def _ratio(
-    value: Floats, error: Floats, base: Floats, base_error: Floats, reach: float
+    value: Floats, error: Floats, base: Floats, base_error: Floats, conf_level: float
 ) -> dict[str, Floats]:
     ratio = divide(value, base, np.nan)
     log_error = np.hypot(divide(error, value, np.nan), divide(base_error, base, np.nan))
-    logged = _normal(np.log(np.where(ratio > 0, ratio, np.nan)), log_error, reach)
+    logged = wald_columns(np.log(np.where(ratio > 0, ratio, np.nan)), log_error, conf_level)
     with np.errstate(over="ignore"):
         limits = {end: np.exp(logged[end]) for end in ("lower", "upper")}
     return logged | {"estimate": ratio, "std_error": ratio * log_error} | limits
-
-
-def _normal(estimate: Floats, error: Floats, reach: float) -> dict[str, Floats]:
-    # A standard error of zero shows a lack of information, not certainty.
-    usable = np.where(error > 0, error, np.nan)
-    return {
-        "estimate": estimate,
-        "std_error": error,
-        "lower": estimate - reach * usable,
-        "upper": estimate + reach * usable,
-        "p_value": 2 * scipy.special.ndtr(-np.abs(estimate / usable)),
-    }
 
 
 def _cautions(value: Floats, error: Floats, comparisons: int) -> list[str]:

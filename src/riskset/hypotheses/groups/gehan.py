@@ -9,21 +9,22 @@ from riskset.base.errors import InputError, check_choice
 from riskset.base.frames import export
 from riskset.base.resampling import Seed, check_whole, generator
 from riskset.base.text import counted
+from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.groups.logrank import NAMED_WEIGHTINGS
-from riskset.hypotheses.groups.logrank_pass import logrank_scores
-from riskset.hypotheses.groups.permutations import exact_cost, exact_sums, shuffled_sums
+from riskset.hypotheses.groups.logrank_scores import logrank_scores
 from riskset.hypotheses.groups.scores import (
     FEW_EXPECTED,
     ROUGH,
-    Question,
+    Comparison,
     UndefinedError,
     chi_square,
-    chi_square_p,
     lost_freedom,
 )
 from riskset.hypotheses.groups.timeline import Timeline
-from riskset.hypotheses.result import HypothesisTest, undefined_test
+from riskset.inference.permutations import exact_cost, exact_sums, shuffled_sums
+from riskset.inference.result import HypothesisTest, undefined_test
+from riskset.inference.wald import chi_square_p
 
 _SMALL_GROUP, _SMALL_SAMPLE = 10, 1_000
 _USUAL_REPLICATES = 9_999
@@ -37,6 +38,7 @@ _VARIANCE_NOTES = {
 }
 
 
+@allows("count", "lazy", instead="logrank_test with its weighting")
 def gehan_test(
     lives: Lifetimes,
     cause: Any = None,
@@ -79,8 +81,7 @@ def gehan_test(
         >>> rs.gehan_test(lives).table.select("group", "w", "score", "variance", "z").row(0)
         ('6-MP', 0.8072..., 271.0, 5644.39..., 3.607...)
     """
-    question = Question.of(lives, cause, "gehan_test")
-    lives.refuse("gehan_test (unlike logrank_test with its weighting)", "entry", "weight")
+    comparison = Comparison.of(lives, cause, "gehan_test")
     check_choice("variance", variance, _VARIANCE_NOTES)
     check_choice("alternative", alternative, _SIGNS)
     draws = _USUAL_REPLICATES if replicates is None else check_whole("replicates", replicates)
@@ -91,7 +92,7 @@ def gehan_test(
             f"alternative={alternative!r} needs two groups, not {timeline.n_groups}. "
             "Leave it out, or keep the rows of two groups."
         )
-    columns = question.totals(timeline)
+    columns = comparison.totals(timeline)
     sizes = columns["n"]
     method = _choose_method(method, variance, sizes)
     if replicates is not None and method != "permutation":
@@ -100,20 +101,20 @@ def gehan_test(
             "Leave it out, or use method='permutation'."
         )
 
-    scores, counts = _unit_scores(timeline, question.outcomes)
+    scores, counts = _unit_scores(timeline, comparison.outcomes)
     sums = group_sum(scores * counts, timeline.table.starts).sum(axis=0)
     if variance == "permutation":
         spread = np.sum(scores * scores * counts) / (sizes.sum() - 1)
         covariance = spread * (np.diag(sizes) - np.outer(sizes, sizes) / sizes.sum())
     else:
         weighting = NAMED_WEIGHTINGS["gehan-breslow"]
-        covariance = logrank_scores(timeline, question.outcomes, weighting).covariance
+        covariance = logrank_scores(timeline, comparison.outcomes, weighting).covariance
     variances = np.diag(covariance) + 0.0
     columns["w"] = 0.5 + sums / (2 * sizes * (sizes.sum() - sizes))
     columns |= {"score": sums, "variance": variances, "z": divide(sums, np.sqrt(variances), np.nan)}
 
-    title, table = question.title("Gehan's test"), export(columns, lives.backend)
-    notes = [_VARIANCE_NOTES[variance]] + ["Other causes count as losses."] * question.has_rivals
+    title, table = comparison.title("Gehan's test"), export(columns, lives.backend)
+    notes = [_VARIANCE_NOTES[variance]] + ["Other causes count as losses."] * comparison.has_rivals
     try:
         if not columns["observed"].any():
             raise UndefinedError("no unit failed")
@@ -140,7 +141,7 @@ def gehan_test(
         first, second = lives.groups
         longer = "longer" if sign > 0 else "shorter"
         notes.append(f"One-sided: the alternative is {longer} lives in {first} than in {second}.")
-    notes += lost_freedom(question, variances, df)
+    notes += lost_freedom(comparison, variances, df)
     return HypothesisTest(title, statistic, df, p_value, table, tuple(notes))
 
 

@@ -4,13 +4,15 @@ from typing import Any
 
 from riskset.base.errors import check_number
 from riskset.base.text import show
+from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
-from riskset.hypotheses.groups.gray_pass import gray_scores
-from riskset.hypotheses.groups.scores import LARGEST_POWER, Question, conclude
+from riskset.hypotheses.groups.gray_scores import gray_scores
+from riskset.hypotheses.groups.scores import LARGEST_POWER, Comparison, conclude
 from riskset.hypotheses.groups.timeline import Timeline
-from riskset.hypotheses.result import HypothesisTest
+from riskset.inference.result import HypothesisTest
 
 
+@allows("count", "id", "lazy", instead="logrank_test")
 def gray_test(
     lives: Lifetimes, cause: Any, strata: Any = None, *, rho: float = 0.0
 ) -> HypothesisTest:
@@ -37,11 +39,10 @@ def gray_test(
         >>> round(rs.gray_test(lives, "melanoma").statistic, 4)
         26.1207
     """
-    question = Question.of(lives, cause, "gray_test")
-    lives.refuse("gray_test", "entry", "weight")
+    comparison = Comparison.of(lives, cause, "gray_test")
     rho = check_number("rho", rho, -LARGEST_POWER, LARGEST_POWER)
     timeline = Timeline.of(lives, strata)
-    scores = gray_scores(timeline, question.outcomes, rho)
+    scores = gray_scores(timeline, comparison.outcomes, rho)
     name = f"Gray's test (rho {show(rho)})" if rho else "Gray's test"
     notes = [f"Scores are weighted as in {name}; observed and expected are not."] * bool(rho)
-    return conclude(question, name, timeline, scores, notes)
+    return conclude(comparison, name, timeline, scores, notes)

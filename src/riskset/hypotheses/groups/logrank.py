@@ -4,12 +4,13 @@ from typing import Any
 
 from riskset.base.errors import InputError, check_choice, check_number, warn
 from riskset.base.text import show
-from riskset.curves.robust import FEW_WEIGHTED_FAILURES, too_few_for_weights
-from riskset.data.lifetimes import Lifetimes, check_lifetimes
-from riskset.hypotheses.groups.logrank_pass import Weighting, logrank_scores
-from riskset.hypotheses.groups.scores import LARGEST_POWER, Question, conclude
+from riskset.data.input_kinds import allows
+from riskset.data.lifetimes import Lifetimes
+from riskset.hypotheses.groups.logrank_scores import Weighting, logrank_scores
+from riskset.hypotheses.groups.scores import LARGEST_POWER, Comparison, conclude
 from riskset.hypotheses.groups.timeline import Timeline
-from riskset.hypotheses.result import HypothesisTest
+from riskset.inference.result import HypothesisTest
+from riskset.inference.weights import FEW_WEIGHTED_FAILURES, too_few_for_weights
 
 MOST_WEIGHTED_GROUPS = 20
 NAMED_WEIGHTINGS = {
@@ -19,6 +20,7 @@ NAMED_WEIGHTINGS = {
 }
 
 
+@allows("count", "entry", "weight", "id", "lazy")
 def logrank_test(
     lives: Lifetimes,
     cause: Any = None,
@@ -57,32 +59,31 @@ def logrank_test(
         >>> round(test.statistic, 2), test.df
         (16.79, 1)
     """
-    check_lifetimes(lives)
     name, weights = _choose_weighting(weighting, rho, gamma)
     notes = []
     if lives.uses("weight"):
-        question = Question.of(lives, cause, "With weight=, logrank_test", MOST_WEIGHTED_GROUPS)
+        comparison = Comparison.of(lives, cause, "With weight=, logrank_test", MOST_WEIGHTED_GROUPS)
         notes.append("Counts are weighted and the variance is robust.")
         if weights.prentice:
             raise InputError(
                 "weighting='peto' counts units, so it is not valid with sampling weights "
                 "(weight=). Use rho=1, which is nearly the same."
             )
-        if too_few_for_weights(lives.risk_table, question.outcomes):
+        if too_few_for_weights(lives.risk_table, comparison.outcomes):
             notes.append(FEW_WEIGHTED_FAILURES)
             warn(notes[-1])
     else:
-        question = Question.of(lives, cause, "logrank_test")
+        comparison = Comparison.of(lives, cause, "logrank_test")
     if weights != Weighting():
         notes.append(f"Scores are weighted as in the {name}; observed and expected are not.")
-    if question.has_rivals:
+    if comparison.has_rivals:
         notes.append(
             "Other causes count as losses: this compares the rate of failure among those still "
             "at risk. To compare the probability of the cause, see gray_test."
         )
     timeline = Timeline.of(lives, strata)
-    scores = logrank_scores(timeline, question.outcomes, weights)
-    return conclude(question, name, timeline, scores, notes)
+    scores = logrank_scores(timeline, comparison.outcomes, weights)
+    return conclude(comparison, name, timeline, scores, notes)
 
 
 def _choose_weighting(weighting: str, rho: float, gamma: float) -> tuple[str, Weighting]:

@@ -11,7 +11,7 @@ from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.groups.gehan import gehan_test
 from riskset.hypotheses.groups.gray import gray_test
 from riskset.hypotheses.groups.logrank import logrank_test
-from riskset.hypotheses.result import HypothesisTest
+from riskset.inference.result import HypothesisTest
 
 TESTS: dict[str, Any] = {"gray": gray_test, "logrank": logrank_test, "gehan": gehan_test}
 _COLUMNS = ("test", "cause", "group", "n", "observed", "expected", "w", "score", "variance", "z")

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-import scipy
 
 from riskset.base.arrays import Bools, Floats, group_sum
 from riskset.base.errors import InputError, listing
 from riskset.base.frames import export
+from riskset.base.linalg import quadratic_form
 from riskset.base.text import counted
-from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.groups.timeline import Timeline
-from riskset.hypotheses.result import HypothesisTest, undefined_test
+from riskset.inference.result import HypothesisTest, undefined_test
+from riskset.inference.wald import chi_square_p
 
 MOST_GROUPS = 1_000
 LARGEST_POWER = 10.0
@@ -37,7 +38,7 @@ class Scores:
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class Comparison:
     """Whether the groups differ in failure by some outcomes."""
 
     lives: Lifetimes
@@ -47,8 +48,7 @@ class Question:
     @classmethod
     def of(
         cls, lives: Lifetimes, cause: Any, method: str, most_groups: int = MOST_GROUPS
-    ) -> "Question":
-        check_lifetimes(lives)
+    ) -> "Comparison":
         count = len(lives.group_labels)
         check_groups(count)
         if count > most_groups:
@@ -105,27 +105,20 @@ def chi_square(score: Floats, covariance: Floats) -> tuple[float, int]:
     kept[np.argmax(variance)] = False
     if not kept.any():
         raise UndefinedError("no failure sets one group against another that is still at risk")
-    scale = np.sqrt(np.abs(variance[kept]))
-    spreads, directions = np.linalg.eigh(covariance[np.ix_(kept, kept)] / np.outer(scale, scale))
-    if spreads[0] < -_NEGLIGIBLE:
+    statistic, rank = quadratic_form(score[kept], covariance[np.ix_(kept, kept)], _NEGLIGIBLE)
+    if np.isnan(statistic):
         raise UndefinedError("its variance is negative, as it can be with heavy ties in few units")
-    real = spreads > _NEGLIGIBLE
-    parts = (score[kept] / scale) @ directions[:, real]
-    return float(np.sum(parts**2 / spreads[real])), int(real.sum())
-
-
-def chi_square_p(statistic: float, df: int) -> float:
-    return float(scipy.special.chdtrc(df, statistic))
+    return statistic, rank
 
 
 def conclude(
-    question: Question, test: str, timeline: Timeline, scores: Scores, notes: Sequence[str]
+    comparison: Comparison, test: str, timeline: Timeline, scores: Scores, notes: Sequence[str]
 ) -> HypothesisTest:
     """The χ² test of the scores, with a row for each group."""
     variance = np.diag(scores.covariance) + 0.0
-    columns = question.totals(timeline)
+    columns = comparison.totals(timeline)
     columns |= {"expected": scores.expected, "score": scores.score, "variance": variance}
-    title, table = question.title(test), export(columns, question.lives.backend)
+    title, table = comparison.title(test), export(columns, comparison.lives.backend)
     if len(timeline.strata) > 2:
         strata = counted(len(timeline.strata) - 1, "stratum", "strata")
         notes = [*notes, f"Groups are compared within {strata}."]
@@ -135,18 +128,18 @@ def conclude(
         statistic, df = chi_square(scores.score, scores.covariance)
     except UndefinedError as reason:
         return undefined_test(title, table, str(reason), notes)
-    notes = [*notes, *lost_freedom(question, variance, df)]
+    notes = [*notes, *lost_freedom(comparison, variance, df)]
     if timeline.table.spells is None and scores.expected[variance > 0].min() < FEW_EXPECTED:
         notes.append(ROUGH)
     return HypothesisTest(title, statistic, df, chi_square_p(statistic, df), table, tuple(notes))
 
 
-def lost_freedom(question: Question, variance: Floats, df: int) -> list[str]:
+def lost_freedom(comparison: Comparison, variance: Floats, df: int) -> list[str]:
     """Why there are fewer degrees of freedom than groups less one, if there are."""
     notes = []
     if (silent := np.flatnonzero(variance == 0)).size:
         notes.append(
-            f"No failure sets group {listing(question.lives.group_labels.take(silent))} against "
+            f"No failure sets group {listing(comparison.lives.group_labels.take(silent))} against "
             "another, so the test says nothing about it."
         )
     if df < len(variance) - len(silent) - 1:

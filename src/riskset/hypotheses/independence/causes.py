@@ -5,13 +5,11 @@ from typing import Any
 from riskset.base.arrays import Bools
 from riskset.base.errors import InputError, listing
 from riskset.data.labels import as_list
-from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.data.lifetimes import Lifetimes
 
 
 def cause_against_rest(lives: Lifetimes, cause: Any, method: str) -> tuple[Bools, Any, list[str]]:
     """The outcomes that involve the cause, its label, and notes on how they were chosen."""
-    check_lifetimes(lives)
-    lives.refuse(method, "weight")
     if not lives.causes:
         label = " or ".join(map(str, as_list(cause))) if cause is not None else "any"
         return lives.outcomes.select(None), label, ["No unit failed."]

@@ -7,6 +7,8 @@ import numpy as np
 from riskset.base.arrays import Floats
 from riskset.base.errors import InputError
 from riskset.curves.drawing import chosen_groups, finish_time_axis
+from riskset.data.labels import Labels
+from riskset.hypotheses.independence.shares import Shares
 from riskset.plots import style
 from riskset.plots.steps import StepLine, draw_steps
 
@@ -14,19 +16,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from riskset.hypotheses.independence.share_curves import TimeCauseCurves
-
 _MOST_STEPS = 250
 
 
-def plot_shares(curves: "TimeCauseCurves", ax: "Axes | None", group: Any, limits: bool) -> "Figure":
-    shares, table, cause = curves._shares, curves._shares.table, curves._cause[0]
-    groups = chosen_groups(curves._groups, group)
+def plot_shares(
+    shares: Shares,
+    both: list[dict[str, Floats]],
+    labels: Labels,
+    cause: Any,
+    time_label: str,
+    ax: "Axes | None",
+    group: Any,
+    limits: bool,
+) -> "Figure":
+    """`both` holds the columns of the two curves on the rows of the risk table."""
+    table = shares.table
+    groups = chosen_groups(labels, group)
     if ax is not None and len(groups) > 1:
         raise InputError("One ax holds the curves of one group. Choose it with group=.")
     figure, axes = style.panels(1 if ax is not None else 2 * len(groups), ax)
     names = [f"{cause}, among failures from t on", f"not {cause}, among failures before t"]
-    both = curves._both(shares.later, shares.before)
     for place, code in enumerate(groups):
         first, end, horizon = table.starts[code], table.starts[code + 1], shares.horizon[code]
         # A left-continuous curve holds each row's value up to that row's time.
@@ -38,7 +47,7 @@ def plot_shares(curves: "TimeCauseCurves", ax: "Axes | None", group: Any, limits
             grid = np.linspace(table.origin, horizon, _MOST_STEPS)
             time, rows = grid, rows[np.searchsorted(time, grid, side="right") - 1]
         overall = both[0]["estimate"][first]
-        name = f"{curves._groups[code]}: " * (len(curves._groups) > 1)
+        name = f"{labels[code]}: " * (len(labels) > 1)
         keys: dict[str, Any] = {}
         for side, level in enumerate((overall, 1 - overall)):
             panel = axes[0] if ax is not None else axes[2 * place + side]
@@ -46,15 +55,15 @@ def plot_shares(curves: "TimeCauseCurves", ax: "Axes | None", group: Any, limits
             bounded = side == 0 and shares.undecided[code] > 0
             line, guides = _draw(panel, time, values, level, style.colour(side), limits, bounded)
             if ax is None:
-                style.label_axes(panel, curves._time_label, "Share", name + names[side])
+                style.label_axes(panel, time_label, "Share", name + names[side])
                 style.legend(panel, list(guides.values()), list(guides))
             keys = {**keys, names[side]: line, **guides}
-            finish_time_axis(panel, table, curves._groups, [code], False)
+            finish_time_axis(panel, table, labels, [code], False)
             if horizon < table.time[end - 1]:
                 panel.set_xlim(right=horizon + (0.02 * (horizon - table.origin) or 1))
             panel.set_ylim(-0.02, 1.02)
         if ax is not None:
-            style.label_axes(ax, curves._time_label, "Share", name[:-2] or None)
+            style.label_axes(ax, time_label, "Share", name[:-2] or None)
             # The two curves and their limits leave no corner free.
             style.legend(ax, list(keys.values()), list(keys), "upper center")
             if (legend := ax.get_legend()) is not None:

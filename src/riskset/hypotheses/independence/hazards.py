@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from riskset.base.arrays import Floats, divide, pick, running_sum
-from riskset.curves.hazard import choose_bandwidth, even_times, hazard_smoother
-from riskset.curves.limits import normal_quantile, positive_limits
-from riskset.curves.passes import any_failure
+from riskset.base.times import earliest_tie
+from riskset.curves.kernel_hazard import choose_bandwidth, even_times, hazard_smoother
 from riskset.curves.smoothing import Smoother
 from riskset.curves.tables import per_curve
 from riskset.data.labels import Labels
 from riskset.hypotheses.independence.shares import Shares, Split
+from riskset.inference.limits import normal_quantile, positive_limits
 
 _KINDS = ("cause-specific", "crude", "reverse cause-specific", "reverse crude")
 
@@ -30,7 +30,7 @@ def hazard_table(
     conf_level: float,
 ) -> dict[str, Any]:
     table, own = shares.table, shares.own_outcomes
-    failing = any_failure(table)
+    failing = table.any_failure
     smoothers = [hazard_smoother(table, chosen) for chosen in (own, failing & ~own, failing)]
     # One bandwidth for all, so that the hazards of the cause and of the rest add up.
     width = np.fmax(*(choose_bandwidth(smoother, bandwidth) for smoother in smoothers[:2]))
@@ -38,7 +38,7 @@ def hazard_table(
         times = even_times(smoothers[2])
         times = np.linspace(times[:, 0], np.minimum(times[:, -1], shares.horizon), 101, axis=1)
     later, before = shares.around(times)
-    outside = times * (1 - table.tie_tolerance) > shares.horizon[:, None]
+    outside = earliest_tie(times, table.tie_tolerance) > shares.horizon[:, None]
     sides = [
         (later, before),
         (later.swapped(), before.swapped()),

@@ -14,8 +14,9 @@ from riskset.base.errors import InputError, listing, warn
 from riskset.base.frames import export
 from riskset.base.resampling import Seed, generator, with_progress
 from riskset.base.text import counted
+from riskset.data.input_kinds import allows
 from riskset.data.labels import encode
-from riskset.data.lifetimes import Lifetimes, check_lifetimes
+from riskset.data.lifetimes import Lifetimes
 from riskset.data.sorting import merge_ties, sort_times
 from riskset.files.series import is_unordered
 from riskset.hypotheses.independence.concordance import (
@@ -30,7 +31,7 @@ from riskset.hypotheses.independence.p_values import (
     normal_tails,
     p_from_tails,
 )
-from riskset.hypotheses.result import HypothesisTest, undefined_test
+from riskset.inference.result import HypothesisTest, undefined_test
 
 _NAME = "kendall_test"
 # That of 65 units with neither ties nor losses.
@@ -40,6 +41,7 @@ _USUAL_UNITS, _MOST_UNITS = 200_000, 50_000_000
 _BATCH = 1 << 18
 
 
+@allows("count", instead="cox")
 def kendall_test(
     lives: Lifetimes,
     covariate: Any,
@@ -82,8 +84,6 @@ def kendall_test(
         >>> test.table["score"][0], round(test.p_value, 4)
         (5.0, 0.0833)
     """
-    check_lifetimes(lives)
-    lives.refuse(_NAME, "entry", "weight")
     check_test_options(alternative, method, replicates)
     if method == "exact" and replicates is not None:
         raise InputError("method='exact' takes every permutation. Leave replicates out.")
@@ -304,7 +304,6 @@ def _warn_if_lost_together(lives: Lifetimes, second: Lifetimes, count: Floats) -
 
 
 def _check_same_units(lives: Lifetimes, second: Lifetimes) -> None:
-    second.refuse(_NAME, "entry", "weight")
     rows, other = lives.need_rows(_NAME), second.need_rows(_NAME)
     if not np.array_equal(rows.positions, other.positions):
         raise InputError(

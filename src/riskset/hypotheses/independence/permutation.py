@@ -7,8 +7,8 @@ import numpy as np
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError
 from riskset.base.resampling import with_progress
-from riskset.hypotheses.groups.permutations import exact_sums
 from riskset.hypotheses.independence.u_statistics import BATCH, Place, Word, scores
+from riskset.inference.permutations import exact_sums
 
 # NumPy draws hypergeometric counts from fewer items than this.
 MOST_FAILURES = 10**9

@@ -11,16 +11,16 @@ from riskset.base.errors import InputError, check_number, check_numbers
 from riskset.base.frames import Backend, Frame, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import show
-from riskset.curves.estimators import table_from, warn_if_emptied
-from riskset.curves.limits import check_limits, normal_quantile, probability_limits
-from riskset.curves.passes import any_failure
+from riskset.curves.build import table_from, warn_if_emptied
 from riskset.curves.tables import per_curve, per_row
+from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.independence.causes import cause_against_rest
 from riskset.hypotheses.independence.drawing import plot_shares
 from riskset.hypotheses.independence.hazards import hazard_table
 from riskset.hypotheses.independence.shares import Shares, Split
+from riskset.inference.limits import check_limits, normal_quantile, probability_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,7 +94,9 @@ class TimeCauseCurves(Result):
             group: The group or groups to show.
             limits: Shade the confidence limits.
         """
-        return plot_shares(self, ax, group, limits)
+        shares, cause = self._shares, self._cause[0]
+        both = self._both(shares.later, shares.before)
+        return plot_shares(shares, both, self._groups, cause, self._time_label, ax, group, limits)
 
     def _both(self, later: Split, before: Split) -> list[dict[str, Floats]]:
         # Past follow-up, no one can say which of the undecided had failed by then.
@@ -127,6 +129,7 @@ class TimeCauseCurves(Result):
         return Summary(title, table, (*self.notes, "For the curves see .table, .at() or .plot()."))
 
 
+@allows("count", "entry", "id", "lazy", instead="cumulative_incidence")
 def time_cause_curves(
     lives: Lifetimes,
     cause: Any,
@@ -168,7 +171,7 @@ def time_cause_curves(
     end = None if limit is None else check_number("limit", limit)
     if start is not None and end is not None and end <= table.origin:
         raise InputError(f"limit={show(end)} must be later than start={show(table.origin)}.")
-    warn_if_emptied(lives, table, any_failure(table))
+    warn_if_emptied(lives, table, table.any_failure)
     shares = Shares.of(table, own, end)
     if start is not None:
         notes.append(f"Given survival past {show(table.origin)}.")

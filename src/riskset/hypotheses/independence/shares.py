@@ -18,10 +18,10 @@ from riskset.base.arrays import (
     running_sum,
     spread,
 )
-from riskset.curves.influence import Hazards, Slopes
-from riskset.curves.passes import any_failure
+from riskset.base.times import earliest_tie, latest_tie
 from riskset.curves.steps import last_row
 from riskset.data.risk_table import RiskTable
+from riskset.inference.influence import Hazards, Slopes
 
 _FEWEST_AT_RISK = 10
 
@@ -76,8 +76,8 @@ class Shares:
         horizon = (
             _usual_horizon(table) if limit is None else np.minimum(table.time[table.last], limit)
         )
-        hazards = Hazards(table, own, any_failure(table) & ~own)
-        within = table.time <= spread(horizon, starts) * (1 + table.tie_tolerance)
+        hazards = Hazards(table, own, table.any_failure & ~own)
+        within = table.time <= latest_tie(spread(horizon, starts), table.tie_tolerance)
         surviving = 1 - divide(table.failures, table.at_risk) * within
         survival = running_product(surviving, starts)
         exposed = previous(survival, starts, 1.0) * within
@@ -129,7 +129,7 @@ class Shares:
         """(groups, times): the failures at or after each time, and those before it."""
         table = self.table
         earliest = np.broadcast_to(times, (table.n_groups, times.shape[-1]))
-        earliest = earliest * (1 - table.tie_tolerance)
+        earliest = earliest_tie(earliest, table.tie_tolerance)
         first = _first_rows_from(table, earliest)
         undecided = np.where(times < table.origin, np.nan, self.undecided[:, None])
         inside = (first < table.starts[1:, None]) & (times >= table.origin)
@@ -139,7 +139,7 @@ class Shares:
 
     def rows_before(self, times: Floats) -> Ints:
         """(groups, times): the last row before each time, or −1."""
-        first = _first_rows_from(self.table, times * (1 - self.table.tie_tolerance))
+        first = _first_rows_from(self.table, earliest_tie(times, self.table.tie_tolerance))
         return np.where(first > self.table.starts[:-1, None], first - 1, -1)
 
 

@@ -11,6 +11,7 @@ from riskset.base.errors import InputError, check_choice, listing, warn
 from riskset.base.frames import Backend, Frame, export, to_polars
 from riskset.base.resampling import Seed, generator
 from riskset.base.results import Result, Summary
+from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.independence import permutation
@@ -78,6 +79,7 @@ class TimeCauseTests(Result):
         return Summary(title, shown, self.notes)
 
 
+@allows("count", "entry", "id", "lazy", instead="cumulative_incidence")
 def time_cause_tests(
     lives: Lifetimes,
     cause: Any,

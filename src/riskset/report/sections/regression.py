@@ -11,10 +11,9 @@ import polars as pl
 from riskset.base.errors import InputError, RisksetWarning, listing
 from riskset.base.text import counted, show_p
 from riskset.data import Lifetimes
-from riskset.models.formula import build_design, complete_rows, formula_columns
-from riskset.models.regression import RegressionFit, cox, fine_gray
-from riskset.models.regression.forest import ratio_text
-from riskset.models.regression.result import RATIO_NAMES
+from riskset.formulas.design import build_design, complete_rows, formula_columns
+from riskset.regression import RegressionFit, cox, fine_gray
+from riskset.regression.forest import ratio_text
 from riskset.report import wording
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 
@@ -56,7 +55,7 @@ def section(study: Study) -> Section | None:
         said.update(notes)
         blocks += [_grid(name, fits), Text(" ".join([*notes, *map(_proportionality, fits)]))]
         if len(fits[-1].labels) <= _MOST_PLOTTED:
-            caption = f"{RATIO_NAMES[fits[-1].model].capitalize()}s for {name}."
+            caption = f"{fits[-1]._risk.ratio_name.capitalize()}s for {name}."
             blocks.append(Picture(caption, fits[-1].plot()))
         findings.append(_finding(name, fits[-1]))
     if dropped and findings:
@@ -107,7 +106,7 @@ def _grid(name: str, fits: list[RegressionFit]) -> Grid:
     columns = {"Term": list(fits[0].labels)}
     for fit in fits:
         _, ratios, p_values = zip(*_ratios(fit), strict=True)
-        columns[RATIO_NAMES[fit.model].capitalize()] = list(ratios)
+        columns[fit._risk.ratio_name.capitalize()] = list(ratios)
         columns[f"p ({fit.model})"] = list(map(wording.p_value, p_values))
     size = f"{counted(fits[0].events, 'failure')} in {counted(fits[0].n, 'row')}"
     caption = f"Ratios for {name}, with {100 * fits[0].conf_level:g}% limits: {size}"

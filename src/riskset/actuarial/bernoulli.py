@@ -1,0 +1,194 @@
+"""`eliminate_disease`: Daniel Bernoulli's model of a disease that kills or immunises."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from riskset.actuarial.drawing import Breaks, finish, group_title
+from riskset.actuarial.life_table import LifeTable, life_table
+from riskset.actuarial.mortality import share_lived
+from riskset.base.arrays import Bools, Floats, divide, first_row, group_sum, pick, spread
+from riskset.base.errors import InputError, check_choice, check_number, warn
+from riskset.base.frames import Frame, export
+from riskset.base.results import Result, Summary
+from riskset.curves.drawing import chosen_groups
+from riskset.data.intervals.counts import Intervals, interval_columns, name_first
+from riskset.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# The usual number of births in a life table that has no cohort of its own.
+_RADIX = 100_000.0
+# Attacks per susceptible person in an interval, up to which Bernoulli's trapezoid serves.
+_SHORT = 0.25
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DiseaseElimination(Result):
+    """A life table split by an immunising disease, and the table without it."""
+
+    intervals: Intervals
+    method: str
+    notes: tuple[str, ...]
+    _columns: dict[str, Floats]
+    _radix: Floats
+    _known: Bools  # the closed intervals that the life table reaches
+    _share_lived: Floats
+
+    @property
+    def table(self) -> Frame:
+        """One row for each group and interval; null for an open one.
+
+        `cases`, `disease_deaths` and `other_deaths` are during the interval. At its end,
+        `survivors` are `susceptible` or `immune`; without the disease there would be
+        `survivors_without`, which is `saved` more.
+        """
+        return export(interval_columns(self.intervals) | self._columns, self.intervals.backend)
+
+    @property
+    def gain(self) -> Frame:
+        """The gain in expectation of life at the first age, up to the last break, `limit`."""
+        counts, known = self.intervals.counts, self._known
+        first, lived = first_row(known, counts.starts), self._share_lived
+
+        def expectation(at_ends: Floats) -> Floats:
+            before = np.roll(at_ends, 1)
+            before[first[first >= 0]] = self._radix[first >= 0]
+            years = counts.width * (at_ends + lived * (before - at_ends))
+            total = group_sum(np.where(known, years, 0.0), counts.starts)
+            return np.where(first >= 0, total / self._radix, np.nan)
+
+        actual, without = (
+            expectation(self._columns[c]) for c in ("survivors", "survivors_without")
+        )
+        columns = {
+            "group": self.intervals.group_labels.values,
+            "start": pick(counts.start, first),
+            "limit": np.fmax.reduceat(np.where(known, counts.end, np.nan), counts.starts[:-1]),
+            "expectation": actual,
+            "expectation_without": without,
+            "estimate": without - actual,
+        }
+        return export(columns, self.intervals.backend)
+
+    def plot(self, ax: "Axes | None" = None, *, group: Any = None) -> "Figure":
+        """Draw the survivors with and without the disease, with a panel per group."""
+        labels = self.intervals.group_labels
+        groups = chosen_groups(labels, group)
+        figure, axes = style.panels(len(groups), ax, share_y=False)
+        lines = {
+            "survivors_without": "Without the disease",
+            "survivors": "With the disease",
+            "susceptible": "Of whom still susceptible",
+        }
+        for panel, code in zip(axes, groups, strict=True):
+            breaks, radix = Breaks(self.intervals, self._known, code), self._radix[code]
+            handles = [
+                breaks.line(panel, self._columns[name], radix, series)
+                for series, name in enumerate(lines)
+            ]
+            style.legend(panel, handles, list(lines.values()))
+            finish(panel, self.intervals.time_label, "Survivors", group_title(labels, code), None)
+        return figure
+
+    def _summary(self) -> Summary:
+        title = "Gain in expectation of life without an immunising disease"
+        return Summary(title, self.gain, self.notes)
+
+
+def eliminate_disease(
+    intervals: Intervals | LifeTable,
+    *,
+    attack_rate: float,
+    fatality: float,
+    method: str = "formula",
+) -> DiseaseElimination:
+    """Bernoulli's (1766) life table without smallpox, for any such disease and any life table.
+
+    All are susceptible at the first age. The disease attacks them at a constant rate r, kills a
+    share f at once, and leaves the rest immune. After a time x, a share
+    exp(−rx) / (1 − f + f exp(−rx)) of the survivors is still susceptible.
+
+    Args:
+        intervals: Counts, whose adjusted life table is then used, or a life table.
+        attack_rate: Attacks per susceptible person per unit of time. Bernoulli took 1/8 a year.
+        fatality: The share of those attacked who die. He took 1/8.
+        method: "formula" divides the survivors by 1 − f + f exp(−rx). "stepwise" is how he made
+            his own table: interval by interval, only the deaths from other causes are taken
+            off, scaled up to the larger number alive.
+
+    Examples:
+        >>> import riskset as rs
+        >>> infants = rs.intervals(start=[0, 1, 2], survivors=[1300, 1000, 855])
+        >>> model = rs.eliminate_disease(infants, attack_rate=1 / 8, fatality=1 / 8)
+        >>> round(model.table["survivors_without"][0], 1)
+        1014.9
+    """
+    check_choice("method", method, ("formula", "stepwise"))
+    rate, fatal = check_number("attack_rate", attack_rate), check_number("fatality", fatality, 0, 1)
+    if fatal == 1:
+        raise InputError("fatality must be below 1: the model is of a disease that immunises.")
+    table = intervals if isinstance(intervals, LifeTable) else life_table(intervals)
+    if table.limit is not None:
+        raise InputError("The model runs to the last break. Make the life table without limit=.")
+    intervals, mortality = table.intervals, table._mortality
+    counts = mortality.counts
+    first = first_row(mortality.begun, counts.starts)
+    size = pick(counts.at_risk, first, 0.0)
+    radix = np.where((size > 0) & (counts.source != "population"), size, _RADIX)
+    known = ~np.isnan(mortality.survival) & ~counts.is_open
+    origin = spread(pick(counts.start, first), counts.starts)
+
+    def escaping(age: Floats) -> Floats:
+        return np.exp(-rate * np.where(known, age - origin, np.nan))
+
+    def spared(age: Floats) -> Floats:
+        return 1 - fatal + fatal * escaping(age)
+
+    alive, before = mortality.survival, mortality.at_start(mortality.survival, 1.0)
+    susceptible = alive * escaping(counts.end) / spared(counts.end)
+    susceptible_before = before * escaping(counts.start) / spared(counts.start)
+    cases = _cases(rate * counts.width, susceptible_before, susceptible)
+    other_deaths = before - alive - fatal * cases
+    if (impossible := other_deaths < -1e-12).any():
+        warn(
+            f"In {name_first(intervals, impossible)} the disease would cause more deaths than the "
+            "life table has. Check attack_rate, its unit of time, and fatality."
+        )
+    without = alive / spared(counts.end)
+    if method == "stepwise":
+        factor = np.where(known, 1 - divide(other_deaths, before, np.nan), np.nan)
+        without = replace(mortality, dying=1 - factor).survival
+    shares = {
+        "survivors": alive,
+        "susceptible": susceptible,
+        "immune": alive - susceptible,
+        "cases": cases,
+        "disease_deaths": fatal * cases,
+        "other_deaths": other_deaths,
+        "survivors_without": without,
+        "saved": without - alive,
+    }
+    if method == "stepwise" and (wide := known & (rate * counts.width > _SHORT)).any():
+        warn(
+            f"The stepwise method needs short intervals, and in {name_first(intervals, wide)} "
+            'attack_rate times the width is above 1/4. Use method="formula".'
+        )
+    scale = np.where(known, spread(radix, counts.starts), np.nan)
+    notes = (
+        "The disease is taken to be independent of other causes, with the same attack rate and "
+        "fatality at every age.",
+    )
+    columns = {name: scale * values for name, values in shares.items()}
+    return DiseaseElimination(intervals, method, notes, columns, radix, known, share_lived(counts))
+
+
+def _cases(attacks: Floats, before: Floats, after: Floats) -> Floats:
+    """Attacks per head times the mean number susceptible, which falls exponentially."""
+    with np.errstate(all="ignore"):
+        # With no survivors, the disease alone sets the rate of fall, and takes at most them all.
+        fall = np.where(after > 0, np.log(before / after), attacks)
+        return attacks * np.where(attacks > _SHORT, (before - after) / fall, (before + after) / 2)

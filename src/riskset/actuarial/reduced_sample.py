@@ -1,0 +1,110 @@
+"""`reduced_sample`: the share who survive, of those who could have been seen to."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from riskset.actuarial.observation_limits import (
+    ReducedCurves,
+    Values,
+    distinct_times,
+    just_after,
+    read_limits,
+    refuse_limits,
+)
+from riskset.base.arrays import Floats, Ints, group_sum, remaining_sum
+from riskset.base.times import earliest_tie
+from riskset.data.input_kinds import allows
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes
+from riskset.inference.limits import check_limits
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class ReducedSample(ReducedCurves):
+    """The reduced-sample estimate of survival for each group, as `Curves`. It may rise.
+
+    Tables have `sample`, the number of units that the estimate rests on, in place of the counts.
+    `covariance` is Kaplan and Meier's (6l), and `restricted_mean` their (3c) and (3d).
+    """
+
+
+@allows("count")
+def reduced_sample(
+    lives: Lifetimes,
+    *,
+    observation_limit: Any,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> ReducedSample:
+    """The reduced-sample estimate of survival from any cause (Kaplan and Meier, 1958, 3a).
+
+    Of the N(t) units whose limit of observation is t or later, P(t) is the share who survive
+    past t. It is unbiased, with the binomial variance P(1 − P)/N(t).
+
+    Args:
+        lives: From `lifetimes`, without delayed entry or weights.
+        observation_limit: A column, an array or one number: when each unit's observation was
+            due to end, whether or not it failed first. For a loss, that is its own time.
+        conf_level: The coverage of the limits.
+        conf_type: Their scale: "log-log", "log", "plain", "logit" or "arcsine".
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 4, 4], event=[1, 0, 0, 0])
+        >>> reduced = rs.reduced_sample(lives, observation_limit=[2, 2, 4, 4])
+        >>> reduced.at([1, 3])["estimate"].to_list()
+        [0.75, 1.0]
+    """
+    check_limits(conf_level, conf_type)
+    rows = lives.need_rows("reduced_sample")
+    limits = read_limits(lives, observation_limit, "reduced_sample")
+    died = rows.outcome > 0
+    refuse_limits(
+        lives,
+        limits,
+        ~died & (rows.time < earliest_tie(limits, lives.tie_tolerance)),
+        "is after the time of a loss",
+        "The reduced sample needs every unit followed to its limit. For unforeseen losses, use "
+        "average_survival.",
+    )
+    group = np.zeros(len(rows), dtype=np.int32) if rows.group is None else rows.group
+    times = np.concatenate([np.where(died, rows.time, limits), limits])
+    table, row_of = distinct_times(times, np.tile(group, 2), lives)
+    exit_row, limit_row = np.split(row_of, 2)
+    count = np.ones(len(rows)) if rows.count is None else rows.count
+
+    def totals(row: Ints, amounts: Floats) -> Floats:
+        return np.asarray(np.bincount(row, amounts, len(table)), dtype=float)
+
+    size = remaining_sum(totals(limit_row, count), table.starts)
+    alive = remaining_sum(totals(exit_row, count), table.starts)
+    shares = alive / size, (alive - totals(exit_row, count * died)) / size
+    before, on = (Values(size, share, share * (1 - share) / size) for share in shares)
+    notes = ("The estimate rests on fewer units as limits pass, so it may rise.",)
+    share = np.stack([on.estimate, just_after(table, before.estimate, on.estimate)], 1).ravel()
+    sample = np.stack([size, just_after(table, size, size)], 1).ravel()
+    return ReducedSample._of(
+        lives,
+        table,
+        before,
+        on,
+        functools.partial(_covariance, share, sample, 2 * table.starts),
+        title="Reduced-sample survival",
+        value_label="Survival (reduced sample)",
+        cause_labels=Labels.of("any"),
+        conf_level=conf_level,
+        conf_type=conf_type,
+        notes=notes,
+    )
+
+
+def _covariance(share: Floats, size: Floats, starts: Ints, first: Floats, second: Floats) -> Floats:
+    """Sums (6l), Cov(P(u), P(v)) = P(v)(1 − P(u))/N(u) for u ≤ v, over the weighted pairs."""
+    a, b = first.ravel(), second.ravel()
+    pairs = a * remaining_sum(b * share, starts) + b * (
+        remaining_sum(a * share, starts) - a * share
+    )
+    return group_sum(pairs * (1 - share) / size, starts)

@@ -1,0 +1,34 @@
+"""Looking up times that are equal only to within a relative tolerance."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from riskset.base.arrays import Floats, Ints
+
+Times = TypeVar("Times", float, Floats)
+
+
+def earliest_tie(times: Times, tolerance: float) -> Times:
+    """The earliest time that ties with each. Anything below it is truly before."""
+    return times * (1 - tolerance)
+
+
+def latest_tie(times: Times, tolerance: float) -> Times:
+    """The latest time that ties with each. Anything above it is truly after."""
+    return times * (1 + tolerance)
+
+
+def search_groups(time: Floats, starts: Ints, targets: Floats, right: bool) -> Ints:
+    """(groups, targets): `searchsorted` within every group at once."""
+    if len(starts) == 2:
+        return np.searchsorted(time, targets, side="right" if right else "left")[None, :]
+    low = np.repeat(starts[:-1, None], len(targets), axis=1)
+    high = np.repeat(starts[1:, None], len(targets), axis=1)
+    while (open_ := low < high).any():
+        middle = (low + high) // 2
+        found = time[np.minimum(middle, len(time) - 1)]
+        earlier = found <= targets if right else found < targets
+        low = np.where(open_ & earlier, middle + 1, low)
+        high = np.where(earlier, high, middle)
+    return low

@@ -1,0 +1,121 @@
+"""The Aalen-Johansen estimate of cumulative incidence."""
+
+from typing import Any
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats, Ints, divide, previous, running_product
+from riskset.base.kernels import kernel
+from riskset.base.parallel import in_parallel
+from riskset.curves.build import make_curves, table_from, warn_if_emptied
+from riskset.curves.curve import Curves
+from riskset.curves.steps import Steps
+from riskset.data.input_kinds import allows
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes
+from riskset.data.risk_table import RiskTable
+from riskset.inference.influence import Hazards, Influence, Slopes
+
+
+@allows("count", "entry", "weight", "id", "lazy")
+def cumulative_incidence(
+    lives: Lifetimes,
+    cause: Any = None,
+    *,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> Curves:
+    """The probability of failing from a cause by each time, with all causes acting.
+
+    F(t) = Σ S(s−) d(s)/n(s) (Aalen and Johansen, 1978), with the delta-method form of
+    Greenwood's variance. It needs no assumption about dependence between the causes.
+
+    `cause=None` gives each cause in turn; a list gives one curve for failure from any of them.
+    The other arguments are those of `kaplan_meier`.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=[1, 0, 2, 1])
+        >>> rs.cumulative_incidence(lives).at(3.5)["estimate"].to_list()
+        [0.25, 0.375]
+    """
+    table = table_from(lives, start)
+    outcomes, notes = lives.outcomes, []
+    if cause is None and lives.causes:
+        labels, chosen = outcomes.causes, [outcomes.select(label) for label in lives.causes]
+        if outcomes.simultaneous:
+            notes.append("A simultaneous failure counts under each of its causes.")
+    else:
+        labels, chosen = Labels.of(outcomes.label(cause)), [outcomes.select(cause)]
+    warn_if_emptied(lives, table, table.any_failure)
+    steps = in_parallel(lambda own: aalen_johansen(table, own), chosen, len(table))
+    title = "Cumulative incidence"
+    return make_curves(
+        lives, table, title, "incidence", labels, steps, conf_level, conf_type, notes
+    )
+
+
+def aalen_johansen(table: RiskTable, own: Bools) -> Steps:
+    """The probability of having failed by the `own` outcomes, with all causes acting."""
+    failing = table.any_failure
+    estimate, variance, complete = _incidence_and_variance(table, table.events(own))
+
+    def influence() -> Influence:
+        # A failure at s scales all later incidence, F(t) − F(s); an own failure adds S(s−) too.
+        hazards = Hazards(table, own, failing & ~own)
+        surviving = 1 - divide(table.failures, table.at_risk)
+        before = previous(running_product(surviving, table.starts), table.starts, 1.0)
+        scaling = divide(1.0, surviving)
+        direct = Slopes(before + estimate * scaling, estimate * scaling)
+        return Influence(hazards, [(1.0, direct), (estimate, Slopes(-scaling, -scaling))])
+
+    if table.spells is not None:
+        variance = np.where(estimate == 1, 0.0, influence().variance())
+    return Steps(estimate, variance, own, ~failing, complete, influence)
+
+
+def _incidence_and_variance(table: RiskTable, own: Floats) -> tuple[Floats, Floats, Bools]:
+    results = np.empty(len(own)), np.empty(len(own)), np.empty(table.n_groups, dtype=bool)
+    _add_incidence(table.starts, table.at_risk, own, table.failures, *results)
+    return results
+
+
+@kernel
+def _add_incidence(
+    starts: Ints,
+    at_risk: Floats,
+    own: Floats,
+    failures: Floats,
+    estimate: Floats,
+    variance: Floats,
+    complete: Bools,
+) -> None:
+    """F′ = F + S h and S′ = S p, for the cause's hazard h and the share p that survives a row.
+
+    With n at risk, Var h = h(1 − h)/n, Var p = p(1 − p)/n and Cov(h, p) = −hp/n, independently of
+    earlier rows. The delta method carries the covariance matrix of (S, F) from row to row.
+    """
+    for group in range(len(starts) - 1):
+        survival, risk, rivals = 1.0, 0.0, 0.0
+        survival_variance = risk_variance = covariance = 0.0
+        for row in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
+            if at_risk[row] > 0:
+                each = 1 / at_risk[row]
+                hazard = own[row] * each
+                surviving = (at_risk[row] - failures[row]) / at_risk[row]
+                noise = survival * survival * each
+                risk_variance += hazard * (
+                    2 * covariance + hazard * survival_variance + noise * (1 - hazard)
+                )
+                covariance = surviving * (covariance + hazard * (survival_variance - noise))
+                survival_variance = surviving * (
+                    surviving * survival_variance + noise * failures[row] * each
+                )
+                risk += survival * hazard
+                rivals += survival * (failures[row] - own[row])
+                survival *= surviving
+                if survival == 0 and rivals == 0:
+                    risk, risk_variance = 1.0, 0.0  # exactly, whatever the rounding
+            estimate[row], variance[row] = risk, max(risk_variance, 0.0)
+        complete[group] = survival == 0

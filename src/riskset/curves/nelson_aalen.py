@@ -1,0 +1,51 @@
+"""The Nelson-Aalen estimate of the cumulative hazard."""
+
+from typing import Any
+
+import numpy as np
+
+from riskset.base.arrays import Bools, running_sum
+from riskset.curves.build import make_curves, table_from, warn_if_emptied
+from riskset.curves.curve import Curves
+from riskset.curves.steps import Steps
+from riskset.data.input_kinds import allows
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes
+from riskset.data.risk_table import RiskTable
+from riskset.inference.influence import Hazards, Influence, Slopes
+
+
+@allows("count", "entry", "weight", "id", "lazy")
+def nelson_aalen(
+    lives: Lifetimes,
+    cause: Any = None,
+    *,
+    start: float | None = None,
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> Curves:
+    """The cumulative hazard H(t) = Σ d/n, with variance Σ d/n² (Nelson, 1972; Aalen, 1978).
+
+    The arguments are those of `kaplan_meier`. Quantiles are those of 1 − exp(−H).
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=[1, 0, 1, 0])
+        >>> rs.nelson_aalen(lives).at(3)["estimate"].to_list()
+        [0.75]
+    """
+    table = table_from(lives, start)
+    own = lives.outcomes.select(cause)
+    warn_if_emptied(lives, table, np.zeros_like(own))
+    steps = [cumulative_hazard(table, own)]
+    labels = Labels.of(lives.outcomes.label(cause))
+    title = "Nelson-Aalen cumulative hazard"
+    return make_curves(lives, table, title, "hazard", labels, steps, conf_level, conf_type)
+
+
+def cumulative_hazard(table: RiskTable, own: Bools) -> Steps:
+    hazards = Hazards(table, own, np.zeros_like(own), poisson=True)
+    influence = Influence(hazards, [(1.0, Slopes(np.ones(len(table))))])
+    estimate = running_sum(hazards.own, table.starts)
+    complete = table.events(~own)[table.last] == 0
+    return Steps(estimate, influence.variance(), own, ~own, complete, lambda: influence)

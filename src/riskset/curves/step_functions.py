@@ -1,0 +1,105 @@
+"""The estimates behind `Curves`, as quantiles, bands and plots read them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats, first_row
+from riskset.base.errors import InputError
+from riskset.base.frames import Backend
+from riskset.base.results import Result
+from riskset.base.times import latest_tie
+from riskset.curves.steps import (
+    Kind,
+    Steps,
+    area,
+    area_weights,
+    initial_value,
+    row_values,
+    undefined_at,
+)
+from riskset.data.labels import Labels
+from riskset.data.risk_table import RiskTable, Spells
+from riskset.data.time_grid import TimeGrid
+from riskset.inference.limits import positive_limits, probability_limits
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StepFunctions(Result):
+    """A step function for each group and cause, on a grid of times that may have counts."""
+
+    title: str
+    kind: Kind
+    grid: TimeGrid
+    group_labels: Labels
+    cause_labels: Labels
+    steps: Sequence[Steps]  # one for each cause
+    conf_level: float = 0.95
+    conf_type: str = "log-log"
+    backend: Backend = "polars"
+    time_label: str = "time"
+    value_label: str = "Survival"
+    notes: tuple[str, ...] = ()
+
+    @property
+    def counts(self) -> RiskTable | None:
+        """The grid, if units were counted on it."""
+        return self.grid if isinstance(self.grid, RiskTable) else None
+
+    @property
+    def risk_table(self) -> RiskTable:
+        """The grid of curves that are known to have counts."""
+        assert isinstance(self.grid, RiskTable)
+        return self.grid
+
+    @property
+    def spells(self) -> Spells | None:
+        """The rows behind the curves, if their errors are robust."""
+        return None if self.counts is None else self.counts.spells
+
+    @property
+    def shown(self) -> Bools | None:
+        """The rows that tables show, if not all: those with only entries are left out."""
+        table = self.counts
+        return None if table is None or table.entries is None else table.losses + table.failures > 0
+
+    def events(self, outcomes: Bools) -> Floats:
+        """Exits on each row from the chosen outcomes; NaN without counts."""
+        return (
+            np.full(len(self.grid), np.nan) if self.counts is None else self.counts.events(outcomes)
+        )
+
+    def at_risk_at(self, times: Floats) -> Floats:
+        """(groups, times): the number at risk; NaN without counts."""
+        if self.counts is None:
+            return np.full((self.grid.n_groups, len(times)), np.nan)
+        return self.counts.at_risk_at(times)
+
+    def limits(self, estimate: Floats, margin: Floats) -> tuple[Floats, Floats]:
+        """Limits of this result's `conf_type` that reach `margin` on the plain scale."""
+        if self.kind == "hazard":
+            return positive_limits(estimate, margin, self.conf_type)
+        lower, upper = probability_limits(estimate, margin, self.conf_type)
+        # Once all have failed the variance is zero, which is no proof that none could survive.
+        exhausted = estimate == 1 - initial_value(self.kind)
+        lower[exhausted] = upper[exhausted] = np.nan
+        return lower, upper
+
+    def mean_and_variance(self, steps: Steps, limit: float, extend: bool) -> tuple[Floats, Floats]:
+        """Per group, the restricted mean of one of `steps` and its variance."""
+        if self.kind == "hazard":
+            raise InputError(
+                "The area under a cumulative hazard is not a mean life. "
+                "Use kaplan_meier(lives).restricted_mean(limit)."
+            )
+        table = self.grid
+        values, _ = row_values(table, steps, self.kind, extend)
+        mean = area(table, values, initial_value(self.kind), limit)
+        mean[undefined_at(table, steps, np.array([limit]), extend)[:, 0]] = np.nan
+        weights = area_weights(table, limit)
+        if steps.gap_follows is not None and not extend:
+            gap_begins = latest_tie(table.time, table.tie_tolerance)
+            mean[first_row(steps.gap_follows & (gap_begins < limit), table.starts) >= 0] = np.nan
+        variance = np.maximum(steps.error().covariance(weights, weights), 0.0)
+        return mean, np.where(np.isnan(mean), np.nan, variance)

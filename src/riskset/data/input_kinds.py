@@ -1,0 +1,108 @@
+"""The input says how it was observed, and each method declares what it allows for.
+
+A kind of input that a method has not declared is refused, so a new kind can never be ignored.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
+
+from riskset.base.errors import InputError, RowsNeededError
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+@dataclass(frozen=True)
+class InputKind:
+    description: str
+    option: str  # the argument that brings it
+    method: str  # one that allows for it
+
+
+KINDS = {
+    "count": InputKind("counts", "count=", "kaplan_meier"),
+    "entry": InputKind("delayed entry", "entry=", "kaplan_meier"),
+    "weight": InputKind("sampling weights", "weight=", "kaplan_meier"),
+    "id": InputKind("several rows a subject", "id=", "kaplan_meier"),
+    "switch": InputKind("subjects who change group or weight", "id=", "cox"),
+    "cluster": InputKind("clusters", "cluster=", "kaplan_meier"),
+    "lazy": InputKind("lazy input", "lazy=", "kaplan_meier"),
+}
+
+
+class Observations:
+    """Base of the inputs that say how they were observed."""
+
+    @property
+    def kinds(self) -> frozenset[str]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """The kinds of input that a method, or one of its options, allows for."""
+
+    method: str
+    kinds: Collection[str]
+    instead: str | None = None  # what to suggest for the other kinds
+
+    def __post_init__(self) -> None:
+        assert set(self.kinds) <= KINDS.keys(), self.kinds
+
+    def obstacle(self, data: Observations) -> str | None:
+        """The first kind in the data that is not allowed for."""
+        return next((k for k in KINDS if k in data.kinds and k not in self.kinds), None)
+
+    def check(self, data: Observations) -> None:
+        if (obstacle := self.obstacle(data)) is None:
+            return
+        if obstacle == "lazy":
+            raise rows_needed(self.method)
+        kind = KINDS[obstacle]
+        raise InputError(
+            f"{self.method} is not valid with {kind.description} ({kind.option}). "
+            f"Use a method that allows for that, such as {self.instead or kind.method}."
+        )
+
+
+def rows_needed(method: str) -> RowsNeededError:
+    return RowsNeededError(
+        f"{method} needs individual rows, but lazy input keeps only the risk table. "
+        "Collect the frame first or, for a file, use read_table(lazy=False)."
+    )
+
+
+def allows(
+    *kinds: str, instead: str | None = None
+) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+    """Declare what a public method allows for, in every argument that holds observations."""
+
+    def declare(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+        declaration = Declaration(function.__name__, kinds, instead)
+        names = list(inspect.signature(function).parameters)
+
+        @functools.wraps(function)
+        def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+            for name, value in (*zip(names, args, strict=False), *kwargs.items()):
+                if isinstance(value, Observations):
+                    declaration.check(value)
+                elif name == "lives":
+                    # The commonest slip is to hand a method the raw frame.
+                    raise InputError(
+                        f"Expected lifetimes, got a {type(value).__name__}. Build them first: "
+                        "lives = rs.lifetimes(data, time=..., event=...)."
+                    )
+            return function(*args, **kwargs)
+
+        vars(checked)["declaration"] = declaration
+        return checked
+
+    return declare
+
+
+def declaration_of(method: Callable[..., object]) -> Declaration:
+    declaration: Declaration = vars(method)["declaration"]
+    return declaration

@@ -1,0 +1,1 @@
+"""Counts per interval of age, which life tables read."""

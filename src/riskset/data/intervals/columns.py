@@ -1,0 +1,220 @@
+"""A user's table of intervals, put in order of group and age, with errors that name an interval."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Bools, Floats, Ints, starts_of_groups
+from riskset.base.errors import InputError, check_number
+from riskset.base.text import counted, show
+from riskset.base.times import earliest_tie, latest_tie
+from riskset.data.arguments import column_for, is_array
+from riskset.data.durations import as_floats
+from riskset.data.intervals.counts import name_interval
+from riskset.data.labels import Labels, encode_together
+from riskset.files.reader import as_table
+from riskset.files.series import gaps_in, to_series
+from riskset.files.table import Table
+
+TOLERANCE = 1e-9
+# Published tables write ages as "1-4", "85+" and "<1".
+_AGE_BAND = r"^\s*(\d+(?:\.\d+)?)\s*(?:\+|(?:-|–|to)\s*\d+(?:\.\d+)?|and over)?\s*$"
+_CLOSED_BAND = r"\d\s*(?:-|–|to)\s*\d"
+_BAND_END = r"\d\s*(?:-|–|to)\s*(\d+(?:\.\d+)?)\s*$"
+_FIRST_BAND = r"(?i)^\s*(?:<|under)\s*\d+\s*$"
+
+
+def several(role: str, given: Any, has_data: bool) -> dict[str, Any]:
+    """An argument that is one column or several, by label. Each is a name or an array."""
+    if given is None:
+        return {}
+    if is_array(given) and not len(given):
+        raise InputError(f"{role} is empty. Give at least one value.")
+    if isinstance(given, Mapping):
+        return {str(label): column for label, column in given.items()}
+    if isinstance(given, list | tuple):
+        if all(map(is_array, given)):
+            return {f"{role}{number}": column for number, column in enumerate(given, 1)}
+        if has_data and not any(map(is_array, given)):
+            if len(set(given)) < len(given):
+                raise InputError(
+                    f"{role} names a column twice. Give each once; to give values, use an array."
+                )
+            return {str(name): name for name in given}
+    return {role if is_array(given) else str(given): given}
+
+
+def gather_columns(data: Any, given: Mapping[str, Any]) -> tuple[Table, dict[str, Any]]:
+    """The table with arguments given as arrays added to it, and each argument's column."""
+    table = None if data is None else as_table(data)
+    arrays: dict[str, Any] = {}
+    names = {
+        role: column_for(table, role, column, arrays)
+        for role, column in given.items()
+        if column is not None
+    }
+    if table is None:
+        table = as_table(arrays)
+    else:
+        table = table.with_columns(arrays)
+        table.fetch(names.values())
+    lengths = {name: len(table.columns[name]) for name in names.values()}
+    if len(set(lengths.values())) > 1:
+        each = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
+        raise InputError(f"The columns differ in length: {each}. Give one value per row in each.")
+    if not any(lengths.values()):
+        raise InputError("There are no rows. Give at least one.")
+    return table, names
+
+
+def read_labels(table: Table, name: Any) -> pl.Series:
+    """A column of labels with none missing."""
+    column = table.labels(name)
+    if (gaps := gaps_in(column)) is not None:
+        raise table.error(name, np.flatnonzero(gaps), "is missing", "Fill them in.")
+    return column
+
+
+def check_amounts(table: Table, name: Any, values: Floats, blanks: bool = False) -> Floats:
+    """The values, if they are finite and not negative. NaN stands for a blank."""
+    for bad, fault, remedy in (
+        (np.isnan(values) & (not blanks), "is missing", "Fill them in; a count of none is 0."),
+        (values < 0, "is negative", "Correct those rows."),
+        (np.isinf(values), "is infinite", "Give finite values."),
+    ):
+        if bad.any():
+            raise table.error(name, np.flatnonzero(bad), fault, remedy)
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class IntervalColumns:
+    table: Table
+    names: Mapping[str, Any]
+    order: Ints  # the user's row for each of ours
+    group: Ints
+    group_labels: Labels
+    starts: Ints
+    start: Floats
+    end: Floats
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    @property
+    def is_last(self) -> Bools:
+        return np.append(self.group[1:] != self.group[:-1], True)
+
+    def following(self, values: Floats, last: float = np.nan) -> Floats:
+        """The value on the group's next row."""
+        return np.where(self.is_last, last, np.roll(values, -1))
+
+    def amounts(self, role: str, *, blanks: bool = False, whole: bool = False) -> Floats:
+        """A column in our order; zeros, or blanks if they are allowed, when it was not given."""
+        if role not in self.names:
+            return np.full(len(self), np.nan if blanks else 0.0)
+        name = self.names[role]
+        values = check_amounts(self.table, name, as_floats(self.table.numbers(name)), blanks)
+        if whole and (broken := np.flatnonzero(values % 1 > 0)).size:
+            remedy = "These are numbers of units. For a published table, use survivors= or "
+            raise self.table.error(name, broken, "is not a whole number", remedy + "population=.")
+        return values[self.order]
+
+    def mean_age(self, role: str, amounts: Floats) -> Floats:
+        """A column of mean ages, with NaN where it is blank or there is nothing to average."""
+        ages = np.where(amounts > 0, self.amounts(role, blanks=True), np.nan)
+        self.refuse(
+            (ages < earliest_tie(self.start, TOLERANCE)) | (ages > latest_tie(self.end, TOLERANCE)),
+            lambda row: f"{role} is {show(ages[row])}, which is outside it",
+            "Mean ages count from age 0, like start and end, not from the start of the interval.",
+        )
+        return np.clip(ages, self.start, self.end)
+
+    def refuse(self, bad: Bools, fault: Callable[[int], str], remedy: str) -> None:
+        """Stop at the first bad interval, naming it and its place in the user's table."""
+        if not bad.any():
+            return
+        row, others = int(bad.argmax()), int(bad.sum()) - 1
+        name = name_interval(self.start[row], self.end[row], self.group_labels, self.group[row])
+        place = self.table.locate(self.order[row : row + 1])
+        more = f" Likewise in {counted(others, 'other interval')}." * (others > 0)
+        raise InputError(f"In {name}, at {place}, {fault(row)}.{more} {remedy}")
+
+
+def open_ledger(
+    table: Table, names: Mapping[str, Any], by: Mapping[str, Any], last_end: Any
+) -> IntervalColumns:
+    """Order the rows and check that the intervals join. `by` maps labels to columns."""
+    start = check_amounts(table, names["start"], _read_ages(table, names["start"]))
+    group: Ints = np.zeros(len(start), dtype=np.int64)
+    labels = Labels.of("all")
+    if by:
+        group, labels = encode_together([read_labels(table, by[key]).alias(key) for key in by])
+    order = np.lexsort((start, group))
+    starts = starts_of_groups(np.bincount(group))
+    given_table = IntervalColumns(
+        table, names, order, group[order], labels, starts, start[order], start[order]
+    )
+    closing = np.inf if last_end in (None, np.inf) else check_number("end", last_end)
+    joined = end = given_table.following(given_table.start, closing)
+    if "end" in names:
+        end = as_floats(table.numbers(names["end"]))[order]
+        end = np.where(np.isnan(end), np.inf, end)
+        joined = np.where(given_table.is_last, end, joined)
+    elif last_end is None and not (written := table.labels(names["start"])).dtype.is_numeric():
+        closed = written.cast(pl.String).str.contains(_CLOSED_BAND).to_numpy()[order]
+        if (rows := order[closed & given_table.is_last]).size:
+            remedy = "Give the age at which it ends with end=, or write it as open, like 85+."
+            raise table.error(names["start"], rows, "ends with a closed band", remedy)
+    given_table = replace(given_table, end=end)
+    given_table.refuse(
+        given_table.following(given_table.start) == given_table.start,
+        lambda row: "the start is repeated on another row",
+        "Give each interval once. If the rows belong to different groups, name them with by=.",
+    )
+    given_table.refuse(
+        ~np.isclose(end, joined, rtol=TOLERANCE, atol=0),
+        lambda row: f"the end is not the start of the next interval, {show(joined[row])}",
+        "Intervals must join, and only the last may be open. For ages such as 0-4, 5-9, leave "
+        "end out.",
+    )
+    if np.isfinite(closing):
+        given_table.refuse(
+            given_table.is_last & (given_table.start < given_table.start.max()),
+            lambda row: f"the group stops earlier than another, so end={show(closing)} may not fit",
+            "Give end as a column.",
+        )
+    _check_bands(given_table)
+    given_table.refuse(
+        end <= given_table.start, lambda row: "the end is not after the start", "Correct it."
+    )
+    return replace(given_table, end=joined)
+
+
+def _check_bands(given_table: IntervalColumns) -> None:
+    """A band such as 5-9 or 5-10 must be followed by one that starts at 10."""
+    table, name = given_table.table, given_table.names["start"]
+    written = to_series(table.columns[name], str(name))
+    if written.dtype.is_numeric():
+        return
+    upper = as_floats(written.cast(pl.String).str.extract(_BAND_END))[given_table.order]
+    gap = given_table.end - upper
+    given_table.refuse(
+        np.isfinite(gap) & ((gap < 0) | (gap > 1)),
+        lambda row: f"the band is written as ending at {show(upper[row])}",
+        "Bands must join: add any that are missing, and remove any that overlap.",
+    )
+
+
+def _read_ages(table: Table, name: Any) -> Floats:
+    try:
+        return as_floats(table.numbers(name))
+    except InputError:
+        bands = table.labels(name).cast(pl.String).str.replace(_FIRST_BAND, "0")
+        ages = bands.str.extract(_AGE_BAND)
+        if ages.null_count() > bands.null_count():
+            raise
+        return as_floats(ages)

@@ -1,0 +1,1 @@
+"""Lifetimes whose rows an engine counts: Polars, DuckDB or Spark."""

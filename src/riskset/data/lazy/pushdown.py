@@ -1,0 +1,147 @@
+"""Expressions that let an engine shrink times, counts and weights before it groups by them.
+
+A value that is not valid is left as it is, so that it comes back among the distinct rows and
+`validate` reports it in the usual words.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import narwhals as nw
+import polars as pl
+
+from riskset.data.durations import SECONDS
+from riskset.data.validation import Settings, named_columns
+from riskset.files.table import Table
+
+
+@dataclass
+class Plan:
+    """What to group by and add up. Columns that cannot be shrunk are keys as they stand."""
+
+    names: dict[str, Any]  # each role's column among the keys
+    keys: dict[Any, nw.Expr]
+    sums: dict[str, nw.Expr] = field(default_factory=dict)
+    timed: bool = False  # whether times come back as numbers, rounded
+    dated: bool = False  # and whether they were dates or durations
+    # Keys for counting entries apart from exits, and the rows that have one.
+    entries: tuple[dict[Any, nw.Expr], nw.Expr] | None = None
+
+
+def plan_query(table: Table, names: dict[str, Any], settings: Settings, strata: list[Any]) -> Plan:
+    used = [*named_columns(names, settings), *strata]
+    plan = Plan(dict(names), {name: nw.col(name) for name in used})
+    schema = table.engine.collect_schema()
+
+    def plain(role: str) -> bool:
+        """Whether the column has one role, and the engine sees the values that riskset would."""
+        name, reading = names[role], table.reading
+        marked = reading.na or reading.date_format or (table.file and table.file.value_labels)
+        return used.count(name) == 1 and not marked
+
+    amounts = [role for role in ("count", "weight") if names[role] is not None]
+    if all(plain(role) and schema[names[role]].is_numeric() for role in amounts):
+        _sum_amounts(plan, amounts)
+    roles = [role for role in ("time", "entry") if names[role] is not None]
+    roles += ["origin"] * (names["origin"] is not None and settings.start is None)
+    if all(map(plain, roles)) and (clocks := _clocks(table, names, settings)) is not None:
+        _shrink_times(plan, clocks, settings, schema[names["time"]].is_temporal())
+    return plan
+
+
+def _number(name: Any) -> nw.Expr:
+    return nw.col(name).cast(nw.Float64)
+
+
+def _in_range(value: nw.Expr) -> nw.Expr:
+    # Every engine here puts NaN above infinity.
+    return ((value >= 0) & (value < math.inf)).fill_null(False)
+
+
+def _sum_amounts(plan: Plan, roles: list[str]) -> None:
+    mass = squares = nw.lit(1.0, nw.Float64)
+    for role in roles:
+        value = _number(plan.names[role])
+        valid = _in_range(value) & (value > 0)
+        if role == "count":
+            valid = valid & (value % 1 == 0)
+        plan.keys[plan.names[role]] = nw.when(valid).then(1.0).otherwise(value)
+        mass, squares = mass * value, squares * (value if role == "count" else value * value)
+    if roles:
+        plan.sums = {"mass": mass, "squares": squares}
+
+
+def _shrink_times(plan: Plan, clocks: dict[str, nw.Expr], settings: Settings, dated: bool) -> None:
+    names, origin = plan.names, plan.names["origin"]
+    plan.timed, plan.dated, names["origin"] = True, dated, None
+    if origin is not None:
+        plan.keys.pop(origin, None)
+        for role in clocks:
+            del plan.keys[names[role]]
+            names[role] = f"{names[role]} − {origin}"
+    time, entry = clocks["time"], clocks.get("entry")
+    valid = _in_range(time)
+    if entry is not None:
+        valid = valid & _in_range(entry) & (time - entry > settings.tolerance * time)
+    rounding = settings.resolution is not None
+    exit_key = settings.round_up(time, lambda x: x.ceil().cast(nw.Float64)) if rounding else time
+    plan.keys[names["time"]] = nw.when(valid).then(exit_key).otherwise(time)
+    if entry is None:
+        return
+    if rounding:
+        entry_key = settings.round_down(entry, lambda x: x.floor().cast(nw.Float64))
+    else:
+        entry_key = entry
+    if names["weight"] is None:
+        # Only robust variances need to know which entry goes with which exit.
+        stand_in = {names["entry"]: entry_key, names["time"]: 2 * entry_key + 1}
+        plan.keys[names["entry"]] = nw.when(valid).then(0.0).otherwise(entry)
+        plan.entries = plan.keys | stand_in, valid
+    else:
+        plan.keys[names["entry"]] = nw.when(valid).then(entry_key).otherwise(entry)
+
+
+def _clocks(table: Table, names: dict[str, Any], settings: Settings) -> dict[str, nw.Expr] | None:
+    """Time and entry as numbers, if the engine can be trusted to work them out."""
+    schema, engine = table.engine.collect_schema(), table.engine.implementation
+    columns = {role: names[role] for role in ("time", "entry") if names[role] is not None}
+    types = [schema[name] for name in columns.values()]
+    if names["origin"] is None and all(kind.is_numeric() for kind in types):
+        return {role: _number(name) for role, name in columns.items()}
+    if settings.unit not in SECONDS:
+        return None
+    per_unit = 1e6 * SECONDS[settings.unit]
+    if names["origin"] is None:
+        if all(kind == nw.Duration for kind in types):
+            return {r: nw.col(n).dt.total_microseconds() / per_unit for r, n in columns.items()}
+        return None
+    start = None if settings.start is None else nw.from_native(settings.start, series_only=True)
+    types.append(schema[names["origin"]] if start is None else start.dtype)
+    zones = {getattr(kind, "time_zone", None) for kind in types}
+    in_utc = zones <= {"UTC", "Etc/UTC"} or (engine.is_polars() and None not in zones)
+    if not all(kind in (nw.Date, nw.Datetime) for kind in types) or not (zones == {None} or in_utc):
+        return None
+
+    def instant(name: Any) -> nw.Expr:
+        if engine.is_polars():
+            return nw.col(name).dt.timestamp("us")
+        return _microseconds(nw.col(name), schema[name] == nw.Datetime)
+
+    origin = instant(names["origin"]) if settings.start is None else _epoch(settings.start)
+    return {r: (instant(n) - origin).cast(nw.Float64) / per_unit for r, n in columns.items()}
+
+
+def _epoch(date: pl.Series) -> nw.Expr:
+    return nw.lit(date.dt.epoch("us").item(), nw.Int64)
+
+
+def _microseconds(date: nw.Expr, has_clock: bool) -> nw.Expr:
+    """Since 1970, from the calendar fields, which are all that every engine offers."""
+    years = date.dt.year().cast(nw.Int64) - 1
+    leap_days = (years // 4 - years // 100 + years // 400).cast(nw.Int64)
+    seconds = (365 * years + leap_days + date.dt.ordinal_day() - 719_163) * 86_400
+    if not has_clock:
+        return seconds * 1_000_000
+    seconds = seconds + date.dt.hour() * 3_600 + date.dt.minute() * 60 + date.dt.second()
+    return seconds * 1_000_000 + date.dt.microsecond().cast(nw.Int64)

@@ -1,0 +1,102 @@
+"""`Lifetimes` from a lazy frame. Its engine counts, and only the totals reach Python."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Bools, Floats, Ints
+from riskset.base.errors import InputError
+from riskset.data.labels import encode_together
+from riskset.data.lazy.pushdown import plan_query
+from riskset.data.lifetimes import Lifetimes
+from riskset.data.rows import Rows
+from riskset.data.validation import Settings, validate
+from riskset.files.distinct_rows import as_distinct_rows, count_distinct
+from riskset.files.table import Table
+
+
+def lazy_lifetimes(
+    table: Table, names: dict[str, Any], settings: Settings
+) -> tuple[Lifetimes, list[str]]:
+    """What `validate` returns, for a table that has an engine."""
+
+    def recount(strata: list[Any]) -> tuple[Rows, Ints]:
+        if not all(isinstance(name, str) for name in strata):
+            raise InputError("With lazy input, strata must be names of columns.")
+        lives, _, stratum = _count(table, names, settings, [table.resolve(s) for s in strata])
+        return lives.rows, stratum
+
+    lives, cautions, _ = _count(table, names, settings, [])
+    columns = {role: name for role, name in names.items() if name is not None}
+    return replace(
+        lives, source=table, columns=columns, options=settings.chosen, recount=recount
+    ), cautions
+
+
+def _count(
+    table: Table, names: dict[str, Any], settings: Settings, strata: list[Any]
+) -> tuple[Lifetimes, list[str], Ints]:
+    """Lifetimes whose rows are totals, their cautions, and the stratum of each row."""
+    plan = plan_query(table, names, settings, strata)
+    distinct, totals = count_distinct(table, plan.keys, plan.sums)
+    n_exits = len(distinct)
+    if plan.entries is not None:
+        keys, entered = plan.entries
+        more, more_totals = count_distinct(table, keys, plan.sums, entered)
+        distinct = pl.concat([distinct, more.select(distinct.columns)])
+        totals = pl.concat([totals, more_totals])
+    times_seen = totals["rows"].to_numpy()
+    # Entries are the same rows over again, so messages must not count them.
+    messages = totals.with_columns(rows=times_seen * (np.arange(len(totals)) < n_exits))
+    remaining = replace(settings, start=None, resolution=None) if plan.timed else settings
+    lives, cautions = validate(as_distinct_rows(table, distinct, messages), plan.names, remaining)
+
+    rows, kept = lives.rows, lives.rows.positions
+    stratum = lives.classify(strata, "strata")[0] if strata else np.zeros(len(rows), dtype=np.int32)
+    if not plan.sums:
+        rows = replace(rows, count=times_seen[kept] * (1.0 if rows.count is None else rows.count))
+    elif rows.weight is None:
+        rows = replace(rows, count=totals["mass"].to_numpy()[kept])
+    else:
+        # One count and weight with the same sum, and sum of squares, as the rows they stand for.
+        mass, squares = totals["mass"].to_numpy()[kept], totals["squares"].to_numpy()[kept]
+        rows = replace(rows, count=mass * mass / squares, weight=squares / mass)
+    if plan.entries is not None:
+        rows, stratum = _pair(rows, kept >= n_exits, stratum)
+    if plan.timed and settings.resolution is not None:
+        lives = replace(lives, notes=(*lives.notes, settings.rounding_note))
+    return (
+        replace(lives, rows=rows, unit=settings.unit if plan.dated else lives.unit),
+        cautions,
+        stratum,
+    )
+
+
+def _pair(rows: Rows, is_entry: Bools, stratum: Ints) -> tuple[Rows, Ints]:
+    """Match entries to exits, first to first in each group. Any match gives the same risk table."""
+    assert rows.entry is not None and rows.count is not None
+    count = rows.count
+    codes = [stratum] if rows.group is None else [stratum, rows.group]
+    cell, _ = encode_together([pl.Series(str(place), code) for place, code in enumerate(codes)])
+
+    def queue(chosen: Bools, time: Floats) -> tuple[Ints, Floats]:
+        order = np.flatnonzero(chosen)[np.lexsort((time[chosen], cell[chosen]))]
+        return order, np.cumsum(count[order])
+
+    (entries, entered), (exits, left) = queue(is_entry, rows.entry), queue(~is_entry, rows.time)
+    if len(entered) == 0 or entered[-1] != left[-1]:
+        raise InputError(
+            "The lazy frame gave different rows when it was read twice. "
+            "Save or cache it, and use that."
+        )
+    edges = np.union1d(entered, left)
+    entry_of, exit_of = (
+        entries[np.searchsorted(entered, edges)],
+        exits[np.searchsorted(left, edges)],
+    )
+    paired = replace(
+        rows.subset(exit_of), entry=rows.entry[entry_of], count=np.diff(edges, prepend=0.0)
+    )
+    return paired, stratum[exit_of]

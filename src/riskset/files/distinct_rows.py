@@ -1,0 +1,86 @@
+"""The distinct rows of a lazy frame, counted by its own engine, as a `Table`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Floats, Ints
+from riskset.base.text import counted
+from riskset.files.source import Columns
+from riskset.files.table import Table
+
+_PLACE = "riskset row number"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DistinctRows(Table):
+    """Each row stands for `totals["rows"]` equal rows of `whole`, and reads as they would."""
+
+    whole: Table = field(default_factory=lambda: Table({}))
+    totals: Mapping[str, Floats] = field(default_factory=dict)
+
+    def size(self, rows: Ints) -> int:
+        return int(self.totals["rows"][rows].sum())
+
+    def locate(self, rows: Ints) -> str:
+        size = self.size(rows)
+        if "first" not in self.totals:
+            return counted(size, "row")
+        first = self.whole.locate(self.totals["first"][rows].min(keepdims=True).astype(np.int64))
+        return first + f" and {size - 1:,} more" * (size > 1)
+
+    def _custom(self, judge: Callable[[pl.Series], str | None]) -> str | None:
+        return self.whole._custom(judge)
+
+
+def count_distinct(
+    table: Table,
+    keys: Mapping[Any, nw.Expr],
+    sums: Mapping[str, nw.Expr] | None = None,
+    where: nw.Expr | None = None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The distinct keys and, beside them, their number of `rows` and the sums."""
+    frame, sums = table.engine, sums or {}
+    # Plain names, which no engine can take for patterns, paths or each other.
+    grouping = {f"key{place}": key for place, key in enumerate(keys.values())}
+    carried = dict(sums)
+    totals = [nw.len().alias("rows"), *(nw.col(name).sum() for name in sums)]
+    if frame.implementation.is_polars():  # the other engines keep no order
+        frame = nw.from_native(frame.to_native().with_row_index(_PLACE))
+        carried["first"] = nw.col(_PLACE)
+        totals.append(nw.col("first").min())
+    if where is not None:
+        frame = frame.filter(where)
+    query = frame.select(**grouping, **carried).group_by(list(grouping)).agg(*totals)
+    if table.file is not None:
+        found = table.file.columns.collect(query.to_native(), streaming=True)
+    elif query.implementation.is_polars():
+        found = query.to_native().collect(engine="streaming")
+    else:
+        found = query.collect(backend="polars").to_native()
+    # Engines return groups in any order, and sums of weights must not depend on it.
+    found = found.sort(list(grouping))
+    distinct = found.select(list(grouping)).rename(dict(zip(grouping, keys, strict=True)))
+    return distinct, found.drop(list(grouping)).cast(pl.Float64)
+
+
+def as_distinct_rows(table: Table, distinct: pl.DataFrame, totals: pl.DataFrame) -> DistinctRows:
+    columns = Columns(table.path or "", distinct.lazy())
+    return DistinctRows(
+        columns,
+        path=table.path,
+        notes=table.notes,
+        file=table.file and replace(table.file, columns=columns, header_line=None),
+        reading=table.reading,
+        whole=table,
+        totals={column.name: column.to_numpy() for column in totals},
+    )
+
+
+def distinct_rows(table: Table, names: Sequence[Any]) -> DistinctRows:
+    """The distinct combinations of some columns."""
+    return as_distinct_rows(table, *count_distinct(table, {name: nw.col(name) for name in names}))

@@ -1,0 +1,329 @@
+"""From a formula and lifetimes to a design matrix, and the same columns for new rows.
+
+    design = build_design(lives, "age + sex")
+    design.matrix                                  # (rows, columns), with no intercept
+    design.encoding.names                          # ("age", "sex[T.M]")
+    design.encoding.matrix(read_new_rows(frame))
+
+Categories are coded against their first level: every model supplies its own baseline.
+"""
+
+import ast
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Floats, Ints
+from riskset.base.errors import InputError, check_choice, listing, nearest, warn
+from riskset.base.text import counted
+from riskset.data import Lifetimes
+from riskset.data.labels import Labels, encode
+from riskset.files.reader import as_table
+from riskset.files.series import gaps_in
+from riskset.files.table import Table
+from riskset.formulas.bases import Transform
+from riskset.formulas.evaluation import Categories, Evaluator
+from riskset.formulas.syntax import Factor, Term, parse_formula
+
+MOST_COLUMNS = 1_000
+_MOST_NUMERIC_LEVELS = 15
+_COLLINEAR = 1e-11
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What one factor puts into one column: a level's indicator or a column of its basis."""
+
+    factor: Factor
+    index: int | None
+    name: str
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """What a formula learned from the fitted rows: levels, knots and centres."""
+
+    formula: str
+    # The columns of the matrix that belong to each term.
+    terms: Mapping[str, range]
+    _columns: Sequence[tuple[_Part, ...]]
+    _levels: Mapping[Factor, Labels]
+    _transforms: dict[ast.Call, Transform]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(":".join(part.name for part in parts) for parts in self._columns)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The names for a reader: 'sex: M vs F' for 'sex[T.M]'."""
+        return tuple(" × ".join(part.label for part in parts) for parts in self._columns)
+
+    def matrix(self, table: Table) -> Floats:
+        """The design matrix of new rows, from `read_new_rows`."""
+        evaluator = Evaluator(
+            functools.cache(lambda name: new_column(table, name)), self._transforms
+        )
+        values: dict[Factor, Any] = {}
+        for factor in dict.fromkeys(part.factor for parts in self._columns for part in parts):
+            value = evaluator.evaluate(factor)
+            if factor in self._levels:
+                if isinstance(value, Categories):
+                    column = value.values
+                else:
+                    column = evaluator.read(factor.columns[0])
+                values[factor] = match_levels(column, self._levels[factor], factor.text)
+            elif isinstance(value, Categories):
+                values[factor] = table.numbers(factor.columns[0]).cast(pl.Float64).to_numpy()
+            else:
+                values[factor] = value
+        return self._assemble(values, count_rows(table), table.locate)
+
+    def _assemble(
+        self, values: Mapping[Factor, Any], length: int, locate: Callable[[Ints], str]
+    ) -> Floats:
+        def piece(part: _Part) -> Any:
+            value = values[part.factor]
+            if part.factor in self._levels:
+                return value == part.index
+            return value if part.index is None else value[part.index]
+
+        matrix = np.empty((len(self._columns), length))
+        for column, name, parts in zip(matrix, self.names, self._columns, strict=True):
+            with np.errstate(all="ignore"):
+                column[:] = functools.reduce(np.multiply, map(piece, parts))
+            if not np.isfinite(column).all():
+                raise InputError(
+                    f"The term {name!r} is infinite or undefined in "
+                    f"{locate(np.flatnonzero(~np.isfinite(column)))}. Correct those rows, or "
+                    "change the term: a logarithm, for one, needs positive values."
+                )
+        return matrix.T
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """One row per row of the lifetimes. The matrix is column-major, and the caller's to change."""
+
+    matrix: Floats
+    encoding: Encoding
+
+
+def build_design(lives: Lifetimes, formula: str, *, check: bool = True) -> Design:
+    """The formula's design matrix. `check=False` leaves `check_rank` to the caller."""
+    terms = parse_formula(formula)
+    rows = lives.need_rows("A formula")
+    count = np.ones(len(rows)) if rows.count is None else rows.count
+    evaluator = Evaluator(functools.cache(lambda name: lives.column(name, "formula")), {}, count)
+    values: dict[Factor, Any] = {}
+    levels: dict[Factor, Labels] = {}
+    for factor in dict.fromkeys(itertools.chain(*terms)):
+        values[factor] = evaluator.evaluate(factor)
+        if isinstance(values[factor], Categories):
+            values[factor], levels[factor] = _learn_levels(factor, values[factor])
+
+    columns: list[tuple[_Part, ...]] = []
+    spans = {}
+    for number, term in enumerate(terms):
+        own = _term_columns(term, terms[:number], values, levels, MOST_COLUMNS - len(columns))
+        spans[":".join(f.text for f in term)] = range(len(columns), len(columns) + len(own))
+        columns += own
+    encoding = Encoding(formula, spans, columns, levels, evaluator.transforms)
+    matrix = encoding._assemble(
+        values, len(rows), lambda bad: lives.source.locate(rows.positions[bad])
+    )
+    if check:
+        centred = matrix - matrix[0]
+        centred -= centred.mean(axis=0)
+        gram = centred.T @ centred
+        check_rank(gram, np.diag(gram), encoding.names)
+    return Design(matrix, encoding)
+
+
+def formula_columns(lives: Lifetimes, formula: str) -> list[Any]:
+    """The columns that the formula reads, as the table spells them."""
+    names = (name for term in parse_formula(formula) for f in term for name in f.columns)
+    return list(dict.fromkeys(map(lives.source.resolve, names)))
+
+
+def complete_rows(lives: Lifetimes, columns: Iterable[Any], missing: str) -> Lifetimes:
+    """The lifetimes, checked for gaps in the columns; with missing="drop", without those rows.
+
+    A group or a cause may be left with no rows, so use the rows and not the risk table.
+    """
+    check_choice("missing", missing, ("error", "drop"))
+    rows, table = lives.need_rows("A formula"), lives.source
+    incomplete = np.zeros(len(rows), dtype=bool)
+    for name in columns:
+        values = table.values(name)
+        gaps = gaps_in(values if rows.position is None else values.gather(rows.position))
+        if gaps is not None and missing == "error":
+            remedy = 'Fill them in, or pass missing="drop" to fit the model without those rows.'
+            raise table.error(name, rows.positions[gaps], "is missing", remedy)
+        if gaps is not None:
+            incomplete |= gaps
+    if not incomplete.any():
+        return lives
+    if incomplete.all():
+        raise InputError("Every row lacks a value that the model needs. Use other columns.")
+    dropped = rows.positions[incomplete]
+    note = (
+        f"Dropped {counted(len(dropped), 'row')} with missing covariates: {table.locate(dropped)}."
+    )
+    warn(note)
+    return replace(lives, rows=rows.subset(~incomplete), notes=(*lives.notes, note))
+
+
+def check_rank(gram: Floats, size: Floats, names: Sequence[str], where: str = "") -> None:
+    """Refuse the first column that the earlier ones determine, naming them.
+
+    `gram` holds centred cross-products, and `size` the squares that make rounding negligible.
+    `where` says among which rows, as in " among the units at risk".
+    """
+    root = np.sqrt(np.where(size > 0, size, 1.0))
+    scaled = gram / np.outer(root, root)
+    left = scaled.copy()
+    for column, name in enumerate(names):
+        if scaled[column, column] <= _COLLINEAR:
+            raise InputError(
+                f"The term {name!r} does not vary{where}, so its effect cannot be estimated. "
+                "Leave it out of the formula."
+            )
+        if left[column, column] <= _COLLINEAR:
+            share = np.abs(np.linalg.solve(scaled[:column, :column], scaled[:column, column]))
+            others = [names[other] for other in range(column) if share[other] > 1e-5]
+            raise InputError(
+                f"The term {name!r} is collinear with {listing(others)}{where}, so their effects "
+                "cannot be told apart. Leave one of them out of the formula."
+            )
+        left -= np.outer(left[:, column], left[column] / left[column, column])
+
+
+def read_new_rows(new_rows: Any) -> Table:
+    """A frame, a file or a dict of columns, in which a single value stands for every row.
+
+    Also a list of rows, each a dict or a pandas Series, or one such Series.
+    """
+    is_series = nw.dependencies.is_pandas_series
+    rows = [new_rows] if is_series(new_rows) else new_rows
+    if isinstance(rows, list | tuple) and all(isinstance(r, Mapping) or is_series(r) for r in rows):
+        if not rows:
+            raise InputError("There are no new rows. Give at least one.")
+        records = [dict(row) for row in rows]
+        names = dict.fromkeys(itertools.chain(*records))
+        new_rows = {name: [record.get(name) for record in records] for name in names}
+    if isinstance(new_rows, Mapping):
+        single = {k for k, v in new_rows.items() if isinstance(v, str) or np.ndim(v) == 0}
+        length = max((len(v) for k, v in new_rows.items() if k not in single), default=1)
+        new_rows = {k: [v] * length if k in single else v for k, v in new_rows.items()}
+        if not new_rows:
+            return Table({})
+    table = as_table(new_rows)
+    if not count_rows(table):
+        raise InputError("There are no new rows. Give at least one.")
+    return table
+
+
+def count_rows(table: Table) -> int:
+    """How many new rows there are. No columns at all is one row, for a model with no terms."""
+    return len(table.columns[next(iter(table.columns))]) if table.columns else 1
+
+
+def new_column(table: Table, name: Any, reading: str = "values") -> pl.Series:
+    """A complete column of the new rows."""
+    try:
+        table.resolve(name)
+    except InputError as error:
+        raise InputError(f"The new rows lack a column of the model. {error}") from None
+    values: pl.Series = getattr(table, reading)(name)
+    if len(values) != count_rows(table):
+        raise InputError(f"The new rows' columns differ in length, at {name!r}. Give equal ones.")
+    if (gaps := gaps_in(values)) is not None:
+        raise table.error(name, np.flatnonzero(gaps), "is missing", "Fill in the new rows.")
+    return values.alias(str(name))
+
+
+def match_levels(column: pl.Series, levels: Labels, term: str) -> Ints:
+    """The fitted codes of new values."""
+    codes, seen = encode(column)
+    exact = {label: code for code, label in enumerate(levels)}
+    known = []
+    for label in seen:
+        matches = [exact[label]] if label in exact else levels.matches(label)
+        if len(matches) != 1:
+            raise InputError(
+                f"{term!r} had no level {label!r} when the model was fitted."
+                f"{nearest(label, levels)} Its levels are {listing(levels, 20)}."
+            )
+        known += matches
+    return np.array(known)[codes]
+
+
+def _learn_levels(factor: Factor, categories: Categories) -> tuple[Ints, Labels]:
+    codes, levels = encode(categories.values)
+    if len(levels) == 1:
+        raise InputError(
+            f"The term {factor.text!r} is {levels[0]!r} on every row, so its effect cannot be "
+            "estimated. Leave it out of the formula."
+        )
+    if isinstance(factor.tree, ast.Name) and levels.values.dtype == pl.String:
+        words = levels.values.str.strip_chars().cast(pl.Float64, strict=False).is_null()
+        if len(levels) - words.sum() > max(_MOST_NUMERIC_LEVELS, len(levels) / 2):
+            raise InputError(
+                f"Column {factor.text!r} holds numbers as text, such as "
+                f"{listing(levels.values.filter(words) if words.any() else levels, 3)}. Make them "
+                f"all numbers or, for a level per value, write C({factor.text})."
+            )
+    if categories.reference is None:
+        return codes, levels
+    first = levels.index(categories.reference, f"level of {factor.columns[0]!r} called")
+    order = np.r_[first, np.delete(np.arange(len(levels)), first)]
+    return np.argsort(order)[codes], Labels(levels.take(order))
+
+
+def _term_columns(
+    term: Term,
+    earlier: Sequence[Term],
+    values: Mapping[Factor, Any],
+    levels: Mapping[Factor, Labels],
+    room: int,
+) -> list[tuple[_Part, ...]]:
+    """A factor loses its first level if the term without it is in the model already."""
+
+    def spanned(rest: set[Factor]) -> bool:
+        return not rest or any(rest <= set(t) and set(t) - rest <= levels.keys() for t in earlier)
+
+    reduced = {factor: factor in levels and spanned(set(term) - {factor}) for factor in term}
+    choices = [_parts(f, values[f], levels.get(f), reduced[f]) for f in term]
+    if math.prod(map(len, choices)) > room:
+        raise InputError(
+            f"The term {':'.join(f.text for f in term)!r} takes the model past the limit of "
+            f"{MOST_COLUMNS:,} coefficients. Is it an identifier? Pool levels, or use strata."
+        )
+    columns = [parts[::-1] for parts in itertools.product(*choices[::-1])]
+    # Indicators of every cell add up to the baseline, so the first cell is the reference.
+    every_cell = all(factor in levels and not reduced[factor] for factor in term)
+    return columns[1:] if every_cell else columns
+
+
+def _parts(factor: Factor, value: Any, levels: Labels | None, reduced: bool) -> list[_Part]:
+    text = factor.text
+    if levels is None:
+        if value.ndim == 1:
+            return [_Part(factor, None, text, text)]
+        return [_Part(factor, k, f"{text}[{k + 1}]", f"{text} {k + 1}") for k in range(len(value))]
+    bare = factor.tree.args[0] if isinstance(factor.tree, ast.Call) else factor.tree
+    subject = bare.id if isinstance(bare, ast.Name) else text
+    mark, against = ("T.", f" vs {levels[0]}") if reduced else ("", "")
+    return [
+        _Part(factor, code, f"{text}[{mark}{level}]", f"{subject}: {level}{against}")
+        for code, level in enumerate(levels)
+    ][reduced:]

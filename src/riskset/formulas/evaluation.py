@@ -1,0 +1,159 @@
+"""The value of one factor of a formula: numbers, a basis of several columns, or categories."""
+
+import ast
+import functools
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Floats
+from riskset.base.errors import InputError, listing
+from riskset.formulas import bases
+from riskset.formulas.syntax import ELEMENTWISE, LEARNED, PAIRWISE, Factor
+
+_ARITHMETIC: dict[type, Any] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Not: np.logical_not,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+}
+_COMPARISONS: dict[type, Any] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    values: pl.Series
+    reference: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluator:
+    """Walks checked trees. With `count` it learns each transform; without, it reuses them."""
+
+    read: Callable[[str], pl.Series]
+    transforms: dict[ast.Call, bases.Transform]
+    count: Floats | None = None
+
+    def evaluate(self, factor: Factor) -> Floats | Categories:
+        """Categories, or numbers with the rows along the last axis."""
+        for name in factor.columns:
+            self.read(name)
+        try:
+            with np.errstate(all="ignore"):
+                value = self._value(factor.tree)
+                if isinstance(value, pl.Series) and _is_text(value):
+                    return Categories(value)
+                if isinstance(value, Categories):
+                    return value
+                return value if isinstance(value, np.ndarray) else _numbers(value)
+        except InputError as error:
+            raise InputError(f"In the term {factor.text!r}, {error}") from None
+        except (TypeError, ValueError, OverflowError, RecursionError) as error:
+            raise InputError(f"Cannot work out the term {factor.text!r}: {error}.") from None
+
+    def _value(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Name():
+                return self.read(node.id)
+            case ast.Constant():
+                return node.value
+            case ast.List():
+                return [self._value(item) for item in node.elts]
+            case ast.UnaryOp():
+                return self._apply(_ARITHMETIC[type(node.op)], node.operand)
+            case ast.BinOp():
+                return self._apply(_ARITHMETIC[type(node.op)], node.left, node.right)
+            case ast.BoolOp():
+                operands = [_numbers(self._value(operand)) for operand in node.values]
+                return functools.reduce(_ARITHMETIC[type(node.op)], operands) + 0.0
+            case ast.Compare():
+                sides = [self._value(side) for side in (node.left, *node.comparators)]
+                holds = map(self._compare, node.ops, sides, sides[1:])
+                return functools.reduce(np.multiply, holds)
+        assert isinstance(node, ast.Call)
+        return self._call(node)
+
+    def _apply(self, function: Any, *operands: ast.expr) -> Any:
+        return function(*(_numbers(self._value(operand)) for operand in operands)) + 0.0
+
+    def _compare(self, sign: ast.cmpop, left: Any, right: Any) -> Any:
+        compare = _COMPARISONS[type(sign)]
+        column, label = (right, left) if isinstance(left, str) else (left, right)
+        if isinstance(label, str) and isinstance(column, pl.Series) and _is_text(column):
+            if not isinstance(sign, ast.Eq | ast.NotEq):
+                raise InputError("text can be compared only by == and !=.")
+            text = column.cast(pl.String)
+            if self.count is not None and not (text == label).any():
+                known = listing(text.unique().sort())
+                raise InputError(f"{label!r} does not occur. The column holds {known}.")
+            return _numbers(compare(text, label))
+        first, second = _numbers(left), _numbers(right)
+        return np.where(np.isnan(first) | np.isnan(second), np.nan, compare(first, second))
+
+    def _call(self, node: ast.Call) -> Any:
+        assert isinstance(node.func, ast.Name)
+        name = node.func.id
+        if name not in ("C", *LEARNED):
+            wanted = 2 if name in PAIRWISE else 1
+            if node.keywords or len(node.args) != wanted:
+                raise InputError(f"{name} takes {('one value', 'two values')[wanted - 1]}.")
+            if name in (*ELEMENTWISE, *PAIRWISE):
+                return self._apply(getattr(np, name), *node.args)
+            return self._value(node.args[0])
+        if not node.args:
+            raise InputError(f"{name} needs a column first.")
+        first, *rest = map(self._value, node.args)
+        options = {str(keyword.arg): self._value(keyword.value) for keyword in node.keywords}
+        if name == "C":
+            if len(rest) + len(options) > 1 or options.keys() - {"reference"}:
+                raise InputError("C takes a column and a level, as in C(arm, reference='A').")
+            values = first if isinstance(first, pl.Series) else pl.Series(_finite(first))
+            return Categories(values, *rest, **options)
+        x = _finite(first)
+        if self.count is not None:
+            self.transforms[node] = getattr(bases, name)(x, self.count, *rest, **options)
+        return self.transforms[node](x).T
+
+
+def _is_text(column: pl.Series) -> bool:
+    return column.dtype == pl.String or isinstance(column.dtype, pl.Enum)
+
+
+def _numbers(value: Any) -> Floats:
+    if isinstance(value, pl.Series):
+        if value.dtype.is_numeric() or value.dtype == pl.Boolean:
+            return (value if value.dtype == pl.Float64 else value.cast(pl.Float64)).to_numpy()
+        held = "text" if _is_text(value) else f"{value.dtype.base_type()} values"
+        raise InputError(
+            f"column {value.name!r} holds {held}, such as {listing(value.head(2))}, where numbers "
+            "are needed. Convert it first."
+        )
+    if isinstance(value, str | list | Categories) or np.ndim(value) > 1:
+        raise InputError("text, lists, categories and splines cannot be used as numbers.")
+    return np.asarray(value, dtype=float)
+
+
+def _finite(value: Any) -> Floats:
+    numbers = _numbers(value)
+    if numbers.ndim != 1 or not np.isfinite(numbers).all():
+        raise InputError("the first argument must be a finite number on every row.")
+    return numbers

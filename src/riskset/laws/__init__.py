@@ -1,0 +1,21 @@
+"""Known joint laws of net lives: their net and crude curves, and simulation."""
+
+from riskset.laws.continuous import (
+    copula_law,
+    gumbel_exponential_law,
+    independent_law,
+    marshall_olkin_law,
+)
+from riskset.laws.custom import custom_law
+from riskset.laws.finite import table_law
+from riskset.laws.law import JointLaw
+
+__all__ = [
+    "JointLaw",
+    "copula_law",
+    "custom_law",
+    "gumbel_exponential_law",
+    "independent_law",
+    "marshall_olkin_law",
+    "table_law",
+]

@@ -1,0 +1,173 @@
+"""What can be asked of a joint law, whether it is known or fitted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskset.base.arrays import Floats, divide
+from riskset.base.errors import InputError, check_number, check_numbers
+from riskset.base.frames import Frame
+from riskset.base.results import Result
+from riskset.data.labels import Labels
+from riskset.data.outcomes import Outcomes
+
+_NEVER = np.array([np.inf])
+
+
+class Law(Protocol):
+    """What the quantities read from a `JointLaw`, which documents each of these."""
+
+    def _cumulative_hazard(self, time: Floats) -> Floats: ...
+
+    def _hazards(self, time: Floats) -> Floats: ...
+
+    def _incidence(self, time: Floats, start: float = 0.0) -> Floats: ...
+
+    def _log_net_given(self, codes: list[int], time: Floats, start: float) -> Floats: ...
+
+    def _pooled(self, chosen: list[list[int]], per_pattern: Floats) -> Floats: ...
+
+    def _time_at(self, codes: list[int], targets: Floats, start: float = 0.0) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """A table to work out from a law."""
+
+    causes: Labels
+    points: dict[str, Floats]  # the column of times or shares, if there is one
+    evaluate: Callable[[Law], Floats]  # (causes, points)
+    kind: Literal["survival", "risk", "positive"]
+    crude: bool = True  # whether it depends on every cause
+
+
+class LawQuantities(Result):
+    """The curves of a joint law, as long tables. A fitted law adds standard errors and limits.
+
+    `cause` is one label, a list for failure from any of them, or None for each in turn.
+    `start` conditions on surviving every cause past that time.
+    """
+
+    _outcomes: Outcomes
+
+    def _tabulate(self, quantity: Quantity) -> Frame:
+        raise NotImplementedError
+
+    @property
+    def causes(self) -> tuple[Any, ...]:
+        """The causes of failure, under the user's own labels."""
+        return tuple(self._outcomes.causes)
+
+    def survival(self, times: ArrayLike, *, start: float = 0.0) -> Frame:
+        """Overall survival: the probability that no cause has struck by each time."""
+        return self._survival(Labels.of("any"), [self._outcomes.codes(None)], times, start, True)
+
+    def net_survival(self, times: ArrayLike, cause: Any = None, *, start: float = 0.0) -> Frame:
+        """Survival if only this cause, or only these causes, could act."""
+        return self._survival(*self._chosen(cause), times, start, False)
+
+    def quantile(self, p: ArrayLike = 0.5, *, start: float = 0.0) -> Frame:
+        """The first time by which a share `p` has failed from any cause; 0.1 gives the B10 life."""
+        return self._quantile(Labels.of("any"), [self._outcomes.codes(None)], p, start, True)
+
+    def net_quantile(self, p: ArrayLike = 0.5, cause: Any = None, *, start: float = 0.0) -> Frame:
+        """The quantile of net life; null if so many never fail."""
+        return self._quantile(*self._chosen(cause), p, start, False)
+
+    def cumulative_incidence(
+        self, times: ArrayLike, cause: Any = None, *, start: float = 0.0
+    ) -> Frame:
+        """The probability of failing from the cause by each time, with all causes acting."""
+        grid = _from_start(times, start)
+        labels, chosen = self._chosen(cause)
+
+        def evaluate(law: Law) -> Floats:
+            risks = law._pooled(chosen, law._incidence(grid, grid[0]))
+            return np.minimum(risks[:, 1:], 1.0)
+
+        return self._tabulate(Quantity(labels, {"time": grid[1:]}, evaluate, "risk"))
+
+    def cause_probabilities(self, cause: Any = None) -> Frame:
+        """The probability of ever failing from the cause, with all causes acting."""
+        labels, chosen = self._chosen(cause)
+
+        def evaluate(law: Law) -> Floats:
+            return np.minimum(law._pooled(chosen, law._incidence(_NEVER)), 1.0)
+
+        return self._tabulate(Quantity(labels, {}, evaluate, "risk"))
+
+    def sub_survival(self, times: ArrayLike, cause: Any = None) -> Frame:
+        """The probability of living past each time and then failing from the cause."""
+        return self._crude(times, cause, False)
+
+    def crude_survival(self, times: ArrayLike, cause: Any = None) -> Frame:
+        """Survival of the crude life: among those who will fail from the cause."""
+        return self._crude(times, cause, True)
+
+    def hazard(self, times: ArrayLike, cause: Any = None) -> Frame:
+        """The cause-specific hazard, by Tsiatis' (1975) identity: −∂ log S/∂xⱼ on the diagonal.
+
+        For a finite table it is the probability of failing at that very time, given survival
+        until then. It is null once no life is left.
+        """
+        grid = np.sort(check_numbers("times", times))
+        labels, chosen = self._chosen(cause)
+
+        def evaluate(law: Law) -> Floats:
+            return law._pooled(chosen, law._hazards(grid))
+
+        return self._tabulate(Quantity(labels, {"time": grid}, evaluate, "positive", False))
+
+    def _chosen(self, cause: Any) -> tuple[Labels, list[list[int]]]:
+        outcomes = self._outcomes
+        if cause is None:
+            return outcomes.causes, [[code] for code in outcomes.codes(None)]
+        return Labels.of(outcomes.label(cause)), [outcomes.codes(cause)]
+
+    def _survival(
+        self, labels: Labels, chosen: list[list[int]], times: ArrayLike, start: float, crude: bool
+    ) -> Frame:
+        grid = _from_start(times, start)
+
+        def evaluate(law: Law) -> Floats:
+            logs = np.array([law._log_net_given(codes, grid[1:], grid[0]) for codes in chosen])
+            return np.asarray(np.exp(logs))
+
+        return self._tabulate(Quantity(labels, {"time": grid[1:]}, evaluate, "survival", crude))
+
+    def _quantile(
+        self, labels: Labels, chosen: list[list[int]], p: ArrayLike, start: float, crude: bool
+    ) -> Frame:
+        shares, origin = np.sort(check_numbers("p", p, 0, 1)), check_number("start", start)
+        if shares[0] == 0 or shares[-1] == 1:
+            raise InputError(
+                "p must lie strictly between 0 and 1: it is the share that has failed."
+            )
+
+        def evaluate(law: Law) -> Floats:
+            if not np.isfinite(law._cumulative_hazard(np.array([origin]))).all():
+                return np.full((len(chosen), len(shares)), np.nan)
+            times = [law._time_at(codes, -np.log1p(-shares), origin) for codes in chosen]
+            return np.where(np.isfinite(times), times, np.nan)
+
+        return self._tabulate(Quantity(labels, {"p": shares}, evaluate, "positive", crude))
+
+    def _crude(self, times: ArrayLike, cause: Any, given_cause: bool) -> Frame:
+        grid = np.sort(check_numbers("times", times))
+        labels, chosen = self._chosen(cause)
+
+        def evaluate(law: Law) -> Floats:
+            risks = law._pooled(chosen, law._incidence(np.append(grid, _NEVER)))
+            later = risks[:, -1:] - risks[:, :-1]
+            return divide(later, risks[:, -1:], np.nan) if given_cause else later
+
+        return self._tabulate(Quantity(labels, {"time": grid}, evaluate, "survival"))
+
+
+def _from_start(times: ArrayLike, start: float) -> Floats:
+    """The start, followed by the times in order."""
+    origin = check_number("start", start)
+    return np.append(origin, np.sort(check_numbers("times", times, origin)))

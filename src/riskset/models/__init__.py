@@ -1,1 +1,0 @@
-"""Joint laws of net lives, likelihood fits and regression."""

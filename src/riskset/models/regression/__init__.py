@@ -1,6 +1,0 @@
-"""Semiparametric regression: cause-specific Cox and Fine-Gray models."""
-
-from riskset.models.regression.fitting import cox, fine_gray
-from riskset.models.regression.result import RegressionFit
-
-__all__ = ["RegressionFit", "cox", "fine_gray"]

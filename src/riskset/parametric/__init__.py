@@ -1,0 +1,18 @@
+"""Parametric competing-risks models, fitted by maximum likelihood."""
+
+from riskset.parametric.comparison import likelihood_ratio_test
+from riskset.parametric.crowley import HazardRatios, crowley_hazard_ratio
+from riskset.parametric.fit import ParametricFit, parametric_model
+from riskset.parametric.fitted import FittedLaws
+from riskset.parametric.own_family import LawFamily, law_family
+
+__all__ = [
+    "FittedLaws",
+    "HazardRatios",
+    "LawFamily",
+    "ParametricFit",
+    "crowley_hazard_ratio",
+    "law_family",
+    "likelihood_ratio_test",
+    "parametric_model",
+]

@@ -1,0 +1,194 @@
+"""The likelihood-ratio test of one parametric fit within another."""
+
+import numpy as np
+import scipy
+
+from riskset.base.arrays import Floats, Ints, first_row, group_sum, pick
+from riskset.base.errors import InputError, warn
+from riskset.base.frames import export
+from riskset.data.input_kinds import Declaration
+from riskset.data.lifetimes import Lifetimes
+from riskset.formulas.design import build_design
+from riskset.inference.result import HypothesisTest, undefined_test
+from riskset.parametric.families import FAMILIES
+from riskset.parametric.fit import ParametricFit
+from riskset.parametric.models import Model
+from riskset.parametric.records import LIKELIHOOD_KINDS
+from riskset.parametric.solution import Solution
+
+_TITLE = "Likelihood-ratio test"
+_ROUNDING = 1e-6
+_DECISIVE = 1e-4  # rounded times seldom explain a p-value this small
+
+
+def likelihood_ratio_test(smaller: ParametricFit, larger: ParametricFit) -> HypothesisTest:
+    """Test a parametric model against a larger one that contains it.
+
+    The statistic is twice the gain in log-likelihood, on as many degrees of freedom as there are
+    extra parameters. The larger model may have a wider family, separate shapes, a dependence,
+    more terms or finer groups. Where the smaller holds b parameters at an end of their range, the
+    p-value is from the mixture of χ² on df − Binomial(b, ½) degrees (Self and Liang, 1987).
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(rs.datasets.gehan(), time="time", event="event")
+        >>> constant = rs.parametric_model(lives, family="exponential")
+        >>> rs.likelihood_ratio_test(constant, rs.parametric_model(lives)).df
+        1
+    """
+    if not isinstance(smaller, ParametricFit) or not isinstance(larger, ParametricFit):
+        raise InputError("Give two fits from parametric_model, the smaller first.")
+    inner, outer = smaller._solution, larger._solution
+    for solution in (inner, outer):
+        Declaration(
+            "The likelihood-ratio test", LIKELIHOOD_KINDS, "the Wald tests in a fit's table"
+        ).check(solution.lives)
+    _check_same_data(inner, outer)
+    df = outer.working.size - inner.working.size
+    if df <= 0:
+        raise InputError(
+            f"The first fit has {inner.working.size} parameters and the second "
+            f"{outer.working.size}. Give the smaller first, or compare their .aic."
+        )
+    notes, edges = [], 0
+    if "own" in (inner.model.dependence, outer.model.dependence):
+        notes.append("This assumes that the larger family holds the smaller, away from its edges.")
+    else:
+        edges = _edges(inner, outer) * len(outer.working)
+    _check_design(inner, outer)
+    columns = {
+        "model": [_describe(inner), _describe(outer)],
+        "parameters": [inner.working.size, outer.working.size],
+        "log_likelihood": np.array([smaller.log_likelihood, larger.log_likelihood], dtype=float),
+        "aic": np.array([smaller.aic, larger.aic], dtype=float),
+    }
+    table = export(columns, outer.lives.backend)
+    if smaller.log_likelihood is None or larger.log_likelihood is None:
+        return undefined_test(_TITLE, table, "a fit did not converge")
+    statistic = 2 * (larger.log_likelihood - smaller.log_likelihood)
+    if statistic < -1e3 * _ROUNDING:
+        return undefined_test(
+            _TITLE,
+            table,
+            "the larger model fits worse, so it missed its maximum or does not contain the other",
+        )
+    if edges:
+        notes.append(
+            "The smaller model lies on a boundary, so the p-value is from a mixture of χ²."
+        )
+    if statistic < _ROUNDING:
+        return HypothesisTest(_TITLE, 0.0, df, 1.0, table, tuple(notes))
+    held = np.arange(min(edges, df - 1) + 1)
+    p_value = scipy.stats.binom.pmf(held, edges, 0.5) @ scipy.stats.chi2.sf(statistic, df - held)
+    if p_value > _DECISIVE and inner.model.title != outer.model.title and _coarse(outer.lives):
+        notes.append(
+            "Many failures share the earliest time. Fits take times as exact, so rounding can "
+            "pass for a difference in shape and make the p-value too small."
+        )
+        warn(notes[-1])
+    return HypothesisTest(_TITLE, statistic, df, float(p_value), table, tuple(notes))
+
+
+def _coarse(lives: Lifetimes) -> bool:
+    """Whether a group has so many failures at its first time that rounding biases a shape."""
+    table = lives.risk_table
+    first = pick(table.failures, first_row(table.failures > 0, table.starts), 0.0)
+    return bool((first > np.sqrt(group_sum(table.failures, table.starts))).any())
+
+
+def _describe(solution: Solution) -> str:
+    covariates, groups = solution.covariates, len(solution.working)
+    terms = "" if covariates is None else f" ~ {covariates.encoding.formula}"
+    return solution.model.title + terms + f", in {groups:,} groups" * (groups > 1)
+
+
+def _check_same_data(inner: Solution, outer: Solution) -> None:
+    first, second = inner.lives, outer.lives
+    if first is not second:
+        rows = [lives.need_rows("Comparing different lifetimes") for lives in (first, second)]
+        names = ("time", "outcome", "entry", "count")
+        if not all(np.array_equal(*(getattr(each, name) for each in rows)) for name in names):
+            raise InputError(
+                "The two fits are of different data. Fit both to the same rows, first removing "
+                "any that lack a covariate of the larger model."
+            )
+    covered = [[margin.outcomes for margin in s.model.margins] for s in (inner, outer)]
+    each = np.eye(len(first.outcomes), dtype=bool)[1:]
+    if not np.array_equal(covered[0] or each, covered[1] or each):
+        raise InputError("The two fits are of different causes. Give both the same cause=.")
+
+
+def _not_nested(reason: str) -> InputError:
+    return InputError(
+        f"The first model is not a special case of the second: {reason}. Compare their .aic."
+    )
+
+
+def _edges(inner: Solution, outer: Solution) -> int:
+    """How many of a group's parameters the smaller model holds at an end of their range."""
+    small, large = inner.model, outer.model
+    edges = _dependence_edges(small, large)
+    if (
+        large.shared_shape
+        and not small.shared_shape
+        and any(m.family != "exponential" for m in small.margins)
+    ):
+        raise _not_nested("only the second has a shared shape")
+    for own, other in zip(small.margins, large.margins, strict=True):
+        name, family = own.family, FAMILIES[other.family]
+        # With no covariates these are one family.
+        if inner.covariates is None and name in ("exponential", "feigl-zelen"):
+            name = "feigl-zelen" if other.family == "feigl-zelen" else "exponential"
+        if (name, other.family) == ("exponential", "gompertz-makeham"):
+            raise InputError(
+                "With a constant hazard Makeham's parameters are not identified, so the test has "
+                "no χ² limit. Test each against the gompertz family."
+            )
+        if name not in (other.family, *family.inner, *family.edge):
+            raise _not_nested(f"the {other.family} family does not contain the {own.family}")
+        edges += name in family.edge
+    return edges
+
+
+def _dependence_edges(small: Model, large: Model) -> int:
+    same = small.dependence == large.dependence or small.tau == 0
+    if not same or (large.tau is not None and small.tau != large.tau):
+        raise _not_nested("their dependence differs")
+    if large.tau is not None or small.tau is None:
+        return 0
+    parameter = large.blocks[0].parameters[-1]
+    if not parameter.low <= small.tau < parameter.low + parameter.size[0]:
+        raise _not_nested(f"tau={small.tau:g} is outside the range that is searched")
+    return int(small.tau == parameter.low)
+
+
+def _check_design(inner: Solution, outer: Solution) -> None:
+    """The smaller model's groups and terms must be functions of the larger's."""
+    if len(inner.working) > 1 and inner.lives is not outer.lives:
+        coarse, fine = _group_codes(inner.lives), _group_codes(outer.lives)
+        if len(np.unique(fine * len(inner.working) + coarse)) > len(outer.working):
+            raise _not_nested("its groups are not unions of the second's")
+    if inner.covariates is None:
+        return
+    group = _group_codes(outer.lives)
+
+    def within_groups(solution: Solution) -> Floats:
+        assert solution.covariates is not None
+        matrix = build_design(solution.lives, solution.covariates.encoding.formula).matrix
+        columns = solution.covariates.design(matrix)[1:]
+        means = np.array([np.bincount(group, column) / np.bincount(group) for column in columns])
+        return np.asarray((columns - means[:, group]).T)
+
+    left = within_groups(inner)
+    if outer.covariates is not None:
+        basis = within_groups(outer)
+        left -= basis @ np.linalg.lstsq(basis, left)[0]
+    if np.abs(left).max() > _ROUNDING:
+        raise _not_nested("it has terms that the second lacks")
+
+
+def _group_codes(lives: Lifetimes) -> Ints:
+    rows = lives.need_rows("Comparing different groups or formulas")
+    return (
+        np.zeros(len(rows), dtype=np.int64) if rows.group is None else rows.group.astype(np.int64)
+    )

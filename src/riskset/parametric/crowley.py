@@ -1,0 +1,110 @@
+"""Crowley's ratio of constant hazards between groups."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from riskset.base.arrays import Floats
+from riskset.base.errors import InputError, check_choice
+from riskset.base.frames import Frame, export
+from riskset.base.results import Result, Summary
+from riskset.data.input_kinds import allows
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes
+from riskset.inference.limits import normal_quantile
+from riskset.inference.wald import two_sided_p
+from riskset.parametric.records import records_of_table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HazardRatios(Result):
+    """Each group's hazard over that of the reference group.
+
+    `table` has `group, cause, reference, events, exposure, reference_events, reference_exposure,
+    estimate, std_error, lower, upper, p_value`.
+    """
+
+    title: str
+    table: Frame
+    notes: tuple[str, ...] = ()
+
+    def _summary(self) -> Summary:
+        return Summary(self.title, self.table, self.notes)
+
+
+@np.errstate(all="ignore")
+@allows("count", "entry", "id", "lazy", instead="cox")
+def crowley_hazard_ratio(
+    lives: Lifetimes,
+    cause: Any = None,
+    *,
+    reference: Any = None,
+    method: str = "score",
+    conf_level: float = 0.95,
+) -> HazardRatios:
+    """The ratio of a cause's hazards in two groups, if both are constant (Crowley, 1975).
+
+    With d failures in a total time at risk T, the estimate is (d₂/T₂)/(d₁/T₁): (104) of Birnbaum
+    (1979). Its standard error is the estimate times √(1/d₁ + 1/d₂).
+
+    Args:
+        lives: From `lifetimes`, with two or more groups.
+        cause: A cause or a list of them. By default, failure from any cause.
+        reference: The group that the others are compared with. By default the first.
+        method: The limits and the p-value for a ratio of 1. "score" inverts the score test, and
+            allows a group with no failures; "wald" is symmetric in the logarithm.
+        conf_level: The coverage of the limits.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[4, 6, 1, 4], event=[1, 0, 1, 1], by=["a", "a", "b", "b"])
+        >>> rs.crowley_hazard_ratio(lives).table["estimate"].to_list()
+        [4.0]
+    """
+    check_choice("method", method, ("score", "wald"))
+    z, labels = normal_quantile(conf_level), lives.group_labels
+    if len(labels) < 2:
+        raise InputError("A hazard ratio compares groups, and there is one. Give lifetimes a by=.")
+    base = 0 if reference is None else labels.index(reference, "group")
+    others = np.delete(np.arange(len(labels)), base)
+    records = records_of_table(lives.risk_table)
+    failures, exposure = records.failures(lives.outcomes.select(cause)), records.exposure
+    own, other = failures[others], np.full(len(others), failures[base])
+    odds = np.where(
+        exposure[others] * exposure[base] > 0, exposure[others] / exposure[base], np.nan
+    )
+    ratio = own / other / odds
+    error = np.where(own * other > 0, np.sqrt(1 / own + 1 / other), np.nan)
+    if method == "wald":
+        lower, upper = ratio * np.exp(np.outer([-z, z], error))
+        statistic = np.log(ratio) / error
+    else:
+        lower, upper = _least_odds(own, other, z) / odds, 1 / _least_odds(other, own, z) / odds
+        statistic = (own - odds * other) / np.sqrt(odds * (own + other))
+    same = np.zeros(len(others), dtype=np.int64)
+    columns = {
+        "group": labels.take(others),
+        "cause": Labels.of(lives.outcomes.label(cause)).take(same),
+        "reference": labels.take(same + base),
+        "events": own,
+        "exposure": exposure[others],
+        "reference_events": other,
+        "reference_exposure": exposure[same + base],
+        "estimate": ratio,
+        "std_error": ratio * error,
+        "lower": lower,
+        "upper": upper,
+        "p_value": two_sided_p(statistic),
+    }
+    notes = ["This assumes a constant hazard in each group. Without that assumption, use cox."]
+    if np.isnan(error * odds).any():
+        notes.append("With no failures or no time at risk in a group, some values are undefined.")
+    title = f"Ratio of constant hazards, with {100 * conf_level:g}% {method} limits"
+    return HazardRatios(title, export(columns, lives.backend), tuple(notes))
+
+
+def _least_odds(own: Floats, other: Floats, z: float) -> Floats:
+    """The smaller root of (own − r × other)² = z² r (own + other), in a form that allows zeros."""
+    middle = own * other + z * z * (own + other) / 2
+    return np.asarray(own**2 / (middle + np.sqrt((middle - own * other) * (middle + own * other))))

@@ -1,0 +1,316 @@
+"""`parametric_model` and its result."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskset.base.arrays import Floats, divide, group_sum
+from riskset.base.errors import InputError, check_choice, listing, warn
+from riskset.base.frames import Frame, export, to_polars
+from riskset.base.resampling import with_progress
+from riskset.base.results import Summary
+from riskset.base.text import show
+from riskset.data.input_kinds import Declaration, allows
+from riskset.data.lifetimes import Lifetimes
+from riskset.formulas.design import complete_rows, formula_columns, read_new_rows
+from riskset.inference.limits import check_limits
+from riskset.inference.weights import FEW_WEIGHTED_FAILURES, few_weighted_failures
+from riskset.net import copulas
+from riskset.parametric import drawing, models
+from riskset.parametric.covariates import read_covariates
+from riskset.parametric.estimates import estimate
+from riskset.parametric.fitted import FittedLaws
+from riskset.parametric.own_family import LawFamily
+from riskset.parametric.records import LIKELIHOOD_KINDS, Records, records_of_rows, records_of_table
+from riskset.parametric.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FEW_FAILURES = 30
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ParametricFit(FittedLaws):
+    """A parametric model fitted in each group. It answers the questions of a law, with limits."""
+
+    notes: tuple[str, ...] = ()
+
+    @property
+    @np.errstate(all="ignore")
+    def table(self) -> Frame:
+        """A row for each parameter, and for each `term` of the formula that acts on it.
+
+        `cause` is null for what the causes share. `ratio` is the factor by which one unit of a
+        term multiplies its parameter; `lower` and `upper` are then the limits of that ratio, and
+        otherwise of the estimate.
+        """
+        return export(self._solution.table(self._solution.limits), self._solution.lives.backend)
+
+    @property
+    @np.errstate(all="ignore")
+    def covariance(self) -> Floats:
+        """For each group, the covariance matrix of the estimates, in the order of `table`."""
+        return self._solution.covariance
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached a maximum in every group."""
+        return bool(self._solution.converged.all())
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """Summed over the groups. None with weights, or if the fit did not converge."""
+        total = float(self._solution.log_likelihood.sum())
+        return None if np.isnan(total) else total
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, 2 × parameters − 2 × log-likelihood. Lower is better."""
+        total = self.log_likelihood
+        return None if total is None else 2 * (self._solution.working.size - total)
+
+    @property
+    def statistics(self) -> Frame:
+        """For each group: `n, events, parameters, log_likelihood, aic, converged`."""
+        solution = self._solution
+        table, (groups, size) = solution.lives.risk_table, solution.working.shape
+        margins = [margin.outcomes for margin in solution.model.margins]
+        events = table.events(np.any(margins, axis=0)) if margins else table.failures
+        columns = {
+            "group": solution.lives.group_labels.values,
+            "n": group_sum(table.losses + table.failures, table.starts),
+            "events": group_sum(events, table.starts),
+            "parameters": np.full(groups, size),
+            "log_likelihood": solution.log_likelihood,
+            "aic": 2 * (size - solution.log_likelihood),
+            "converged": solution.converged,
+        }
+        return export(columns, solution.lives.backend)
+
+    @np.errstate(all="ignore")
+    def profile(self) -> Frame:
+        """`table` with profile-likelihood limits, which are better than Wald's in small samples.
+
+        A limit is infinite, or the end of the range, if the data set none on that side.
+        """
+        solution = self._solution
+        Declaration("A profile-likelihood interval", LIKELIHOOD_KINDS, "table").check(
+            solution.lives
+        )
+        pairs = list(zip(solution.coefficients, solution.limits, strict=True))
+        limits = [
+            found if coefficient.parameter.folded else solution.profile_limits(coefficient)
+            for coefficient, found in with_progress(pairs, "Profiles")
+        ]
+        return export(solution.table(limits), solution.lives.backend)
+
+    def given(self, new_rows: Any) -> FittedLaws:
+        """The fitted laws at values of the covariates: a frame, a file or a dict of columns.
+
+        Their tables number the new rows from 0, in a column `row`.
+        """
+        solution = self._solution
+        if solution.covariates is None:
+            raise InputError("This model has no formula. Ask it directly: fit.survival(times).")
+        table = read_new_rows(new_rows)
+        rows = solution.covariates.design(solution.covariates.encoding.matrix(table)).T
+        means = [parameter.link == "positive" for parameter in solution.parameters]
+        for place, row in enumerate(rows if any(means) else []):
+            if (solution.loading(row)[means] @ solution.working.T <= 0).any():
+                raise InputError(
+                    f"The fitted mean life is not positive in {table.locate(np.array([place]))} of "
+                    "the new rows. Stay within the range of the data, or use family='exponential'."
+                )
+        return FittedLaws(self._outcomes, solution, self._conf_type, rows)
+
+    def predict(self, new_rows: Any, times: ArrayLike) -> Frame:
+        """The cumulative incidence of each cause for new rows: short for `given`'s."""
+        return self.given(new_rows).cumulative_incidence(times)
+
+    def plot(self, ax: "Axes | None" = None, *, group: Any = None) -> "Figure":
+        """Draw the fitted incidences over the nonparametric ones, with a panel per group.
+
+        With a formula, the fitted curves are averaged over the units. A fit of only some causes
+        is drawn as net survival, over Kaplan-Meier.
+        """
+        return drawing.plot_fit(self._solution, ax, group)
+
+    def probability_plot(
+        self, ax: "Axes | None" = None, *, cause: Any = None, group: Any = None
+    ) -> "Figure":
+        """Draw Kaplan-Meier and the fit on Weibull paper, where a Weibull life is straight."""
+        return drawing.plot_probability(self._solution, ax, cause, group)
+
+    def _summary(self) -> Summary:
+        table = to_polars(self.table)
+        filled = [column.name for column in table if column.null_count() < len(column)]
+        title = f"{self._solution.model.title}, with {100 * self._solution.conf_level:g}% limits"
+        if self.aic is not None:
+            title += f": log-likelihood {show(self.log_likelihood, 7)}, AIC {show(self.aic, 7)}"
+        return Summary(title, table.select(filled), self.notes)
+
+
+@allows("count", "entry", "weight", "lazy")
+def parametric_model(
+    lives: Lifetimes,
+    cause: Any = None,
+    *,
+    family: Any = "weibull",
+    formula: str | None = None,
+    shared_shape: bool = False,
+    copula: str = "independence",
+    tau: float | None = None,
+    missing: str = "error",
+    conf_level: float = 0.95,
+    conf_type: str = "log-log",
+) -> ParametricFit:
+    """Fit a joint law of the net lives by maximum likelihood, in each group.
+
+    A unit that enters at e and fails at t from cause j contributes S(t) hⱼ(t)/S(e), and a loss
+    S(t)/S(e), with S the overall survival and hⱼ the cause-specific hazard (Moeschberger and
+    David, 1971). Under sampling weights the standard errors are robust.
+
+    Args:
+        lives: From `lifetimes`.
+        cause: Fit one life only: that of this cause, or of a list of causes pooled. By default
+            every cause has its own.
+        family: "exponential", "weibull", "log-normal", "log-logistic", "gompertz",
+            "gompertz-makeham" or "feigl-zelen"; a dict of these by cause; the joint family
+            "marshall-olkin" or "gumbel-exponential"; or your own, from `law_family`.
+        formula: Covariates, such as "age + sex". They act log-linearly on each cause's scale or
+            rate, and linearly on the mean of "feigl-zelen".
+        shared_shape: Give Weibull causes one shape, so that their hazards are proportional.
+        copula: Join the lives by "clayton", "gumbel" or "frank".
+        tau: Hold the copula at this Kendall's tau. By default it is estimated.
+        missing: "error" names rows with missing covariates; "drop" leaves them out, with a warning.
+        conf_level: The coverage of the limits.
+        conf_type: Their scale for probabilities: "log-log", "log", "plain", "logit" or "arcsine".
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(time=[2, 3, 5, 10], event=["wear", "shock", "wear", "running"])
+        >>> fit = rs.parametric_model(lives, family="exponential")
+        >>> fit.table["estimate"].round(6).to_list()
+        [0.05, 0.1]
+        >>> round(fit.quantile(0.1)["estimate"][0], 4)
+        0.7024
+    """
+    check_limits(conf_level, conf_type)
+    check_choice("copula", copula, copulas.FAMILIES)
+    check_choice("missing", missing, ("error", "drop"))
+    joint = isinstance(family, LawFamily) or family in models.JOINT_FAMILIES
+    _check_options(family, joint, cause, formula, shared_shape, copula, tau)
+
+    covariates = design = None
+    known = len(lives.notes)
+    if formula is not None:
+        lives = complete_rows(lives, formula_columns(lives, formula), missing)
+        covariates, design = read_covariates(lives, formula)
+    elif missing != "error":
+        raise InputError("missing applies to the columns of a formula. Give one, or leave it out.")
+    by_row = design is not None or lives.uses("weight")
+    records = records_of_rows(lives, design) if by_row else records_of_table(lives.risk_table)
+    _check_records(lives, records)
+
+    with np.errstate(all="ignore"):
+        if isinstance(family, LawFamily):
+            model = models.own_model(lives, records, family)
+        else:
+            width = 1 if design is None else len(design)
+            model = models.independent_model(lives, records, cause, family, width, shared_shape)
+        if family == "gumbel-exponential":
+            model = models.gumbel_exponential_model(lives, model)
+        elif copula != "independence":
+            model = models.copula_model(lives, model, copula, tau)
+        estimates = [estimate(block, records) for block in model.blocks]
+        solution = Solution(lives, model, records, covariates, estimates, conf_level)
+        cautions = solution.cautions()
+    if family == "marshall-olkin" and not lives.outcomes.simultaneous:
+        cautions.append(
+            "No failure has simultaneous causes, so every common shock has rate 0, on the "
+            "boundary, and the lives are independent. Record such failures with cause_sep=."
+        )
+    if _too_few_for_weights(records, model):
+        cautions.append(FEW_WEIGHTED_FAILURES)
+    for caution in cautions:
+        warn(caution)
+    notes = (*cautions, *lives.notes[known:], *_remarks(solution))
+    return ParametricFit(model.outcomes, solution, conf_type, None, notes)
+
+
+def _check_options(
+    family: Any, joint: bool, cause: Any, formula: Any, shared: Any, copula: str, tau: Any
+) -> None:
+    if not isinstance(shared, bool):
+        raise InputError(f"shared_shape must be True or False; got {shared!r}.")
+    if copula == "independence" and tau is not None:
+        copulas.make_copula(copula, tau)
+    joined = copula != "independence"
+    if cause is not None and (joint or joined):
+        raise InputError("Dependent causes must be fitted together. Leave cause out.")
+    if joint and (joined or shared):
+        raise InputError("This family is a whole joint law. Leave copula and shared_shape out.")
+    if formula is not None and isinstance(family, LawFamily):
+        raise InputError("Your own family cannot take a formula. Leave it out, or fit by groups.")
+
+
+def _check_records(lives: Lifetimes, records: Records) -> None:
+    labels = lives.group_labels
+    if (empty := np.flatnonzero(np.diff(records.starts) == 0)).size:
+        raise InputError(
+            f"Every row of group {listing(labels.take(empty))} lacks a covariate. "
+            "Leave that group out, or use other covariates."
+        )
+    if not records.outcome.any():
+        raise InputError("No unit failed, so there is nothing to fit. Check event= and censored=.")
+    if (instant := np.flatnonzero(records.exposure <= 0)).size:
+        raise InputError(
+            f"Every time in group {listing(labels.take(instant))} is 0, so no law of life can be "
+            "fitted. Check the column of times."
+        )
+
+
+def _too_few_for_weights(records: Records, model: models.Model) -> bool:
+    if (squares := records.squared_weight) is None:
+        return False
+    parts = divide(records.mass**2, squares), records.mass, squares
+    kinds = [margin.outcomes[records.outcome] for margin in model.margins] or [records.outcome > 0]
+    return any(
+        few_weighted_failures(*(records.total(part * failed) for part in parts)) for failed in kinds
+    )
+
+
+def _remarks(solution: Solution) -> list[str]:
+    model, remarks = solution.model, []
+    if model.outcomes.simultaneous and model.dependence == "independence":
+        remarks.append(
+            "Each pattern of causes has its own shock. Net curves assume that the shocks are "
+            "independent, which the data cannot show (see net_bounds)."
+        )
+    elif model.dependence == "independence" and (len(model.margins) > 1 or not model.whole):
+        remarks.append(
+            "Net curves assume that the causes are independent, which the data cannot show (see "
+            "net_bounds)." + " Crude curves and hazards do not." * model.whole
+        )
+    elif model.dependence != "independence":
+        remarks.append(
+            "Independent causes with other margins would fit these data as well, so the "
+            "dependence and the net curves rest on the form of this model (see net_bounds)."
+        )
+    if any(parameter.width > 1 and parameter.link == "log" for parameter in solution.parameters):
+        remarks.append(
+            "A ratio on a scale multiplies the length of life; one on a rate, the hazard. "
+            "The limits of a term are those of its ratio."
+        )
+    if any(((p.failures > 0) & (p.failures < _FEW_FAILURES)).any() for p in solution.parameters):
+        remarks.append(
+            f"With fewer than {_FEW_FAILURES} failures from a cause, Wald limits tend to be too "
+            "narrow." + " Prefer the profile limits." * (not solution.weighted)
+        )
+    if solution.weighted:
+        remarks.append("Standard errors are robust. With weights there is no likelihood or AIC.")
+    return remarks

@@ -1,0 +1,236 @@
+"""From the user's choices to a model: blocks of parameters, and the law that they define."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from riskset.base.arrays import Floats
+from riskset.base.errors import InputError, check_choice, listing
+from riskset.base.text import counted, show
+from riskset.data.labels import Labels
+from riskset.data.lifetimes import Lifetimes
+from riskset.data.outcomes import Outcomes
+from riskset.laws.continuous import CopulaLaw, GumbelExponentialLaw, ShockLaw
+from riskset.laws.law import JointLaw, single_causes
+from riskset.net import copulas
+from riskset.parametric.families import (
+    FAMILIES,
+    Margin,
+    independent_blocks,
+    make_lives,
+    since_entry,
+)
+from riskset.parametric.own_family import LawFamily, own_parameter
+from riskset.parametric.parameters import Block, Parameter
+from riskset.parametric.records import Records
+
+JOINT_FAMILIES = ("marshall-olkin", "gumbel-exponential")
+_STRONGEST_TAU = 0.98
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    title: str
+    outcomes: Outcomes
+    blocks: Sequence[Block]
+    # The law at the values of all the blocks' parameters.
+    law: Callable[[Sequence[Any]], JointLaw]
+    margins: Sequence[Margin] = ()
+    shared_shape: bool = False
+    dependence: str = "independence"  # or a copula, "gumbel-exponential" or "own"
+    tau: float | None = 0.0  # None if the dependence is estimated
+    whole: bool = True  # whether it covers every failure
+
+
+def independent_model(
+    lives: Lifetimes, records: Records, cause: Any, family: Any, width: int, shared: bool
+) -> Model:
+    """An independent life for each pattern of failure, or for just the cause."""
+    outcomes = lives.outcomes
+    if cause is None:
+        labels, chosen = outcomes.pattern_labels, list(np.eye(len(outcomes), dtype=bool)[1:])
+    else:
+        labels, chosen = Labels.of(outcomes.label(cause)), [outcomes.select(cause)]
+        outcomes = single_causes(labels)
+    margins = [Margin(*own) for own in zip(labels, chosen, _families(family, labels), strict=True)]
+    _check_margins(margins, records, shared)
+    names = list(dict.fromkeys(margin.family for margin in margins))
+    title = " and ".join(name.title() for name in names)
+    title += (
+        " Marshall-Olkin shocks"
+        if outcomes.simultaneous
+        else " lives"
+        if len(margins) > 1
+        else " life"
+    )
+    return Model(
+        title + " with a shared shape" * shared,
+        outcomes,
+        independent_blocks(margins, records, width, shared),
+        lambda values: ShockLaw(outcomes, tuple(make_lives(margins, iter(values), shared))),
+        margins,
+        shared,
+        whole=bool(np.any(chosen, axis=0)[1:].all()),
+    )
+
+
+def copula_model(lives: Lifetimes, apart: Model, copula: str, tau: float | None) -> Model:
+    """The independent model's margins, joined. A `tau` of None is estimated."""
+    _check_joinable(lives, apart, "A copula model")
+    size = len(apart.margins)
+    fixed = None if tau is None else copulas.make_copula(copula, tau, size)
+
+    def law(values: Sequence[Any]) -> CopulaLaw:
+        given = iter(values)
+        margins = tuple(make_lives(apart.margins, given, apart.shared_shape))
+        return CopulaLaw(
+            apart.outcomes, margins, fixed or copulas.make_copula(copula, next(given), size)
+        )
+
+    def log_likelihood(records: Records, values: Sequence[Any]) -> Floats:
+        made = law(values)
+        return _terms(made, records, *made._log_survival_and_hazards(records.time))
+
+    # Below 0 Clayton's support moves with tau, and the likelihood is no longer regular.
+    lowest = (
+        max(copulas.Frank.lowest_tau(size) * 0.999, -_STRONGEST_TAU) if copula == "frank" else 0.0
+    )
+    extra = [] if fixed else [_dependence("tau", apart, lowest, _STRONGEST_TAU)]
+    title = f"{apart.title}, joined by a {copula.title()} copula"
+    title += "" if tau is None else f" with tau {show(float(tau))}"
+    block = replace(_joined(apart, extra, log_likelihood), batched=fixed is not None)
+    return replace(apart, title=title, blocks=[block], law=law, dependence=copula, tau=tau)
+
+
+def gumbel_exponential_model(lives: Lifetimes, apart: Model) -> Model:
+    title = "Gumbel's bivariate exponential"
+    _check_joinable(lives, apart, title)
+    if len(apart.margins) != 2:
+        raise InputError(f"{title} has two causes, not {len(apart.margins)}. Pool them into two.")
+
+    def law(values: Sequence[Any]) -> JointLaw:
+        return GumbelExponentialLaw(apart.outcomes, (values[0], values[1]), values[2])
+
+    def log_likelihood(records: Records, values: Sequence[Any]) -> Floats:
+        made, time = law(values), records.time
+        return _terms(made, records, -made._cumulative_hazard(time), np.log(made._hazards(time)))
+
+    block = _joined(apart, [_dependence("interaction", apart, 0.0, 1.0)], log_likelihood)
+    return replace(
+        apart, title=title, blocks=[block], law=law, dependence="gumbel-exponential", tau=None
+    )
+
+
+def own_model(lives: Lifetimes, records: Records, family: LawFamily) -> Model:
+    def law(values: Sequence[Any]) -> JointLaw:
+        return family.law(**dict(zip(family.initial, map(float, values), strict=True)))
+
+    first = family.law(**family.initial)
+    codes = [
+        first._outcomes.causes.index(cause, "cause in the family's law called")
+        for cause in lives.causes
+    ]
+    observed = [
+        tuple(sorted(codes[code] for code in pattern)) for pattern in lives.outcomes.patterns
+    ]
+
+    def log_likelihood(records: Records, values: Sequence[Any]) -> Floats:
+        try:
+            made = law(values)
+        except InputError:
+            return np.full(len(records.time), np.nan)
+        hazards = dict(zip(made._outcomes.patterns, made._hazards(records.time), strict=True))
+        logs = np.log([hazards.get(pattern, np.zeros_like(records.time)) for pattern in observed])
+        return _terms(made, records, -made._cumulative_hazard(records.time), logs)
+
+    impossible = ~np.isfinite(log_likelihood(records, list(family.initial.values())))
+    if impossible.any():
+        record = int(impossible.argmax())
+        outcome = records.outcome[record]
+        what = (
+            f"a failure from {lives.outcomes.pattern_labels[outcome - 1]!r} at"
+            if outcome
+            else "survival to"
+        )
+        raise InputError(
+            f"At its initial values the family gives no chance to {what} time "
+            f"{show(float(records.time[record]))}. Start from values nearer the data."
+        )
+    units = records.total(np.maximum(records.mass, 0.0))
+    parameters, guess = zip(
+        *(own_parameter(family, name, units) for name in family.initial), strict=True
+    )
+    # Longer differences, as the law's own hazards may be numerical ones.
+    block = Block(parameters, log_likelihood, [guess], batched=False, step=4e-3)
+    return Model("Your own family", first._outcomes, [block], law, dependence="own", tau=None)
+
+
+def _terms(law: JointLaw, records: Records, log_survival: Floats, log_hazards: Floats) -> Floats:
+    """Moeschberger and David's likelihood: each record's log of S(t) hⱼ(t) / S(entry)."""
+    own = np.take_along_axis(log_hazards, records.outcome[None] - 1, axis=0)[0]
+    surviving = since_entry(lambda time: -law._cumulative_hazard(time), records, log_survival)
+    return surviving + np.where(records.outcome > 0, own, 0.0)
+
+
+def _dependence(name: str, apart: Model, low: float, high: float) -> Parameter:
+    failures = apart.blocks[0].parameters[0].failures
+    size = np.full(len(failures), high - low)
+    return Parameter(name, None, "sine", size, failures, low, is_dependence=True)
+
+
+def _joined(
+    apart: Model, extra: list[Parameter], log_likelihood: Callable[[Records, Sequence[Any]], Floats]
+) -> Block:
+    parameters = [parameter for block in apart.blocks for parameter in block.parameters]
+    guess = [value for block in apart.blocks for value in block.guesses[-1]] + [0.0] * len(extra)
+    return Block([*parameters, *extra], log_likelihood, [guess], apart.blocks)
+
+
+def _families(family: Any, labels: Labels) -> list[str]:
+    if not isinstance(family, Mapping):
+        check_choice("family", family, [*FAMILIES, *JOINT_FAMILIES])
+        return ["exponential" if family in JOINT_FAMILIES else family] * len(labels)
+    named = {labels.index(label, "cause"): name for label, name in family.items()}
+    if absent := [label for code, label in enumerate(labels) if code not in named]:
+        raise InputError(f"family has no entry for {listing(absent)}. Give one for each cause.")
+    for name in named.values():
+        check_choice("family", name, FAMILIES)
+    return [named[code] for code in range(len(labels))]
+
+
+def _check_margins(margins: Sequence[Margin], records: Records, shared: bool) -> None:
+    if shared and (len(margins) < 2 or any(margin.family != "weibull" for margin in margins)):
+        raise InputError(
+            "shared_shape needs two or more causes, all of the Weibull family. Leave it out, or "
+            "pass family='weibull' and no cause."
+        )
+    at_zero = records.time == 0
+    for margin in margins:
+        early = records.mass[at_zero][margin.outcomes[records.outcome[at_zero]]].sum()
+        if early and FAMILIES[margin.family].positive_times:
+            raise InputError(
+                f"Cause {margin.label!r} has {counted(float(early), 'failure')} at time 0, which "
+                f"the {margin.family} family cannot produce. Give those rows a positive time, such "
+                "as half the unit of recording, or use the exponential or gompertz family."
+            )
+
+
+def _check_joinable(lives: Lifetimes, apart: Model, what: str) -> None:
+    if lives.outcomes.simultaneous:
+        raise InputError(
+            f"{what} gives no chance to simultaneous failures, but the data have some. "
+            "Use family='marshall-olkin'."
+        )
+    if len(lives.causes) < 2:
+        raise InputError(f"{what} joins two or more causes, and the data have one. Fit it alone.")
+    scales = [p for block in apart.blocks for p in block.parameters if p.cause is not None]
+    failures = {parameter.cause: parameter.failures for parameter in scales}
+    for cause in lives.causes:
+        lacking = np.flatnonzero(failures.get(cause, np.zeros(1)) == 0)
+        if lacking.size:
+            raise InputError(
+                f"{what} needs failures from every cause, but {cause!r} has none in group "
+                f"{listing(lives.group_labels.take(lacking))}. Pool causes or groups."
+            )

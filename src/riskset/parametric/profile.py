@@ -1,0 +1,80 @@
+"""Profile-likelihood limits: where the best log-likelihood has fallen by half a χ² quantile."""
+
+import numpy as np
+import scipy
+
+from riskset.base.arrays import Bools, Floats, divide
+from riskset.parametric.estimates import Estimate
+from riskset.parametric.newton import maximise
+from riskset.parametric.records import Records
+
+_MOST_TRIALS = 60
+_TOLERANCE = 1e-6
+# In working units. A limit farther than this is infinite.
+_FARTHEST = 60.0
+_OFF_THE_END = 0.05
+
+
+def profile_limit(
+    estimate: Estimate, records: Records, contrast: Floats, z: Floats, end: float, wanted: Bools
+) -> Floats:
+    """Per group, the limit for contrast × coefficients that lies towards `end`.
+
+    It is `end` itself if the likelihood never falls far enough, and NaN if the search fails or
+    the group is not `wanted`. The root of twice the fall is nearly linear in the distance from
+    the estimate, so secants find it in a few trials.
+    """
+    block, top = estimate.block, estimate.maximum
+    length = float(np.linalg.norm(contrast))
+    centre = top.coefficients @ contrast
+    side = np.where((end > centre) | ((end == centre) & (end > 0)), 1.0, -1.0)
+    unit, free = contrast / length, scipy.linalg.null_space(contrast[None])
+    room = np.minimum(np.abs(end - centre) / length, _FARTHEST)
+    variance = unit @ estimate.covariance @ unit
+    # How the other coefficients follow, for a first guess at each trial.
+    follow = divide(estimate.covariance @ unit, variance[:, None])
+    follow = side[:, None] * np.where(variance[:, None] > 0, follow, unit)
+
+    size = len(centre)
+    inner, outer, inside = np.zeros(size), np.full(size, np.inf), top.coefficients.copy()
+    last, last_root = np.zeros(size), np.zeros(size)
+    trial = np.minimum(np.where(variance > 0, np.minimum(z * np.sqrt(variance), 0.5), 0.2), room)
+    limit = np.where(wanted & (room == 0), end, np.nan)
+    active = wanted & (room > 0) & top.converged
+    for _ in range(_MOST_TRIALS):
+        if not active.any():
+            break
+        start = _off_the_ends(estimate, inside + (trial - inner)[:, None] * follow, contrast)
+        found = maximise(block, records.only(active), start[active], free)
+        height, solution = np.full(size, -np.inf), start
+        height[active], solution[active] = found.log_likelihood, found.coefficients
+        root = np.sqrt(2 * np.maximum(top.log_likelihood - height, 0.0))
+        possible = np.isfinite(root)
+
+        endless = active & (root < z) & (trial >= room)
+        met = active & possible & ((np.abs(root - z) < _TOLERANCE) | (outer - inner < 1e-9))
+        limit[met], limit[endless] = (centre + side * trial * length)[met], end
+        active &= ~met & ~endless
+
+        nearer = active & (root < z) & (trial > inner)
+        follow[nearer] = (solution - inside)[nearer] / (trial - inner)[nearer, None]
+        inside[nearer], inner[nearer] = solution[nearer], trial[nearer]
+        outer = np.where(possible & (root > z), trial, outer)
+        secant = trial + (z - root) * (trial - last) / (root - last_root)
+        last, last_root = np.where(possible, trial, last), np.where(possible, root, last_root)
+        ceiling = np.where(np.isinf(outer), 3 * inner, outer)
+        otherwise = np.where(np.isinf(outer), ceiling, (inner + outer) / 2)
+        proposal = np.where((secant > inner) & (secant < ceiling), secant, otherwise)
+        # A first guess can be impossible, such as a negative mean: approach in shorter steps.
+        trial = np.minimum(np.where(possible, proposal, (inner + trial) / 2), room)
+    return limit
+
+
+def _off_the_ends(estimate: Estimate, start: Floats, contrast: Floats) -> Floats:
+    """At an end of its range a folded parameter has no slope, and could never leave."""
+    for parameter, span in zip(estimate.block.parameters, estimate.block.spans, strict=True):
+        if parameter.folded and not contrast[span.start]:
+            low, high = parameter.ends
+            working = parameter.unfold(start[:, span.start])
+            start[:, span.start] = np.clip(working, low + _OFF_THE_END, high - _OFF_THE_END)
+    return start

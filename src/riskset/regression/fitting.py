@@ -1,0 +1,255 @@
+"""`cox` and `fine_gray`: from options to a fit."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Bools
+from riskset.base.errors import InputError, check_choice, check_level, listing, warn
+from riskset.base.text import counted
+from riskset.data.input_kinds import allows
+from riskset.data.labels import as_list, encode_together
+from riskset.data.lifetimes import Lifetimes
+from riskset.formulas.design import complete_rows, formula_columns
+from riskset.inference.weights import FEW_WEIGHTED_FAILURES, few_weighted_failures
+from riskset.regression.likelihood import Problem
+from riskset.regression.model import cox_problem, infinite_terms, maximise
+from riskset.regression.result import RegressionFit
+from riskset.regression.risk import CoxRisk, FineGrayRisk, RiskModel
+from riskset.regression.risk_sets import find_slots, sweep_at_risk
+from riskset.regression.sample import Sample, sort_sample
+from riskset.regression.subdistribution import subdistribution_weights
+
+_FAILURES_PER_COEFFICIENT = 10
+_FEW_CLUSTERS = 30
+
+
+@allows("count", "entry", "weight")
+def cox(
+    lives: Lifetimes,
+    formula: str,
+    cause: Any = None,
+    *,
+    strata: Any = None,
+    ties: str = "efron",
+    robust: bool | None = None,
+    cluster: Any = None,
+    missing: str = "error",
+    conf_level: float = 0.95,
+) -> RegressionFit:
+    """Cox's (1972) model for the rate of failure from a cause among those who have not failed.
+
+    The cause-specific hazard is λ₀(t) exp(x'β). Failures from other causes leave the risk set.
+    With `entry`, each row is a spell (entry, time], so covariates may change between a unit's rows.
+
+    Args:
+        lives: The lifetimes. A `by` column that the formula does not use gives strata.
+        formula: The covariates, such as "age + sex", "arm * log(dose)" or "ns(age, df=3)".
+        cause: One cause or a list of them; by default, failure from any cause.
+        strata: A column, a list of columns or an array. Each stratum has its own baseline.
+        ties: "efron" or "breslow".
+        robust: Whether to use Lin and Wei's (1989) sandwich variance. It is used by default
+            with `cluster` or sampling weights, which need it.
+        cluster: Marks rows that are not independent, such as those of one patient or centre.
+        missing: "error" names rows with a missing covariate; "drop" leaves them out, and warns.
+        conf_level: The coverage of the limits of each ratio.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(rs.datasets.melanoma(), time="time", event="event")
+        >>> fit = rs.cox(lives, "sex + log(thickness)", cause="melanoma")
+        >>> fit.table["term"].to_list(), fit.table["ratio"].round(2).to_list()
+        (['sex[T.male]', 'log(thickness)'], [1.58, 2.18])
+    """
+    _check_order(lives, formula, cause)
+    check_choice("ties", ties, ("efron", "breslow"))
+    needed = cluster is not None or lives.uses("weight")
+    if robust not in (None, True, False):
+        raise InputError(f"robust must be True or False; got {robust!r}.")
+    if needed and robust is not None and not robust:
+        raise InputError("Clusters and sampling weights need robust errors. Leave robust out.")
+    level = check_level(conf_level)
+    sample, notes = _prepare(lives, formula, strata, cluster, None, missing)
+    outcomes = _failures(sample, cause)
+    model = maximise(cox_problem(sample, outcomes, ties))
+    return _finish(CoxRisk(model, outcomes, ties), cause, needed or bool(robust), level, notes)
+
+
+@allows("count", "weight", instead="cox")
+def fine_gray(
+    lives: Lifetimes,
+    formula: str,
+    cause: Any,
+    *,
+    strata: Any = None,
+    censoring_by: Any = None,
+    cluster: Any = None,
+    missing: str = "error",
+    conf_level: float = 0.95,
+) -> RegressionFit:
+    """Fine and Gray's (1999) model for the probability of failing from a cause.
+
+    The incidence is F(t | x) = 1 − exp(−Λ₀(t) exp(x'β)). A unit that fails from another cause at
+    T stays in the risk set with weight G(t−)/G(T−), where G is the censoring curve. The variance
+    is the full sandwich, which allows for estimating G. Delayed entry is refused.
+
+    Args:
+        lives: The lifetimes. A `by` column that the formula does not use gives strata.
+        formula: The covariates, as for `cox`.
+        cause: One cause or a list of them.
+        strata: Each stratum has its own baseline (Zhou et al., 2011).
+        censoring_by: Groups that each get their own censoring curve. By default there is one.
+        cluster: Marks units that are not independent (Zhou et al., 2012).
+        missing: "error" names rows with a missing covariate; "drop" leaves them out, and warns.
+        conf_level: The coverage of the limits of each ratio.
+
+    Examples:
+        >>> import riskset as rs
+        >>> lives = rs.lifetimes(rs.datasets.mgus2(), time="time", event="event")
+        >>> fit = rs.fine_gray(lives, "age + sex", cause="progression")
+        >>> fit.table["estimate"].round(5).to_list(), fit.table["std_error"].round(5).to_list()
+        ([-0.01734, -0.26004], [0.00574, 0.18568])
+    """
+    _check_order(lives, formula, cause)
+    if cause is None:
+        raise InputError(f"fine_gray needs a cause. Choose from {listing(lives.causes, 20)}.")
+    level = check_level(conf_level)
+    sample, notes = _prepare(lives, formula, strata, cluster, censoring_by, missing)
+    outcomes = _failures(sample, cause)
+    group = None
+    if columns := _read(sample.lives, censoring_by, "censoring_by"):
+        group = encode_together(columns)[0][sample.order]
+        notes.append(f"Censoring is estimated separately by {_names(columns)}.")
+    slots = find_slots(sample, outcomes)
+    at_risk = sweep_at_risk(sample, slots)
+    censoring = subdistribution_weights(sample, slots, outcomes, group)
+    model = maximise(Problem(sample, slots, at_risk, censoring=censoring, subdistribution=True))
+    return _finish(FineGrayRisk(model, outcomes), cause, True, level, notes)
+
+
+def _check_order(lives: Lifetimes, formula: Any, cause: Any) -> None:
+    """Other methods take the cause second, so it is easily put where the formula goes."""
+
+    def accepts(read: Callable[[Any], object], given: Any) -> bool:
+        try:
+            read(given)
+        except InputError:
+            return False
+        return True
+
+    select = lives.outcomes.select
+    if formula is None or not accepts(select, formula):
+        return
+    if not (accepts(select, cause) and accepts(partial(formula_columns, lives), formula)):
+        terms = cause if isinstance(cause, str) and not accepts(select, cause) else "age + sex"
+        raise InputError(
+            f"{formula!r} is a cause, but the formula comes before the cause. "
+            f"Write (lives, {terms!r}, cause={formula!r})."
+        )
+
+
+def _prepare(
+    lives: Lifetimes, formula: str, strata: Any, cluster: Any, censoring_by: Any, missing: str
+) -> tuple[Sample, list[str]]:
+    covariates = formula_columns(lives, formula)
+    _refuse_outcome(lives, covariates)
+    named = [name for given in (strata, cluster, censoring_by) for name in _named(lives, given)]
+    complete = complete_rows(lives, [*covariates, *named], missing)
+    notes = list(complete.notes[len(lives.notes) :])
+
+    layers = _read(complete, strata, "strata")
+    taken = [*covariates, *_named(lives, strata)]
+    groups = [name for name in as_list(lives.columns.get("by", [])) if name not in taken]
+    layers += [complete.column(name, "by", "labels") for name in groups]
+    clusters = _read(complete, cluster, "cluster")
+    sample = sort_sample(complete, formula, layers, clusters)
+    if layers:
+        strata_made = counted(len(sample.strata), "stratum", "strata")
+        notes.append(f"Stratified by {_names(layers)}: {strata_made}, each with its own baseline.")
+    if groups:
+        notes.append(f"To estimate the effect of {listing(groups)} instead, put it in the formula.")
+    if sample.cluster is not None:
+        size = int(sample.cluster.max()) + 1
+        if size <= len(sample.x):
+            raise InputError(
+                f"cluster makes {counted(size, 'cluster')}, too few for a variance of "
+                f"{counted(len(sample.x), 'coefficient')}. Use that column as strata instead."
+            )
+        notes.append(f"Standard errors allow for {size:,} clusters of {_names(clusters)}.")
+        if size < _FEW_CLUSTERS:
+            notes.append(f"With only {size} clusters, robust standard errors tend to be too small.")
+            warn(notes[-1])
+    return sample, notes
+
+
+def _refuse_outcome(lives: Lifetimes, covariates: list[Any]) -> None:
+    for role in ("time", "event"):
+        if used := [name for name in as_list(lives.columns[role]) if name in covariates]:
+            raise InputError(
+                f"The formula uses {used[0]!r}, which is the outcome ({role}=) and is not known "
+                "in advance. For an effect that changes with time, split each unit's follow-up "
+                "into rows with entry=, and use a column that names the period."
+            )
+
+
+def _named(lives: Lifetimes, given: Any) -> list[Any]:
+    """The columns that an option names; none if it is an array of values."""
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    length = len(lives.source.columns[lives.columns["time"]])
+    by_name = all(isinstance(name, str) for name in names) and len(names) < max(length, 2)
+    return [lives.source.resolve(name) for name in names] if by_name else []
+
+
+def _read(lives: Lifetimes, given: Any, role: str) -> list[pl.Series]:
+    if given is None:
+        return []
+    return [lives.column(column, role, "labels") for column in _named(lives, given) or [given]]
+
+
+def _names(columns: list[pl.Series]) -> str:
+    return " and ".join(column.name for column in columns)
+
+
+def _failures(sample: Sample, cause: Any) -> Bools:
+    outcomes = sample.lives.outcomes.select(cause)
+    if not outcomes.take(sample.outcome).any():
+        source = "" if cause is None else f" from {sample.lives.outcomes.label(cause)!r}"
+        raise InputError(f"No unit failed{source}, so there is nothing to fit. Check the events.")
+    return outcomes
+
+
+def _finish(
+    risk: RiskModel, cause: Any, robust: bool, level: float, notes: list[str]
+) -> RegressionFit:
+    model = risk.model
+    sample, failures = model.problem.sample, float(model.problem.slots.failures.sum())
+    if model.infinite.any():
+        notes.append(infinite_terms(model))
+        warn(notes[-1])
+    if failures < _FAILURES_PER_COEFFICIENT * len(sample.x):
+        notes.append(
+            f"With {counted(failures, 'failure')} for {counted(len(sample.x), 'coefficient')}, "
+            "the limits and p-values are rough."
+        )
+    if sample.lives.uses("weight") and len(sample.x):
+        failed = model.problem.slots.failed
+        mass, count = sample.mass[failed], 1.0 if sample.count is None else sample.count[failed]
+        totals = np.array([[failures], [mass.sum()], [(mass**2 / count).sum()]])
+        if few_weighted_failures(*totals):
+            notes.append(FEW_WEIGHTED_FAILURES)
+            warn(notes[-1])
+    covariance = model.sandwich() if robust else model.inverse_information.copy()
+    covariance[model.infinite] = covariance[:, model.infinite] = np.nan
+    return RegressionFit(
+        model=risk.name,
+        formula=sample.encoding.formula,
+        cause=sample.lives.outcomes.label(cause),
+        covariance=covariance,
+        robust=robust,
+        conf_level=level,
+        notes=tuple(notes),
+        _risk=risk,
+    )

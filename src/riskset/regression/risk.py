@@ -1,0 +1,145 @@
+"""The risk of new rows by given times, as each kind of model works it out."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats
+from riskset.base.errors import InputError, check_choice, check_number, listing, warn
+from riskset.base.times import earliest_tie, latest_tie
+from riskset.files.table import Table
+from riskset.regression import prediction_checks
+from riskset.regression.model import Model, cox_problem, infinite_terms, maximise
+from riskset.regression.prediction import Subjects, incidence
+from riskset.regression.sample import Sample
+
+NOT_COX = "competing must be a fit from cox, or a list of them."
+
+
+@dataclass(frozen=True, eq=False)
+class RiskModel:
+    """A fitted model of failure by some outcomes."""
+
+    model: Model
+    outcomes: Bools
+
+    name: ClassVar[str]
+    ratio_name: ClassVar[str]
+    methods: ClassVar[tuple[str, ...]]  # the first is the default, and R's
+
+    @property
+    def sample(self) -> Sample:
+        return self.model.problem.sample
+
+    def subjects(
+        self, table: Table, competing: "Sequence[RiskModel] | None", start: float | None
+    ) -> list[Subjects]:
+        """The new rows as each model that is needed sees them, this one first."""
+        raise NotImplementedError
+
+    def risk(
+        self, subjects: list[Subjects], times: Floats, asked: str | None, extend: bool, limits: bool
+    ) -> tuple[Floats, Floats]:
+        """(rows, times): the estimate and its variance, NaN where the data do not give them."""
+        method = self.methods[0] if asked is None else asked
+        check_choice("method", method, self.methods)
+        tolerance = self.sample.lives.tie_tolerance
+        earliest, latest = earliest_tie(times, tolerance), latest_tie(times, tolerance)
+        prediction_checks.warn_of_empty_risk_sets(subjects, earliest.max())
+        if method == "grouped":
+            subjects = [own.grouped() for own in subjects]
+        estimate, variance = incidence(subjects, latest, method, limits)
+        estimate[:, latest < subjects[0].start] = np.nan
+        if not extend:
+            last = np.min([own.last_time for own in subjects], axis=0)
+            estimate[earliest > last[:, None]] = np.nan
+        unbounded = np.any(
+            [prediction_checks.rests_on_infinity(own, latest) for own in subjects], axis=0
+        )
+        variance[unbounded | np.isnan(estimate)] = np.nan
+        if asked is None and any(own.model.problem.slots.failures.max() > 1 for own in subjects):
+            judged = np.where(unbounded, np.nan, estimate)
+            prediction_checks.warn_of_ties(
+                subjects, latest, method, judged, variance if limits else None
+            )
+        return estimate, variance
+
+
+@dataclass(frozen=True, eq=False)
+class FineGrayRisk(RiskModel):
+    name = "Fine-Gray"
+    ratio_name = "subdistribution hazard ratio"
+    methods = ("exponential", "grouped")
+
+    def subjects(
+        self, table: Table, competing: Sequence[RiskModel] | None, start: float | None
+    ) -> list[Subjects]:
+        for name, given in (("start", start), ("competing", competing)):
+            if given is not None:
+                raise InputError(f"{name}= is not valid for Fine-Gray. Leave it out, or fit Cox.")
+        return [Subjects.of(self.model, table, -np.inf)]
+
+
+@dataclass(frozen=True, eq=False)
+class CoxRisk(RiskModel):
+    ties: str
+
+    name = "Cox"
+    ratio_name = "hazard ratio"
+    methods = ("product-limit", "exponential", "grouped")
+
+    def subjects(
+        self, table: Table, competing: Sequence[RiskModel] | None, start: float | None
+    ) -> list[Subjects]:
+        tolerance = self.sample.lives.tie_tolerance
+        after = -np.inf if start is None else latest_tie(check_number("start", start), tolerance)
+        subjects = [Subjects.of(self.model, table, after)]
+        others = self._other_causes if competing is None else self._accept(competing)
+        subjects += [Subjects.of(model, table, after) for model in others]
+        if start is not None:
+            for own in subjects:
+                prediction_checks.check_followed(own, start)
+        return subjects
+
+    @property
+    def _occurring(self) -> Bools:
+        """Which outcomes are failures that occur."""
+        occurring = np.bincount(self.sample.outcome, minlength=len(self.outcomes)) > 0
+        occurring[0] = False
+        return occurring
+
+    @functools.cached_property
+    def _other_causes(self) -> list[Model]:
+        models = []
+        for outcome in np.flatnonzero(self._occurring & ~self.outcomes):
+            label = self.sample.lives.outcomes.pattern_labels[int(outcome) - 1]
+            context = f"Predicting needs a model of the competing cause {label!r}."
+            remedy = "Or fit the other causes yourself, and pass them as competing=."
+            chosen = np.arange(len(self.outcomes)) == outcome
+            try:
+                models.append(maximise(cox_problem(self.sample, chosen, self.ties)))
+            except InputError as error:
+                raise InputError(f"{context} {error} {remedy}") from None
+            if models[-1].infinite.any():
+                warn(f"{context} {infinite_terms(models[-1])} {remedy}")
+        return models
+
+    def _accept(self, fits: Sequence[RiskModel]) -> list[Model]:
+        if not all(isinstance(fit, CoxRisk) for fit in fits):
+            raise InputError(NOT_COX)
+        if not all(self.sample.shares_units(fit.sample) for fit in fits):
+            raise InputError(
+                "The competing models must be fitted to the same rows of the same lifetimes, "
+                "with the same clusters. If covariates are missing, drop those rows first."
+            )
+        covered = np.sum([fit.outcomes for fit in (self, *fits)], axis=0)
+        if (wrong := np.flatnonzero(self._occurring & (covered != 1))).size:
+            labels = self.sample.lives.outcomes.pattern_labels.take(wrong - 1)
+            raise InputError(
+                "Each kind of failure must be in exactly one model, this or a competing one. "
+                f"That is not so for {listing(labels)}."
+            )
+        return [fit.model for fit in fits]

@@ -1,0 +1,183 @@
+"""The rows of a regression, sorted once by stratum and time."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskset.base.arrays import Floats, Ints, changes, starts_of_groups
+from riskset.base.errors import InputError, listing
+from riskset.data import Lifetimes
+from riskset.data.labels import Labels, encode, encode_together
+from riskset.data.sorting import merge_ties, sort_times
+from riskset.data.units import IndependentUnits
+from riskset.files.table import Table
+from riskset.formulas.design import (
+    Encoding,
+    build_design,
+    count_rows,
+    match_levels,
+    new_column,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    """The strata's columns, and the levels that make up each stratum."""
+
+    names: Sequence[str]
+    levels: Sequence[Labels]
+    members: Ints  # (strata, columns)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def of(self, table: Table) -> Ints:
+        """The stratum of each new row."""
+        if not self.names:
+            return np.zeros(count_rows(table), dtype=np.int64)
+        codes = [
+            match_levels(new_column(table, name, "labels"), levels, name)
+            for name, levels in zip(self.names, self.levels, strict=True)
+        ]
+        number = {tuple(member): code for code, member in enumerate(self.members.tolist())}
+        found = np.array([number.get(tuple(row), -1) for row in np.transpose(codes).tolist()])
+        if (found < 0).any():
+            raise InputError(
+                f"The combination of {listing(self.names)} in new "
+                f"{table.locate(np.flatnonzero(found < 0))} was not a stratum of the fit, so it "
+                "has no baseline. Use a combination that occurred."
+            )
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Arrays in sorted order. `order` gives each one's row in the lifetimes."""
+
+    lives: Lifetimes
+    encoding: Encoding
+    strata: Strata
+    order: Ints
+    starts: Ints  # of the strata
+    x: Floats  # (coefficients, rows), less `centre`
+    centre: Floats
+    outcome: Ints
+    stratum: Ints
+    # Times are compared by `rank`, their place in `distinct_times`.
+    distinct_times: Floats
+    rank: Ints
+    entry_rank: Ints | None
+    count: Floats | None
+    mass: Floats
+    cluster: Ints | None
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def key(self, group: Ints, rank: Ints | int) -> Ints:
+        """One number that sorts by group, then time. A rank past the last is allowed."""
+        return group.astype(np.int64, copy=False) * (len(self.distinct_times) + 1) + rank
+
+    @functools.cached_property
+    def last_time(self) -> Floats:
+        return self.distinct_times[self.rank[self.starts[1:] - 1]]
+
+    @functools.cached_property
+    def units(self) -> IndependentUnits:
+        rows = self.lives.need_rows("Regression")
+        if self.cluster is not None:
+            return IndependentUnits(self.mass, self.cluster)
+        return rows.units.subset(self.order)
+
+    def unit_terms(self, influence: Floats) -> Floats:
+        """`units.terms`, in an order that other models of the same lifetimes share."""
+        terms = self.units.terms(influence)
+        return terms.take(self._place, axis=1) if self.units.code is None else terms
+
+    def shares_units(self, other: "Sample") -> bool:
+        """Whether both have the same rows, outcomes and clusters, so that influences add up."""
+        return all(map(np.array_equal, self._units(), other._units()))
+
+    def _units(self) -> list[Any]:
+        rows = self.lives.need_rows("Regression")
+        cluster = None if self.cluster is None else self.cluster[self._place]
+        return [
+            rows.positions,
+            rows.time,
+            rows.entry,
+            rows.outcome,
+            rows.count,
+            rows.weight,
+            cluster,
+        ]
+
+    @functools.cached_property
+    def _place(self) -> Ints:
+        place = np.empty_like(self.order)
+        place[self.order] = np.arange(len(self))
+        return place
+
+
+def sort_sample(
+    lives: Lifetimes, formula: str, strata: Sequence[pl.Series], cluster: Sequence[pl.Series]
+) -> Sample:
+    rows = lives.need_rows("Regression")
+    design = build_design(lives, formula, check=False)
+    size = len(rows)
+    moments = rows.time if rows.entry is None else np.concatenate([rows.time, rows.entry])
+    ordered, order = sort_times(moments)
+    merge_ties(ordered, lives.tie_tolerance)
+    later = changes(ordered)
+    rank = np.cumsum(later) - 1
+    order = order.astype(np.intp, copy=False)
+    entry_rank = None
+    if rows.entry is not None:
+        exits = order < size
+        entry_rank = np.empty(size, dtype=np.int64)
+        entry_rank[order[~exits] - size] = rank[~exits]
+        order, rank = order[exits], rank[exits]
+
+    stratum, layout = _stratify(strata, size)
+    if len(layout) > 1:
+        # NumPy sorts short integers in linear time.
+        regrouped = np.argsort(
+            stratum[order].astype(np.min_scalar_type(len(layout))), kind="stable"
+        )
+        order, rank = order[regrouped], rank[regrouped]
+        stratum = stratum[order]
+
+    x, mass = design.matrix.T, rows.mass
+    centre = x.mean(axis=1)
+    for column, middle in zip(x, centre, strict=True):
+        np.subtract(column.take(order), middle, out=column)
+    return Sample(
+        lives=lives,
+        encoding=design.encoding,
+        strata=layout,
+        order=order,
+        starts=starts_of_groups(np.bincount(stratum) if len(layout) > 1 else [size]),
+        x=x,
+        centre=centre,
+        outcome=rows.outcome.take(order),
+        stratum=stratum,
+        distinct_times=ordered[later],
+        rank=rank,
+        entry_rank=None if entry_rank is None else entry_rank[order],
+        count=None if rows.count is None else rows.count[order],
+        mass=np.ones(size) if mass is None else mass[order],
+        cluster=encode_together(cluster)[0][order] if cluster else None,
+    )
+
+
+def _stratify(columns: Sequence[pl.Series], size: int) -> tuple[Ints, Strata]:
+    if not columns:
+        return np.zeros(size, dtype=np.int64), Strata((), (), np.zeros((1, 0), dtype=np.int64))
+    stratum, labels = encode_together(columns)
+    example = np.empty(len(labels), dtype=np.int64)
+    example[stratum] = np.arange(size)
+    codes, levels = zip(*(encode(column.gather(example)) for column in columns), strict=True)
+    return stratum, Strata([column.name for column in columns], levels, np.transpose(codes))

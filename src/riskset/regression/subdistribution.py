@@ -1,0 +1,130 @@
+"""Fine and Gray's (1999) weights, and what estimating them adds to an influence.
+
+A unit that failed from another cause at T stays at risk at t with weight G(t−)/G(T−), where G is
+the censoring curve. The weight is a product of a row's part and a slot's part, so one forward
+sweep serves, with no expansion of rows.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    changes,
+    divide,
+    group_of_rows,
+    running_sum,
+    starts_of_groups,
+)
+from riskset.base.errors import InputError
+from riskset.inference.censoring import CensoringCurve
+from riskset.regression.risk_sets import Slots
+from riskset.regression.sample import Sample
+from riskset.regression.sweeps import Sweep, lay_out
+
+_MOST_STEPS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class SubdistributionWeights:
+    """The rows that failed from other causes, as they stay in the risk sets."""
+
+    sweep: Sweep
+    curve: CensoringCurve
+    after_step: Ints  # the curve's first mark after each step of the sweep
+    # The part of each step's failures that is in the step's group. cmprsk credits a group's
+    # curve with only these, which errs slightly towards a larger variance.
+    share: Floats | float
+
+    def add_influence(
+        self, influence: Floats, x: Floats, risk: Floats, slope: Floats, level: Floats
+    ) -> None:
+        """Add each row's effect, through G, on Σ weight × risk × (level − x × slope).
+
+        The sum is over the sweep's rows and slots. `level` has a line per line of `influence`;
+        so has `x`, or it has none.
+        """
+        sweep = replace(self.sweep, factor=self.sweep.factor * self.share)
+        steps = np.arange(len(sweep.slot))
+        by_step = replace(sweep, slot=steps)
+        by_record = replace(sweep, row=np.arange(len(sweep.row)))
+        own_risk, after_record = risk[sweep.row], self.curve.after_row[sweep.row]
+        own_slope = np.zeros((1, len(sweep.row)))
+        by_record.spread(slope[None], own_slope)
+        step_slope, size = slope[sweep.slot], len(self.curve)
+        # Many groups make many steps, and then fewer lines fit in memory at once.
+        at_once = max(influence.size // len(steps), 1)
+        for begin in range(0, len(influence), at_once):
+            lines = slice(begin, begin + at_once)
+            total, moment = np.zeros(len(steps)), np.zeros((len(x[lines]), len(steps)))
+            by_step.collect(x[lines], risk, total, moment)
+            own_level = np.zeros((len(level[lines]), len(sweep.row)))
+            by_record.spread(level[lines], own_level)
+            for place, line in enumerate(range(len(influence))[lines]):
+                of_rows, of_steps = own_level[place], total * level[line].take(sweep.slot)
+                if len(x):
+                    of_rows -= own_slope[0] * x[line].take(sweep.row)
+                    of_steps -= step_slope * moment[place]
+                # A loss at u bears on the pairs whose row left before u and whose slot is not.
+                begun = np.bincount(after_record, of_rows * own_risk, size)
+                ended = np.bincount(self.after_step, of_steps, size)
+                slopes = running_sum(np.subtract(ended, begun), self.curve.starts)
+                self.curve.add_influence(influence[line], slopes)
+
+
+def subdistribution_weights(
+    sample: Sample, slots: Slots, outcomes: Bools, group: Ints | None
+) -> SubdistributionWeights | None:
+    """The weights, from a product-limit curve per group. None if no row needs one."""
+    competing = ~outcomes.take(sample.outcome) & (sample.outcome > 0)
+    row = np.flatnonzero(competing & (slots.after < slots.starts[1:][sample.stratum]))
+    if not len(row):
+        return None
+    group = np.zeros(len(sample), dtype=np.int64) if group is None else group.astype(np.int64)
+    groups = np.arange(group.max() + 1)
+    key, lost = sample.key(group, sample.rank), np.flatnonzero(sample.outcome == 0)
+    curve = CensoringCurve.of(
+        key, lost, sample.mass, sample.key(groups, len(sample.distinct_times))
+    )
+
+    # A stretch of the sweep for each stratum and group, from its first competing failure on.
+    cell = sample.stratum[row] * len(groups) + group[row]
+    order = np.argsort(cell, kind="stable")
+    row, opens = row[order], changes(cell[order])
+    first, stretch = row[opens], np.cumsum(opens) - 1
+    stretches = starts_of_groups(slots.starts[1:][sample.stratum[first]] - slots.after[first])
+    if stretches[-1] > _MOST_STEPS:
+        raise InputError(
+            f"{len(groups):,} censoring groups by {len(slots):,} times of failure is past the "
+            f"limit of {_MOST_STEPS:,}. Pool the groups of censoring_by, or make them strata too."
+        )
+    shift, of_step = slots.after[first] - stretches[:-1], group_of_rows(stretches)
+    slot = np.arange(stretches[-1]) + shift[of_step]
+    step_key = sample.key(group[first][of_step], slots.rank[slot])
+    after_step = curve.after(step_key)
+    sweep = lay_out(
+        slot,
+        changes(of_step),
+        row,
+        slots.after[row] - shift[stretch],
+        coefficient=1 / curve.just_before(key[row], curve.after_row[row]),
+        factor=curve.just_before(step_key, after_step),
+    )
+    share = (
+        1.0 if len(groups) == 1 else _own_share(sample, slots, group, slot, group[first][of_step])
+    )
+    return SubdistributionWeights(sweep, curve, after_step, share)
+
+
+def _own_share(sample: Sample, slots: Slots, group: Ints, slot: Ints, wanted: Ints) -> Floats:
+    """The part of the failures at each `slot` that are in the `wanted` group."""
+    cells, of_failed = np.unique(
+        group[slots.failed] * len(slots) + slots.of_failed, return_inverse=True
+    )
+    mass = np.bincount(of_failed, sample.mass[slots.failed])
+    sought = wanted * len(slots) + slot
+    found = np.minimum(np.searchsorted(cells, sought), len(cells) - 1)
+    return divide(mass[found] * (cells[found] == sought), slots.mass[slot])
