@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 import riskset as rs
 from calibration import truth
@@ -12,6 +13,7 @@ from calibration.scenarios import Columns, Floats, Scenario
 
 _SHORT_SHARE = 0.8
 _LAST_ENTRY = 0.5
+RARE = 0.005  # the hazard in a case-cohort study, as a multiple of that in `truth`
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,44 @@ class Sampler:
         life = truth.time_reaching(truth.cumulative_hazard(entry) + self.exponentials())
         return self.observe(life, loss=entry + self.losses()) | {"entry": entry}
 
+    def case_cohort(self, share: float = 0.02, ratio: float = 1.0) -> Columns:
+        """Every failure, and a share of the rest, of a cohort with `truth.survival(t, RARE)`.
+
+        Half of the cohort have `exposed` 1, which multiplies their hazard by `ratio`. Under light
+        censoring about half of the rows are failures; under heavy, a seventh.
+        """
+        scenario, parts = self.scenario, list[Floats]()
+
+        def chance(loss: Any, relative: Any) -> Any:
+            end = scenario.record(loss) + scenario.step / 2
+            return 1 - truth.survival(end, RARE * relative)
+
+        most = share + chance(scenario.longest, max(ratio, 1.0))
+        while sum(part.shape[1] for part in parts) < self.size:
+            loss, exposed = self.losses(), self.rng.integers(2, size=self.size)
+            failing = chance(loss, ratio**exposed)
+            # Below `failing`, the draw is the life's own quantile.
+            draw = self.rng.uniform(0, most, self.size)
+            kept = draw < failing + share * (1 - failing)
+            parts.append(np.array([loss, exposed, draw])[:, kept])
+        loss, exposed, draw = np.hstack(parts)[:, : self.size]
+        life = truth.time_reaching(-np.log1p(-draw) / (RARE * ratio**exposed))
+        columns = self.observe(life, loss=loss)
+        return columns | {"weight": np.where(columns["event"], 1, 1 / share), "exposed": exposed}
+
+    def clustered_exponentials(self, members: int = 4) -> tuple[Floats, Any]:
+        """Draws whose normal scores have correlation 1/2 within clusters, and the clusters."""
+        n = self.scenario.n
+        replicate, place = np.divmod(np.arange(self.size), n)
+        cluster = replicate * n + place // members
+        shared = self.rng.standard_normal(self.size)[cluster]
+        scores = (shared + self.rng.standard_normal(self.size)) / np.sqrt(2)
+        return -special.log_ndtr(scores), cluster
+
+    def clustered(self, members: int = 4) -> Columns:
+        draws, cluster = self.clustered_exponentials(members)
+        return self.observe(truth.time_reaching(draws)) | {"cluster": cluster}
+
     def lives(self, columns: Columns, **options: Any) -> rs.Lifetimes:
         """Lifetimes with a group for each replicate, unless `by` names another column."""
         if self.replicates > 1:
@@ -75,4 +115,4 @@ class Sampler:
         return rs.lifetimes(columns, **roles | options)
 
 
-_ROLES = {"time", "event", "entry", "weight"}
+_ROLES = {"time", "event", "entry", "weight", "cluster"}

@@ -7,9 +7,6 @@ from calibration.verdicts import Cell
 
 _OFTEN_NULL = 0.1
 
-HEADER = (
-    f"| | {' | '.join(map(str, SCENARIOS))} | replicates |\n|---|{'--:|' * (len(SCENARIOS) + 1)}"
-)
 LEGEND = (
     "Intervals show coverage, and tests (marked 'size') the share of true nulls rejected, in %.\n"
     "Bold: beyond the bar. !: riskset warns. +: may be conservative. (): not a default. "
@@ -18,13 +15,18 @@ LEGEND = (
 
 
 def lines(cells: Sequence[Cell]) -> list[str]:
-    """A row for each check."""
-    found = []
+    """A header, and a row for each check."""
+    scenarios = list(dict.fromkeys([*SCENARIOS, *(cell.scenario for cell in cells)]))
+    scenarios = [one for one in scenarios if any(cell.scenario == one for cell in cells)]
+    found = [
+        f"| | {' | '.join(map(str, scenarios))} | replicates |",
+        f"|---|{'--:|' * (len(scenarios) + 1)}",
+    ]
     for label in dict.fromkeys(cell.check.label for cell in cells):
         own = {cell.scenario: cell for cell in cells if cell.check.label == label}
         check = next(iter(own.values())).check
         name = label + ", size" * check.test
-        shown = [_shown(own[scenario]) if scenario in own else "" for scenario in SCENARIOS]
+        shown = [_shown(own[scenario]) if scenario in own else "" for scenario in scenarios]
         fewest = min(cell.replicates for cell in own.values())
         parts = [name if check.default else f"({name})", *shown, f"{fewest:,}"]
         found.append(f"| {' | '.join(parts)} |")

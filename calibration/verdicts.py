@@ -50,5 +50,11 @@ class Cell:
         return self.missed and self.warned > 0.5
 
     @property
+    def standing(self) -> str:
+        if self.missed:
+            return "warned" if self.excused else "missed"
+        return "within" if abs(self.rate - LEVEL) <= BAR + _ROUNDING else "conservative"
+
+    @property
     def failed(self) -> bool:
         return self.missed and self.check.default and not self.excused

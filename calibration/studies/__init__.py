@@ -1,29 +1,34 @@
-"""Every study, in the order of the table."""
+"""Every study, in the order of the table. A module joins it by defining `STUDIES`."""
 
-from calibration.studies import (
-    actuarial,
-    contrasts,
-    curves,
-    groups,
-    independence,
-    net,
-    parametric,
-    regression,
-    systems,
-)
+import importlib
+import pkgutil
 
-STUDIES = tuple(
-    study
-    for area in (
-        curves,
-        net,
-        systems,
-        actuarial,
-        groups,
-        contrasts,
-        independence,
-        regression,
-        parametric,
-    )
-    for study in area.STUDIES
-)
+from calibration.study import Study
+
+# A module comes under the heading of the first word of its name, or else under its own name.
+HEADINGS = {
+    "curves": "Curves, quantiles and bands",
+    "net": "Net lives",
+    "systems": "Systems",
+    "actuarial": "Life tables",
+    "groups": "Tests between groups",
+    "contrasts": "Contrasts between groups",
+    "independence": "Independence",
+    "regression": "Regression",
+    "parametric": "Parametric models",
+}
+
+
+def _areas() -> dict[str, list[Study]]:
+    areas: dict[str, list[Study]] = {heading: [] for heading in HEADINGS.values()}
+    for module in pkgutil.iter_modules(__path__):
+        heading = HEADINGS.get(
+            module.name.split("_")[0], module.name.replace("_", " ").capitalize()
+        )
+        studies = getattr(importlib.import_module(f"{__name__}.{module.name}"), "STUDIES", ())
+        areas.setdefault(heading, []).extend(studies)
+    return areas
+
+
+AREAS = _areas()
+STUDIES = tuple(study for studies in AREAS.values() for study in studies)

@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 from calibration.__main__ import main, report
 from calibration.copulas import dependent_lives, net_lives
-from calibration.samples import Sampler
+from calibration.samples import RARE, Sampler
 from calibration.scenarios import SCENARIOS
 from calibration.studies import STUDIES
 from calibration.studies.contrasts import paired
 from calibration.study import Check, Study, rows
+from calibration.verdicts import Cell
 from polars.testing import assert_frame_equal
 from scipy import stats
 
 import riskset as rs
-from calibration import runner, truth
+from calibration import counts, runner, truth
 from riskset.base.errors import warn
 
 LIGHT, HEAVY, TIES = SCENARIOS[3:6]
@@ -91,6 +92,43 @@ def study_erring(rate, warns=False, scenario=LIGHT, **terms):
 def test_only_a_default_that_misses_without_its_warning_fails(study, status, capsys):
     assert report([study]) == status
     assert ("Beyond the bar with no warning: Made up" in capsys.readouterr().out) == bool(status)
+
+
+def test_each_cell_is_counted_once_as_what_it_is():
+    def row(label, errors, warned=0.0, **terms):
+        check = Check(label, **terms)
+        return [Cell(check, one, 1000, 1000, errors, warned) for one in SCENARIOS[2:7]]
+
+    cells = [
+        *row("within", 50),
+        *row("the same again", 50),
+        *row("safe but close", 40, conservative=True),
+        *row("safe", 10, conservative=True),
+        *row("warned", 90, 1.0),
+        *row("missed", 10),
+        *row("no default", 200, default=False),
+    ]
+    expected = {"within": 8, "conservative": 4, "warned": 4, "missed": 4, "repeated": 4}
+    assert counts.count([cells]) == expected | {"not run": 12}
+
+
+@pytest.mark.parametrize("scenario", [LIGHT, TIES])
+def test_case_cohort_weights_give_back_the_cohort(scenario):
+    columns = sampler(scenario, 500).case_cohort(ratio=2.0)
+    for exposed, relative in enumerate([1, 2]):
+        time, event, weight = (
+            columns[name][columns["exposed"] == exposed] for name in ("time", "event", "weight")
+        )
+        assert weight.sum() / columns["weight"].sum() == pytest.approx(0.5, abs=0.01)
+        rate = weight[event > 0].sum() / (weight @ truth.cumulative_hazard(time))
+        assert rate == pytest.approx(RARE * relative, rel=0.04)
+
+
+def test_clustered_draws_are_exponential_and_dependent():
+    draws, cluster = sampler(replicates=200).clustered_exponentials(2)
+    assert (cluster[::2] == cluster[1::2]).all()
+    assert stats.kstest(draws[::2], "expon").pvalue > 0.001
+    assert stats.kendalltau(draws[::2], draws[1::2]).statistic == pytest.approx(1 / 3, abs=0.015)
 
 
 def test_a_close_call_gets_more_replicates():
