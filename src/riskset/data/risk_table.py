@@ -9,7 +9,7 @@ import numpy as np
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.times import earliest_tie, search_groups
 from riskset.data.time_grid import TimeGrid
-from riskset.data.units import IndependentUnits
+from riskset.data.units import IndependentUnits, UnitChanges
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,20 @@ class RiskTable(TimeGrid):
     @functools.cached_property
     def failures(self) -> Floats:
         return self._total(np.arange(1, len(self.exits)))
+
+    @functools.cached_property
+    def units_by_group(self) -> tuple[IndependentUnits, Ints, Ints]:
+        """The spells' independent units, split by group: see `IndependentUnits.within`."""
+        assert self.spells is not None
+        return self.spells.units.within(self.group[self.spells.exit_row], self.n_groups)
+
+    @functools.cached_property
+    def unit_changes(self) -> UnitChanges:
+        """When each of `units_by_group` gains or loses a spell."""
+        assert self.spells is not None
+        entry_row, exit_row = self.spells.entry_row, self.spells.exit_row
+        entry_row = np.where(entry_row >= 0, entry_row, self.starts[self.group[exit_row]])
+        return UnitChanges.of(self.units_by_group[0], entry_row, exit_row)
 
     def events(self, outcomes: Bools) -> Floats:
         """Exits on each row from the chosen outcomes (see `Outcomes.select`). Read only."""

@@ -22,8 +22,10 @@ from riskset.base.arrays import (
     running_sum,
 )
 from riskset.base.linalg import mirrored
+from riskset.base.recurrences import forwards
 from riskset.data.risk_table import RiskTable, Spells
-from riskset.inference.sandwich import covariance_by_group
+from riskset.inference import jackknife
+from riskset.inference.jackknife import Martingale
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,46 +59,55 @@ class Hazards:
         table, spells = self.table, self.table.spells
         if spells is None:
             return group_sum(self._row_covariance(first, second), table.starts)
-        both = self.unit_influence(first, spells), self.unit_influence(second, spells)
-        return covariance_by_group(
-            spells.units, table.group[spells.exit_row], table.n_groups, *both
-        )
+        terms = self.unit_terms(first)
+        products = terms * (terms if second is first else self.unit_terms(second))
+        return np.asarray(np.bincount(table.units_by_group[2], products, table.n_groups), float)
+
+    def covariance_between_groups(self, slopes: Slopes, base: int) -> Floats:
+        """Per group, the covariance of a statistic with that of group `base`.
+
+        For any other group it comes from the clusters, or weighted subjects, that are in both.
+        """
+        table = self.table
+        if table.spells is None:
+            return np.where(np.arange(table.n_groups) == base, self.covariance(slopes, slopes), 0.0)
+        (_, unit, group), terms = table.units_by_group, self.unit_terms(slopes)
+        in_base = np.bincount(unit, terms * (group == base))
+        return np.asarray(np.bincount(group, terms * in_base[unit], table.n_groups), float)
 
     def running_covariance(self, first: Slopes, second: Slopes) -> Floats:
         """On each row, the covariance of two statistics that stop at that row."""
-        table, spells = self.table, self.table.spells
-        if spells is None:
+        table = self.table
+        if table.spells is None:
             return running_sum(self._row_covariance(first, second), table.starts)
-        # The infinitesimal jackknife. A unit that has left has a fixed influence; one at risk
-        # has the drift at its entry less the drift now, so the sum of products splits.
-        weight, size = spells.squared_weight, len(table)
-        entered = np.where(
-            spells.entry_row >= 0, spells.entry_row, table.starts[table.group[spells.exit_row]]
-        )
+        one = self.martingale(first)
+        other = one if second is first else self.martingale(second)
+        return jackknife.running_covariance(table, one, other)
 
-        def over_those_at_risk(values: Floats) -> Floats:
-            change = np.bincount(entered, values, size) - np.bincount(spells.exit_row, values, size)
-            return running_sum(np.asarray(change), table.starts)
-
-        now_a, now_b = self._drift(first), self._drift(second)
-        then_a, then_b = pick(now_a, spells.entry_row, 0.0), pick(now_b, spells.entry_row, 0.0)
-        fixed = weight * self.unit_influence(first, spells) * self.unit_influence(second, spells)
-        return (
-            running_sum(np.asarray(np.bincount(spells.exit_row, fixed, size)), table.starts)
-            + over_those_at_risk(weight * then_a * then_b)
-            - now_a * over_those_at_risk(weight * then_b)
-            - now_b * over_those_at_risk(weight * then_a)
-            + now_a * now_b * over_those_at_risk(weight)
-        )
+    def martingale(self, slopes: Slopes, level: Floats | None = None) -> Martingale:
+        """Each spell's part in a statistic's error, discounted by any `level`."""
+        table, spells = self.table, self.table.spells
+        assert spells is not None
+        row, other = spells.exit_row, np.broadcast_to(slopes.other, slopes.own.shape)
+        jump = slopes.own[row] * spells.ends_in(self.own_outcomes)
+        if self.other_outcomes.any():
+            jump += other[row] * spells.ends_in(self.other_outcomes)
+        step = divide(self._mean(slopes), table.at_risk)
+        if level is None:
+            drift = running_sum(step, table.starts)
+        else:
+            drift = forwards(step, jackknife.kept_from_previous(level), table.starts)
+        return Martingale(jump / table.at_risk[row], drift, level)
 
     def unit_influence(self, slopes: Slopes, spells: Spells) -> Floats:
-        """The derivative of the statistic with respect to each unit's weight."""
-        drift, row = self._drift(slopes), spells.exit_row
-        other = np.broadcast_to(slopes.other, slopes.own.shape)
-        jump = slopes.own[row] * spells.ends_in(self.own_outcomes)
-        jump += other[row] * spells.ends_in(self.other_outcomes)
-        influence: Floats = jump / self.table.at_risk[row] - drift[row]
-        return influence + pick(drift, spells.entry_row, 0.0)
+        """The derivative of the statistic with respect to each spell's mass."""
+        parts = self.martingale(slopes)
+        return parts.jump - parts.drift[spells.exit_row] + pick(parts.drift, spells.entry_row, 0.0)
+
+    def unit_terms(self, slopes: Slopes) -> Floats:
+        """The influence of each of the table's `units_by_group`. Squares sum to a variance."""
+        assert self.table.spells is not None
+        return self.table.units_by_group[0].terms(self.unit_influence(slopes, self.table.spells))
 
     def covariance_by_row(self, slopes: Slopes) -> tuple[Floats, Floats]:
         """The covariance of a statistic with each row's own hazard, and with its other hazard."""
@@ -105,7 +116,9 @@ class Hazards:
             own, other = self.own * slopes.own, self.other * slopes.other
             everyone = (own + other) * (not self.poisson)
         else:
-            amounts = spells.squared_weight * self.unit_influence(slopes, spells)
+            units, amounts = table.units_by_group[0], self.unit_terms(slopes)
+            amounts = amounts if units.code is None else amounts[units.code]
+            amounts = amounts if units.scale is None else amounts * units.scale
 
             def per_row(rows: Ints, values: Floats) -> Floats:
                 return np.asarray(np.bincount(rows + 1, values, len(table) + 1)[1:])
@@ -121,9 +134,6 @@ class Hazards:
 
     def _mean(self, slopes: Slopes) -> Floats:
         return slopes.own * self.own + slopes.other * self.other
-
-    def _drift(self, slopes: Slopes) -> Floats:
-        return running_sum(divide(self._mean(slopes), self.table.at_risk), self.table.starts)
 
     def _row_covariance(self, first: Slopes, second: Slopes) -> Floats:
         moment = self._mean(Slopes(first.own * second.own, first.other * second.other))

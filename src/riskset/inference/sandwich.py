@@ -25,8 +25,6 @@ def covariance_by_group(
     units: IndependentUnits, group: Ints, n_groups: int, first: Floats, second: Floats
 ) -> Floats:
     """Per group, the covariance of two estimates that each rest on the group's own rows."""
-    if units.code is not None:
-        cells, code = np.unique(units.code * np.int64(n_groups) + group, return_inverse=True)
-        units, group = IndependentUnits(units.scale, code), cells % n_groups
+    units, _, group = units.within(group, n_groups)
     products = units.terms(first) * units.terms(second)
     return np.asarray(np.bincount(group, products, n_groups), dtype=float)
