@@ -4,12 +4,13 @@ Importing Numba and compiling cost seconds, which a small file must never pay. T
 variable RISKSET_COMPILE (`always` or `never`) overrides the choice.
 """
 
+import contextlib
 import functools
 import os
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -65,13 +66,38 @@ class Kernel(Generic[Arguments, Returned]):
             while _unregistered:
                 register_jitable(error_model="numpy")(_unregistered.pop())
         _loaded.set()
-        jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
-        compiled: Callable[Arguments, Returned]
+        compiled: Any = numba.njit(nogil=True, error_model="numpy")(self.plain)
+        with contextlib.suppress(RuntimeError, OSError):  # no folder is writable for the cache
+            compiled.enable_caching()
+            compiled._cache = _ForgivingCache(compiled._cache)
+        return cast(Callable[Arguments, Returned], compiled)
+
+
+class _ForgivingCache:
+    """Numba's cache on disk, whose faults cost only the time to compile."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *key: Any) -> Any:
         try:
-            compiled = jit(cache=True)(self.plain)
-        except RuntimeError:  # no folder is writable for the cache
-            compiled = jit()(self.plain)
-        return compiled
+            return self._cache.load_overload(*key)
+        except Exception:  # a damaged pickle can raise anything
+            # A fresh index lets the next save mend the cache.
+            with contextlib.suppress(OSError):
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        try:
+            self._cache.save_overload(*entry)
+        except Exception:  # a full disk, or a damaged index that could not be replaced
+            # The index is written first, and may point to an older function's data.
+            with contextlib.suppress(OSError):
+                os.remove(self._cache._cache_file._index_path)
 
 
 def kernel(function: Callable[Arguments, Returned]) -> Kernel[Arguments, Returned]:

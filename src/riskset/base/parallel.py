@@ -3,6 +3,7 @@
 Work is split so that results do not depend on the number of cores.
 """
 
+import contextvars
 import itertools
 import os
 from collections.abc import Callable, Iterable
@@ -37,7 +38,9 @@ def in_parallel(
     if threads <= 1:
         return [function(item) for item in listed]
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, listed))
+        # The context holds NumPy's error state, and where warnings are collected.
+        tasks = [pool.submit(contextvars.copy_context().run, function, item) for item in listed]
+        return [task.result() for task in tasks]
 
 
 def shares(size: int) -> list[slice]:

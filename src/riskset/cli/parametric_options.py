@@ -1,11 +1,10 @@
 """The options of `riskset fit` that are for parametric models."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from riskset.base.errors import InputError, RisksetWarning, listing
+from riskset.base.errors import InputError, collected_warnings, listing
 from riskset.base.frames import Frame
 from riskset.cli.options import as_flag, at_most_one, option, parse_cause, parse_numbers
 from riskset.data import Lifetimes
@@ -95,9 +94,8 @@ def fit_parametric(
     _check(own, formula, predict, at, conf_type, plotting)
     common: dict[str, Any] = {"formula": formula, "conf_level": conf_level}
     common |= {"missing": "error" if formula is None else missing}
-    with warnings.catch_warnings():
+    with collected_warnings():
         # A fit's notes repeat its warnings.
-        warnings.simplefilter("ignore", RisksetWarning)
         fit = parametric_model(
             lives,
             chosen,

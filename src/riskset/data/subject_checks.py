@@ -1,13 +1,12 @@
 """Checking that the rows of each subject make one possible history."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from riskset.base.arrays import Bools, Ints
-from riskset.base.errors import InputError, listing
+from riskset.base.errors import InputError, collected_warnings, listing
 from riskset.base.text import counted
 from riskset.base.times import earliest_tie, latest_tie
 from riskset.data.labels import as_list, encode_together
@@ -77,7 +76,7 @@ def _overlap_remedy(table: Table, names: dict[str, Any], before: Ints, later: In
     time, apart, differs = table.values(names["time"]), {}, False
     for name in list(table.columns)[:_MOST_SEARCHED]:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with collected_warnings():
                 values = table.values(name)
         except InputError:
             continue  # a column that cannot be read tells nothing apart

@@ -1,7 +1,6 @@
 """`html_report`: the whole analysis as one page."""
 
 import os
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from riskset.base.errors import (
     InputError,
-    RisksetWarning,
     check_level,
     check_numbers,
+    collected_warnings,
     warn,
 )
 from riskset.base.results import Result, Summary
@@ -210,13 +209,8 @@ def _refused(title: str, refusal: InputError) -> Section:
 
 def _with_cautions(make: Callable[[Study], Section | None], study: Study) -> Section | None:
     """The section, with the warnings raised while it was made."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RisksetWarning)
+    with collected_warnings() as cautions:
         section = make(study)
-    cautions = [str(w.message) for w in caught if w.category is RisksetWarning]
-    for other in caught:
-        if other.category is not RisksetWarning:
-            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     if section is None:
         return None
     blocks = [b for b in section.blocks if not (isinstance(b, Text) and b.text in cautions)]

@@ -1,11 +1,10 @@
 """`riskset fit`."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from riskset.base.errors import InputError, RisksetWarning, check_choice
+from riskset.base.errors import InputError, check_choice, collected_warnings
 from riskset.base.frames import Frame
 from riskset.cli.options import (
     At,
@@ -190,9 +189,8 @@ def fit(
 def _fit_regression(data: LivesOptions, asked: ModelOptions, wanted: TableOptions) -> Fitted:
     wanted.check()
     lives = data.load()
-    with warnings.catch_warnings():
+    with collected_warnings():
         # A fit's notes repeat its warnings.
-        warnings.simplefilter("ignore", RisksetWarning)
         fitted = _MODELS[asked.model](lives, asked, data.missing)
     table, notes = wanted.table(fitted)
     return Fitted(table, [f"{fitted._summary().title}.", *fitted.notes, *notes], fitted.plot)

@@ -1,6 +1,5 @@
 """Regression on the formula's covariates: each cause's rate, and its incidence."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from riskset.base.errors import InputError, RisksetWarning, listing
+from riskset.base.errors import InputError, collected_warnings, listing
 from riskset.base.text import counted, show_p
 from riskset.data import Lifetimes
 from riskset.formulas.design import build_design, complete_rows, formula_columns
@@ -72,9 +71,8 @@ def _fit(
     fits, faults = [], []
     for name, method in (("Cox", cox), ("Fine-Gray", fine_gray))[: 1 + incidence]:
         try:
-            with warnings.catch_warnings():
+            with collected_warnings():
                 # The page shows each fit's notes, which repeat its warnings.
-                warnings.simplefilter("ignore", RisksetWarning)
                 fits.append(method(lives, str(study.formula), cause, conf_level=study.conf_level))
         except InputError as error:
             faults.append(f"The {name} model of {listing([cause])} could not be fitted. {error}")
