@@ -49,6 +49,7 @@ nav:
       - guide/equivalents.md
   - Data in, report out:
       - input.md
+      - files.md
       - large-data.md
       - datasets.md
       - report.md

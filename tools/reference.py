@@ -91,7 +91,7 @@ def commands() -> str:
     # A few commands read no file, or give an input option a meaning of their own.
     shared = [row for row in rows["survival"] if uses[row] >= len(rows) - 3]
     parts = [
-        "## Shared options\n\nSee [input](input.md) for how files are read.\n",
+        "## Shared options\n\nSee [files](files.md) for how files are read.\n",
         _table(shared),
     ]
     for name, command in found.items():
