@@ -32,7 +32,7 @@ TOPICS = {
 # Members that riskset's packages share with one another, and that are not for users.
 INTERNAL = {
     rs.Lifetimes: "backend classify column columns need_rows options outcomes group_labels "
-    "joined kinds "
+    "group_sizes joined kinds n_subjects "
     "recount regrouped risk_table rows source stratified tie_tolerance time_label uses",
     rs.Intervals: "backend counts group_labels outcomes time_label",
     rs.Curves: "backend cause_labels group_labels kind limits mean_and_variance risk_table steps "

@@ -12,7 +12,7 @@ import typer
 from riskset.base.text import printable
 
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_VALUE = rf"{_TEXT}|\[[^\[\]]*\]|-?\d+(?:\.\d+)?(?:e-?\d+)?|None|True|False"
+_VALUE = rf"{_TEXT}|\[[^\[\]]*\]|\{{[^{{}}]*\}}|-?\d+(?:\.\d+)?(?:e-?\d+)?|None|True|False"
 _KEYWORD = re.compile(rf"(?P<name>[a-z_]+)=(?P<value>{_VALUE})?")
 # Quoted text is the user's own, and is passed over.
 _PIECE = re.compile(
@@ -66,9 +66,14 @@ def _as_option(keyword: re.Match[str]) -> str:
         value = ast.literal_eval(keyword["value"])
     except (ValueError, SyntaxError):
         return f"--{name} {keyword['value']}"
+    if isinstance(value, dict):
+        return " ".join(f"--{name} {shlex.quote(f'{k}={_text(v)}')}" for k, v in value.items())
     if isinstance(value, bool) and name != "censored":
         return f"--{name}" if value else f"--no-{name}"
-    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-    text = "none" if value is None else text
+    text = "none" if value is None else _text(value)
     # A bare stop or comma would be lost in the sentence's own.
     return f"--{name} {repr(text) if text in ('.', ',') else shlex.quote(text)}"
+
+
+def _text(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)

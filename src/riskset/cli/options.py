@@ -1,12 +1,13 @@
 """Options that subcommands share."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
-from riskset.base.errors import InputError
+from riskset.base.errors import InputError, collected_warnings
 from riskset.cli.file_options import FileOptions
 from riskset.cli.file_options import option as option
+from riskset.cli.messages import note
 from riskset.data import Lifetimes, lifetimes
 from riskset.data.labels import label_key
 from riskset.data.outcomes import AUTO
@@ -44,14 +45,29 @@ class LivesOptions:
     tie_tolerance: Annotated[float, option("Times this close, relatively, tie.", "X")] = 1e-9
     time_resolution: Annotated[float | None, option("Round exits up to this step.", "X")] = None
 
+    id: Annotated[
+        list[str] | None, option("The column that tells which rows are one subject's.", "COL")
+    ] = None
+    cluster: Annotated[
+        list[str] | None, option("A column marking dependent subjects, for robust errors.", "COL")
+    ] = None
+    where: Annotated[
+        list[str] | None, option("Keep the rows with this value; may be repeated.", "COL=VALUE")
+    ] = None
+
     def load(self, table: Table | None = None) -> Lifetimes:
         table = table or self.source.read()
         event = split_columns(self.event, table)
-        by = split_columns(self.by, table) if self.by else None
+        by, id, cluster = (
+            split_columns(texts, table) if texts else None
+            for texts in (self.by, self.id, self.cluster)
+        )
+        if (id or cluster) and self.source.lazy is None:
+            table = replace(table, engine=None)  # they need the rows, however large the file
         if table.engine is None:
             numbers = [self.time, self.entry, self.count, self.weight, self.origin]
-            table.fetch([*numbers, *event, *(by or [])])
-        return lifetimes(
+            table.fetch([*numbers, *event, *(by or []), *(id or []), *(cluster or [])])
+        lives = lifetimes(
             table,
             time=self.time,
             event=event[0] if len(event) == 1 else event,
@@ -66,18 +82,54 @@ class LivesOptions:
             missing=self.missing,
             tie_tolerance=self.tie_tolerance,
             time_resolution=self.time_resolution,
+            id=id[0] if id and len(id) == 1 else id,
+            cluster=cluster[0] if cluster and len(cluster) == 1 else cluster,
+            where=_conditions(self.where, table) if self.where else None,
         )
+        for remark in lives.notes:
+            note(remark)
+        return lives
+
+
+def _conditions(texts: list[str], table: Table) -> dict[str, list[str]]:
+    """The values that --where names for each column."""
+    given: dict[str, list[str]] = {}
+    for text in texts:
+        signs = [place for place, character in enumerate(text) if character == "="]
+        known = [place for place in signs if table.find(text[:place].strip())]
+        if not signs or (not known and text[: signs[0]].endswith(("<", ">", "!"))):
+            raise InputError(
+                "--where takes a column, an equals sign and the values to keep, such as "
+                f"--where PARAMCD=OS or --where site=1,2; got {text!r}."
+            )
+        place = (known or signs)[0]
+        column = table.resolve(text[:place].strip())
+        given.setdefault(column, []).append(text[place + 1 :])
+    return {column: _split_labels(own, table, column) for column, own in given.items()}
+
+
+def _split_labels(texts: list[str], table: Table, column: str) -> list[str]:
+    return split_names(texts, _labels_among([t for t in texts if "," in t], table, column))
+
+
+def _labels_among(texts: list[str], table: Table, column: str) -> list[str]:
+    """The texts that are labels in the column."""
+    if not texts:
+        return []
+    # Doubts about the column are left for `lifetimes`, which knows the rows that count.
+    table = replace(table, notes=[])
+    with collected_warnings():
+        if table.engine is not None:
+            table = distinct_rows(table, [table.resolve(column)])
+        keys = set(map(label_key, table.labels(column, keep=texts).drop_nulls().unique()))
+    return [text for text in texts if label_key(text) in keys]
 
 
 def _losses(texts: list[str], table: Table, event: str) -> list[str] | None:
     """The labels that --censored names. "none" means no losses, unless it is a label itself."""
-    parts = [part for text in texts for part in text.split(",")]
-    if table.engine is not None:
-        table = distinct_rows(table, [table.resolve(event)])
-    labels = table.labels(event, keep=[*texts, *parts]).drop_nulls().unique()
-    keys = set(map(label_key, labels))
-    named = split_names(texts, [text for text in texts if label_key(text) in keys])
-    return None if list(map(label_key, named)) == ["none"] and "none" not in keys else named
+    named = _split_labels(texts, table, event)
+    none = list(map(label_key, named)) == ["none"] and not _labels_among(named, table, event)
+    return None if none else named
 
 
 def split_columns(texts: list[str], table: Table) -> list[str]:

@@ -1,5 +1,7 @@
 """`lifetimes`: the way in for times and causes, wherever they are held."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from riskset.base.errors import InputError, check_choice, check_number, warn
@@ -9,6 +11,7 @@ from riskset.data.input_kinds import rows_needed
 from riskset.data.lazy.totals import lazy_lifetimes
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO
+from riskset.data.selection import select_rows, wanted_values
 from riskset.data.validation import Settings, validate
 from riskset.files.reader import as_table
 from riskset.files.table import Table
@@ -32,6 +35,7 @@ def lifetimes(
     time_resolution: float | None = None,
     id: Any = None,
     cluster: Any = None,
+    where: Mapping[Any, Any] | None = None,
 ) -> Lifetimes:
     """Validate a table of times and causes once, for every method to use.
 
@@ -60,6 +64,8 @@ def lifetimes(
             its continuation no late entry.
         cluster: The column or columns that mark subjects who are not independent, such as those
             of one centre. Errors and tests are then robust to that.
+        where: Keep only the rows with these values, as in `{"PARAMCD": "OS"}`. Each column has
+            one value or a list, matched as labels are; None or "" stands for a blank.
 
     Examples:
         >>> import riskset as rs
@@ -84,7 +90,16 @@ def lifetimes(
         names["origin"] = origin
     settings = Settings(censored, start, unit, cause_sep, missing, tolerance, time_resolution)
     build = validate if table.engine is None else lazy_lifetimes
-    lives, cautions = build(table, names, settings)
+    if where is None:
+        lives, cautions = build(table, names, settings)
+    else:
+        wanted = wanted_values(table, where)
+        table, note = select_rows(table, wanted)
+        lives, cautions = build(table, names, settings)
+        chosen = {name: own if len(own) > 1 else own[0] for name, own in wanted.items()}
+        lives = replace(
+            lives, options={**lives.options, "where": chosen}, notes=(note, *lives.notes)
+        )
     for caution in cautions:
         warn(caution)
     return lives

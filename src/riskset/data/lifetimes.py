@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from riskset.base.arrays import Ints, group_sum
+from riskset.base.arrays import Floats, Ints, group_sum
 from riskset.base.errors import InputError, listing
 from riskset.base.frames import Backend, export
 from riskset.base.results import Result, Summary
@@ -22,7 +22,8 @@ from riskset.data.labels import Labels, as_list, encode_together
 from riskset.data.outcomes import Outcomes
 from riskset.data.risk_table import RiskTable
 from riskset.data.rows import Rows
-from riskset.data.subjects import join_spells
+from riskset.data.subject_checks import check_time_zero
+from riskset.data.subjects import count_subjects, join_spells
 from riskset.data.tabulate import tabulate
 from riskset.files.series import gaps_in, to_series
 from riskset.files.table import Table
@@ -65,6 +66,16 @@ class Lifetimes(Result, Observations):
     @functools.cached_property
     def _spells(self) -> Rows:
         return join_spells(self.rows, self.rows.group, self.rows.weight)
+
+    @functools.cached_property
+    def n_subjects(self) -> float:
+        """How many subjects there are, with counts and without weights. Without `id`, rows."""
+        return float(count_subjects(self._spells, self._spells.count)[0])
+
+    @functools.cached_property
+    def group_sizes(self) -> Floats:
+        """`n_subjects` for each group. A subject counts in every group that it visits."""
+        return count_subjects(self._spells, self._spells.count, len(self.group_labels))
 
     @functools.cached_property
     def kinds(self) -> frozenset[str]:
@@ -120,6 +131,8 @@ class Lifetimes(Result, Observations):
         """The individual rows, for a method that cannot work from the risk table."""
         if self.recount is not None:
             raise rows_needed(method)
+        if "id" in self.columns:
+            check_time_zero(self.source, self.rows)
         return self.rows
 
     def column(self, given: Any, role: str, reading: str = "values") -> pl.Series:
@@ -127,8 +140,9 @@ class Lifetimes(Result, Observations):
 
         `reading` is the method of `Table` that types it: values, labels, numbers or times.
         """
-        rows = self.need_rows(role)
-        table, name = self.source, given
+        if self.recount is not None:
+            raise rows_needed(role)
+        rows, table, name = self.rows, self.source, given
         if hasattr(given, "__len__") and not isinstance(given, str):
             table, name = replace(table, columns={role: to_series(given, role)}), role
         values: pl.Series = getattr(table, reading)(name)
@@ -166,6 +180,7 @@ class Lifetimes(Result, Observations):
         group = 0 if rows.group is None else rows.group
         cell, cells = encode_together([pl.Series(stratum.astype(np.int64) * size + group)])
         rows = join_spells(replace(rows, group=cell), cell, rows.weight)
+        check_time_zero(self.source, rows)
         table = tabulate(rows, len(self.outcomes), len(cells), self.tie_tolerance)
         return table, *np.divmod(cells.values.to_numpy(), size)
 
@@ -178,7 +193,9 @@ class Lifetimes(Result, Observations):
     def _summary(self) -> Summary:
         table = self.risk_table
         totals = group_sum(table.exits, table.starts)
-        columns = {"group": self.group_labels.values, "n": totals.sum(axis=0)}
+        spells, size = self._spells, len(self.group_labels)
+        columns: dict[str, Any] = {"group": self.group_labels.values}
+        columns["n"] = count_subjects(spells, spells.mass, size)
         columns["censored"] = totals[0]
         for label, failures in zip(self.outcomes.pattern_labels, totals[1:], strict=True):
             columns[f"failed: {label}"] = failures
@@ -187,5 +204,8 @@ class Lifetimes(Result, Observations):
         notes += [
             f"With {KINDS[kind].description}." for kind in KINDS if kind in self.kinds - {"lazy"}
         ]
-        title = f"Lifetimes: {counted(float(totals.sum()), 'unit')}"
+        title = f"Lifetimes: {counted(float(count_subjects(spells, spells.mass)[0]), 'unit')}"
+        if "id" in self.columns:
+            subjects, rows = counted(self.n_subjects, "subject"), counted(len(self.rows), "row")
+            title = f"Lifetimes: {subjects} in {rows}"
         return Summary(title, export(columns, "polars"), [*notes, *self.notes])

@@ -55,6 +55,16 @@ def check_subjects(table: Table, names: dict[str, Any], rows: Rows, tolerance: f
     return replace(rows, entry=entry)
 
 
+def check_time_zero(table: Table, rows: Rows) -> None:
+    """Refuse a life that ends at 0 among rows with entries, where no one is at risk at 0."""
+    if rows.entry is not None and not rows.time.all():
+        raise InputError(
+            f"Follow-up ends at time 0 in {table.locate(rows.positions[rows.time == 0])}. This "
+            "analysis takes rows as spells (entry, time], so that no one is at risk at 0. Give "
+            "those rows a small positive time, such as half of the unit they were recorded in."
+        )
+
+
 def gap_notes(rows: Rows) -> list[str]:
     """A note of the subjects who leave observation and come back."""
     if rows.entry is None or rows.subject is None:

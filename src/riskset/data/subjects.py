@@ -1,13 +1,39 @@
 """Rows that are spells of one subject: their order, joining them, and rounding them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from riskset.base.arrays import Bools, Floats, Ints
+from riskset.data.labels import encode
 from riskset.data.rows import Rows
+
+
+def identify(columns: Sequence[pl.Series]) -> Ints:
+    """A code for each combination of values. Subjects are many, and need no labels."""
+    codes = encode(columns[0])[0]
+    for column in columns[1:]:
+        more, labels = encode(column)
+        codes = encode(pl.Series(codes.astype(np.int64) * len(labels) + more))[0]
+    return codes
+
+
+def count_subjects(rows: Rows, amount: Floats | None, n_groups: int | None = None) -> Floats:
+    """Each subject's amount, or 1, summed in all or, given their number, within the groups.
+
+    A subject counts once in every group that it visits, with the amount of its last row there.
+    """
+    group = np.zeros(len(rows), np.int64) if rows.group is None or not n_groups else rows.group
+    if rows.subject is not None:
+        order = spell_order(rows)[0][::-1]
+        visit = rows.subject[order].astype(np.int64) * (n_groups or 1) + group[order]
+        last = order[np.unique(visit, return_index=True)[1]]
+        group, amount = group[last], None if amount is None else amount[last]
+    return np.bincount(group, amount, n_groups or 1).astype(float)
 
 
 def spell_order(rows: Rows) -> tuple[Ints, Bools]:
@@ -16,7 +42,10 @@ def spell_order(rows: Rows) -> tuple[Ints, Bools]:
     step, rises = np.diff(rows.subject), np.diff(rows.time) >= 0
     if ((step > 0) | (step == 0) & rises).all():
         return np.arange(len(rows)), np.append(False, step == 0)
-    order = np.lexsort((rows.time, rows.subject))
+    # Two plain sorts are several times quicker than `lexsort`.
+    by_time = np.argsort(rows.time)
+    keys = rows.subject[by_time].astype(np.int64) * len(rows) + np.arange(len(rows))
+    order = by_time[np.sort(keys) % len(rows)]
     return order, np.append(False, np.diff(rows.subject[order]) == 0)
 
 
@@ -63,6 +92,7 @@ def round_spells(rows: Rows, time: Floats, entry: Floats) -> Rows:
     later, before = order[follows], np.roll(order, 1)[follows]
     entry[later] = np.maximum(entry[later], time[before])
     keep = time > entry
+    keep[order[~follows]] = True  # a first row may end at time 0
     kept = np.flatnonzero(keep[order])
     outcome[order[kept]] = rows.outcome[order[np.append(kept[1:], len(rows)) - 1]]
     rounded = replace(rows, time=time, entry=entry, outcome=outcome)

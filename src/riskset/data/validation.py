@@ -20,8 +20,9 @@ from riskset.data.outcomes import (
     outcomes_from_labels,
 )
 from riskset.data.rows import Rows
-from riskset.data.subject_checks import check_subjects, gap_notes
-from riskset.data.subjects import round_spells
+from riskset.data.subject_checks import check_subjects, check_time_zero, gap_notes
+from riskset.data.subjects import identify, join_spells, round_spells
+from riskset.files.kept_rows import kept_rows
 from riskset.files.series import gaps_in
 from riskset.files.table import Table
 
@@ -109,7 +110,7 @@ def validate(
     arrays: dict[str, Any] = {
         role: values + 0.0 for role, values in numbers.items() if role != "origin"
     }
-    codes = {role: encode_together(columns)[0] for role, columns in members.items()}
+    codes = {role: identify(columns) for role, columns in members.items()}
     rows = Rows(
         outcome=outcome,
         group=group,
@@ -124,6 +125,8 @@ def validate(
     if settings.resolution is not None:
         rows, groups = _rounded(rows, groups, settings, notes)
     notes += gap_notes(rows)
+    if rows.subject is not None and not rows.time.all():
+        check_time_zero(table, join_spells(rows, rows.group, rows.weight))
 
     lives = Lifetimes(
         rows=rows,
@@ -238,9 +241,11 @@ def _usable_rows(
     for role in ("count", "weight"):
         if role in numbers:
             empty |= numbers[role] == 0
+    kept = kept_rows(table)
+    unused = empty if kept is None else empty | ~kept
     for name, values in used:
         gaps = gaps_in(values)
-        if gaps is None or not (gaps := gaps & ~empty).any():
+        if gaps is None or not (gaps := gaps & ~unused).any():
             continue
         if missing == "error":
             is_event = name == names["event"]
@@ -256,7 +261,7 @@ def _usable_rows(
     if empty.any():
         size = table.size(np.flatnonzero(empty))
         notes.append(f"Left out {counted(size, 'row')} with a count or weight of 0.")
-    unused = empty | incomplete
+    unused = unused | incomplete
     if unused.all():
         raise InputError(
             "No rows are left: each has a missing value, or a count or weight of 0. "
@@ -314,9 +319,11 @@ def _check_values(table: Table, names: dict[str, Any], rows: Rows, tolerance: fl
         remedy = "Counts are numbers of units; for sampling weights, use weight=."
         refuse("count", rows.count != np.floor(rows.count), "is not a whole number", remedy)
     if rows.entry is not None:
+        empty = rows.time - rows.entry <= tolerance * rows.time
         refuse(
             "entry",
-            rows.time - rows.entry <= tolerance * rows.time,
+            # Cutting follow-up leaves a row from 0 to 0 for a life that ends at once.
+            empty if rows.subject is None else empty & (rows.entry > 0),
             f"is not before column {names['time']!r}",
             "A unit is at risk from just after its entry: correct or remove those rows.",
         )

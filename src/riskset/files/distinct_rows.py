@@ -10,6 +10,7 @@ import polars as pl
 
 from riskset.base.arrays import Floats, Ints
 from riskset.base.text import counted
+from riskset.files.kept_rows import KeptRows
 from riskset.files.source import Columns
 from riskset.files.table import Table
 
@@ -53,6 +54,9 @@ def count_distinct(
         frame = nw.from_native(frame.to_native().with_row_index(_PLACE))
         carried["first"] = nw.col(_PLACE)
         totals.append(nw.col("first").min())
+    if isinstance(table, KeptRows):
+        for name, values in table.kept_values.items():
+            frame = frame.filter(_is_among(name, values))
     if where is not None:
         frame = frame.filter(where)
     query = frame.select(**grouping, **carried).group_by(list(grouping)).agg(*totals)
@@ -66,6 +70,16 @@ def count_distinct(
     found = found.sort(list(grouping))
     distinct = found.select(list(grouping)).rename(dict(zip(grouping, keys, strict=True)))
     return distinct, found.drop(list(grouping)).cast(pl.Float64)
+
+
+def _is_among(name: Any, values: list[Any]) -> nw.Expr:
+    column = nw.col(name)
+    present = [value for value in values if value is not None and value == value]
+    tests = [column.is_in(present)] if present else []
+    tests += [column.is_null()] * (None in values)
+    if any(value != value for value in values):
+        tests.append(column.is_nan())
+    return nw.any_horizontal(*tests, ignore_nulls=True)
 
 
 def as_distinct_rows(table: Table, distinct: pl.DataFrame, totals: pl.DataFrame) -> DistinctRows:

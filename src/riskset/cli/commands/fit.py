@@ -1,7 +1,7 @@
 """`riskset fit`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 from riskset.base.errors import InputError, check_choice, collected_warnings
@@ -49,7 +49,6 @@ class ModelOptions:
     formula: Annotated[str | None, option("The covariates, such as 'age + sex'.", "TERMS")] = None
     cause: Cause = None
     strata: Strata = None
-    cluster: Annotated[str | None, option("A column marking dependent rows.", "COL")] = None
     ties: Annotated[str | None, option("Cox: efron (the default) or breslow.", "NAME")] = None
     robust: Annotated[bool, option("Use sandwich errors.", None, "--robust")] = False
     censoring_by: Annotated[
@@ -116,33 +115,35 @@ def _columns(names: list[str] | None, lives: Lifetimes) -> list[str] | None:
     return split_names(names, lives.source.columns) if names else None
 
 
-def _regression_options(lives: Lifetimes, asked: ModelOptions, missing: str) -> dict[str, Any]:
+def _regression_options(
+    lives: Lifetimes, asked: ModelOptions, data: LivesOptions
+) -> dict[str, Any]:
     if asked.formula is None:
         raise InputError(f"--model {asked.model} needs covariates. Add --formula 'age + sex'.")
     return {
         "formula": asked.formula,
         "cause": parse_cause(asked.cause, lives),
         "strata": _columns(asked.strata, lives),
-        "cluster": asked.cluster,
-        "missing": missing,
+        "cluster": _columns(data.cluster, lives),
+        "missing": data.missing,
         "conf_level": asked.conf_level,
     }
 
 
-def _cox(lives: Lifetimes, asked: ModelOptions, missing: str) -> RegressionFit:
+def _cox(lives: Lifetimes, asked: ModelOptions, data: LivesOptions) -> RegressionFit:
     asked.refuse("censoring_by")
-    options = _regression_options(lives, asked, missing)
+    options = _regression_options(lives, asked, data)
     ties = "efron" if asked.ties is None else asked.ties
     return cox(lives, ties=ties, robust=asked.robust or None, **options)
 
 
-def _fine_gray(lives: Lifetimes, asked: ModelOptions, missing: str) -> RegressionFit:
+def _fine_gray(lives: Lifetimes, asked: ModelOptions, data: LivesOptions) -> RegressionFit:
     asked.refuse("ties")
-    options = _regression_options(lives, asked, missing)
+    options = _regression_options(lives, asked, data)
     return fine_gray(lives, censoring_by=_columns(asked.censoring_by, lives), **options)
 
 
-_MODELS: dict[str, Callable[[Lifetimes, ModelOptions, str], RegressionFit]] = {
+_MODELS: dict[str, Callable[[Lifetimes, ModelOptions, LivesOptions], RegressionFit]] = {
     "cox": _cox,
     "fine-gray": _fine_gray,
 }
@@ -164,7 +165,7 @@ def fit(
         parametric.refuse(asked.model)
         fitted = _fit_regression(data, asked, wanted)
     else:
-        asked.refuse("strata", "cluster", "ties", "robust", "censoring_by")
+        asked.refuse("strata", "ties", "robust", "censoring_by")
         refuse_options(
             asked.model, extend=wanted.extend, test=wanted.test, residuals=wanted.residuals
         )
@@ -188,9 +189,9 @@ def fit(
 
 def _fit_regression(data: LivesOptions, asked: ModelOptions, wanted: TableOptions) -> Fitted:
     wanted.check()
-    lives = data.load()
+    lives = replace(data, cluster=None).load()
     with collected_warnings():
         # A fit's notes repeat its warnings.
-        fitted = _MODELS[asked.model](lives, asked, data.missing)
+        fitted = _MODELS[asked.model](lives, asked, data)
     table, notes = wanted.table(fitted)
     return Fitted(table, [f"{fitted._summary().title}.", *fitted.notes, *notes], fitted.plot)
