@@ -10,3 +10,9 @@ DATA = pl.DataFrame(R["data"], strict=False)
 NEW = pl.DataFrame(R["new"], strict=False)
 TIMES = R["times"]
 FORMULA = "x + z + arm"
+
+# And that of regression_subjects.R.
+R_SPELLS = json.loads(
+    (Path(__file__).parents[1] / "reference" / "regression_subjects.json").read_text()
+)
+SPELLS = pl.DataFrame(R_SPELLS["data"], strict=False)

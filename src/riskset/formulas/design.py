@@ -20,11 +20,13 @@ import narwhals as nw
 import numpy as np
 import polars as pl
 
-from riskset.base.arrays import Floats, Ints
+from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError, check_choice, listing, nearest, warn
 from riskset.base.text import counted
 from riskset.data import Lifetimes
 from riskset.data.labels import Labels, encode
+from riskset.data.rows import Rows
+from riskset.data.subjects import spell_order
 from riskset.files.reader import as_table
 from riskset.files.series import gaps_in
 from riskset.files.table import Table
@@ -35,6 +37,7 @@ from riskset.formulas.syntax import Factor, Term, parse_formula
 MOST_COLUMNS = 1_000
 _MOST_NUMERIC_LEVELS = 15
 _COLLINEAR = 1e-11
+_CARRY_FORWARD = "Carry each subject's last known value forward, and never a later one back."
 
 
 @dataclass(frozen=True)
@@ -126,7 +129,10 @@ def build_design(lives: Lifetimes, formula: str, *, check: bool = True) -> Desig
     values: dict[Factor, Any] = {}
     levels: dict[Factor, Labels] = {}
     for factor in dict.fromkeys(itertools.chain(*terms)):
-        values[factor] = evaluator.evaluate(factor)
+        own_count = count
+        if rows.subject is not None:
+            own_count = count * ~_repeats(rows, map(evaluator.read, factor.columns))
+        values[factor] = replace(evaluator, count=own_count).evaluate(factor)
         if isinstance(values[factor], Categories):
             values[factor], levels[factor] = _learn_levels(factor, values[factor])
 
@@ -148,16 +154,33 @@ def build_design(lives: Lifetimes, formula: str, *, check: bool = True) -> Desig
     return Design(matrix, encoding)
 
 
+def _repeats(rows: Rows, columns: Iterable[pl.Series]) -> Bools:
+    """Which rows repeat the values on their subject's previous row.
+
+    Centres and knots are learned without them, so that cutting follow-up does not move them.
+    """
+    order, repeats = spell_order(rows)
+    for column in columns:
+        ordered = column.gather(order)
+        repeats &= ordered.eq_missing(ordered.shift()).to_numpy()
+    by_row = np.empty_like(repeats)
+    by_row[order] = repeats
+    return by_row
+
+
 def formula_columns(lives: Lifetimes, formula: str) -> list[Any]:
     """The columns that the formula reads, as the table spells them."""
     names = (name for term in parse_formula(formula) for f in term for name in f.columns)
     return list(dict.fromkeys(map(lives.source.resolve, names)))
 
 
-def complete_rows(lives: Lifetimes, columns: Iterable[Any], missing: str) -> Lifetimes:
+def complete_rows(
+    lives: Lifetimes, columns: Iterable[Any], missing: str, *, whole_subjects: bool = False
+) -> Lifetimes:
     """The lifetimes, checked for gaps in the columns; with missing="drop", without those rows.
 
     A group or a cause may be left with no rows, so use the rows and not the risk table.
+    `whole_subjects` is for a model that cannot do without a part of a subject's follow-up.
     """
     check_choice("missing", missing, ("error", "drop"))
     rows, table = lives.need_rows("A formula"), lives.source
@@ -165,6 +188,9 @@ def complete_rows(lives: Lifetimes, columns: Iterable[Any], missing: str) -> Lif
     for name in columns:
         values = table.values(name)
         gaps = gaps_in(values if rows.position is None else values.gather(rows.position))
+        if gaps is not None and (missing == "error" or whole_subjects) and _partial(rows, gaps):
+            remedy = f"Those subjects have a value on other rows. {_CARRY_FORWARD}"
+            raise table.error(name, rows.positions[gaps], "is missing", remedy)
         if gaps is not None and missing == "error":
             remedy = 'Fill them in, or pass missing="drop" to fit the model without those rows.'
             raise table.error(name, rows.positions[gaps], "is missing", remedy)
@@ -178,8 +204,22 @@ def complete_rows(lives: Lifetimes, columns: Iterable[Any], missing: str) -> Lif
     note = (
         f"Dropped {counted(len(dropped), 'row')} with missing covariates: {table.locate(dropped)}."
     )
+    if partial := _partial(rows, incomplete):
+        failures = int((rows.outcome[incomplete] > 0).sum())
+        note += (
+            f" That removes only part of the follow-up of {counted(partial, 'subject')}, and "
+            f"{counted(failures, 'failing row')} in all. It biases the fit if a value is missing "
+            f"because of how its row ended. {_CARRY_FORWARD}"
+        )
     warn(note)
     return replace(lives, rows=rows.subset(~incomplete), notes=(*lives.notes, note))
+
+
+def _partial(rows: Rows, gaps: Bools) -> int:
+    """How many subjects have gaps on some of their rows, but not on all."""
+    if rows.subject is None:
+        return 0
+    return len(np.intersect1d(rows.subject[gaps], rows.subject[~gaps]))
 
 
 def check_rank(gram: Floats, size: Floats, names: Sequence[str], where: str = "") -> None:

@@ -23,46 +23,48 @@ from riskset.base.arrays import (
 
 @dataclass(frozen=True, eq=False)
 class CensoringCurve:
-    """A *mark* is a group's distinct time of loss; each group ends with a spare one.
+    """G steps at each group's distinct times of loss; each group ends with a spare time.
 
     Groups and times come as *keys*: whole numbers that sort by group, then time.
     """
 
-    marks: Ints
-    starts: Ints  # of each group's marks
+    loss_keys: Ints
+    starts: Ints  # of each group's loss times
     at_risk: Floats
     hazard: Floats
     lost: Ints  # the rows that are losses
-    after_row: Ints  # the first mark after each row's exit
+    after_row: Ints  # the first loss time after each row's exit
 
     @classmethod
     def of(cls, key: Ints, lost: Ints, mass: Floats, ends: Ints) -> "CensoringCurve":
         """From each row's exit and mass, and for each group a key past all its times."""
-        marks = np.sort(np.concatenate([key[lost], ends]), kind="stable")
-        marks = marks[changes(marks)]
-        starts = np.r_[0, np.searchsorted(marks, ends, "right")]
-        after_row = np.searchsorted(marks, key, "right")
-        leaving = np.bincount(after_row, mass, len(marks)).astype(float, copy=False)
+        loss_keys = np.sort(np.concatenate([key[lost], ends]), kind="stable")
+        loss_keys = loss_keys[changes(loss_keys)]
+        starts = np.r_[0, np.searchsorted(loss_keys, ends, "right")]
+        after_row = np.searchsorted(loss_keys, key, "right")
+        leaving = np.bincount(after_row, mass, len(loss_keys)).astype(float, copy=False)
         at_risk = np.append(remaining_sum(leaving, starts)[1:], 0.0)
         at_risk[starts[1:] - 1] = 0.0
-        hazard = divide(np.bincount(after_row[lost] - 1, mass[lost], len(marks)), at_risk)
-        return cls(marks, starts, at_risk, hazard, lost, after_row)
+        hazard = divide(np.bincount(after_row[lost] - 1, mass[lost], len(loss_keys)), at_risk)
+        return cls(loss_keys, starts, at_risk, hazard, lost, after_row)
 
     def __len__(self) -> int:
-        return len(self.marks)
+        return len(self.loss_keys)
 
     def after(self, key: Ints) -> Ints:
-        """The first mark after each key."""
-        return np.searchsorted(self.marks, key, "right")
+        """The first loss time after each key."""
+        return np.searchsorted(self.loss_keys, key, "right")
 
     def just_before(self, key: Ints, after: Ints) -> Floats:
         """G(t−) at each key, given its `after`."""
-        return np.where(self.marks[after - 1] == key, self._before[after - 1], self._before[after])
+        return np.where(
+            self.loss_keys[after - 1] == key, self._before[after - 1], self._before[after]
+        )
 
     def add_influence(self, influence: Floats, slopes: Floats) -> None:
         """Add each row's ∫ slope(u)/Y(u) dM(u), for its martingale M of being lost.
 
-        `slopes` are the derivatives of a statistic in the hazard at each mark.
+        `slopes` are the derivatives of a statistic in the hazard at each loss time.
         """
         effect = slopes * self._per_unit
         expected = running_sum(effect * self.hazard, self.starts)

@@ -33,9 +33,9 @@ def wald_test(model: Model, covariance: Floats, title: str) -> HypothesisTest:
 def proportionality_test(model: Model, transform: str, robust: bool, title: str) -> HypothesisTest:
     """The score test of γ = 0 in β(t) = β + γ g(t)."""
     check_choice("transform", transform, TRANSFORMS)
-    likelihood, slots = model.likelihood, model.problem.slots
+    likelihood, events = model.likelihood, model.problem.events
     g = _transformed_times(model, transform)
-    g = g - np.average(g, weights=slots.mass)
+    g = g - np.average(g, weights=events.mass)
     varies = np.ptp(g) > 0 and not model.infinite.any()
     score, mixed, _ = likelihood.derivatives(g)
     _, squared, _ = likelihood.derivatives(g**2)
@@ -59,43 +59,50 @@ def proportionality_test(model: Model, transform: str, robust: bool, title: str)
 
 
 def schoenfeld_residuals(model: Model) -> dict[str, Any]:
-    sample, slots = model.problem.sample, model.problem.slots
-    position = sample.lives.need_rows("Residuals").positions[sample.order[slots.failed]]
-    order = np.lexsort((position, slots.time[slots.of_failed]))
-    slot = slots.of_failed[order]
-    residual = sample.x[:, slots.failed[order]] - model.likelihood.expected_covariates()[:, slot]
-    scaled = model.coefficients[:, None] + slots.mass.sum() * model.inverse_information @ residual
+    sample, events = model.problem.sample, model.problem.events
+    position = sample.lives.need_rows("Residuals").positions[sample.order[events.failed]]
+    order = np.lexsort((position, events.time[events.of_failed]))
+    time_index = events.of_failed[order]
+    residual = (
+        sample.x[:, events.failed[order]] - model.likelihood.expected_covariates()[:, time_index]
+    )
+    scaled = model.coefficients[:, None] + events.mass.sum() * model.inverse_information @ residual
     scaled[model.infinite] = np.nan
     names = pl.Series(sample.encoding.names, dtype=pl.String)
     return {
-        "term": names.gather(np.repeat(np.arange(len(names)), len(slot))),
+        "term": names.gather(np.repeat(np.arange(len(names)), len(time_index))),
         "row": np.tile(position[order], len(names)),
-        "time": np.tile(slots.time[slot], len(names)),
+        "time": np.tile(events.time[time_index], len(names)),
         "residual": residual.ravel(),
         "scaled": scaled.ravel(),
     }
 
 
 def _transformed_times(model: Model, transform: str) -> Floats:
-    sample, slots = model.problem.sample, model.problem.slots
+    sample, events = model.problem.sample, model.problem.events
     if transform == "identity":
-        return slots.time
+        return events.time
     if transform == "log":
-        if slots.time.min() == 0:
+        if events.time.min() == 0:
             raise InputError("A failure at time 0 has no logarithm. Choose another transform.")
-        return np.log(slots.time)
+        return np.log(events.time)
     failed = np.zeros(len(sample), dtype=np.int32)
-    failed[slots.failed] = 1
+    failed[events.failed] = 1
     entry = None if sample.entry_rank is None else sample.distinct_times[sample.entry_rank]
     rows = Rows(sample.distinct_times[sample.rank], failed, entry=entry, count=sample.mass)
     table = tabulate(rows, 2, 1, 0.0)
     if transform == "rank":
         exits = table.exits.sum(axis=0)
+        if (continued := sample.lives.rows.continued) is not None:
+            # A change of covariates is no exit.
+            cut = continued[sample.order]
+            place = np.searchsorted(table.time, rows.time[cut])
+            exits = exits - np.bincount(place, sample.mass[cut], len(exits))
         scale = np.cumsum(exits) - exits / 2
     else:
         hazard = table.exits[1] / np.where(table.at_risk > 0, table.at_risk, 1.0)
         scale = 1 - np.cumprod(np.r_[1.0, 1 - hazard[:-1]])
-    transformed: Floats = scale[np.searchsorted(table.time, slots.time)]
+    transformed: Floats = scale[np.searchsorted(table.time, events.time)]
     return transformed
 
 

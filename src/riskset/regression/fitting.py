@@ -1,6 +1,7 @@
 """`cox` and `fine_gray`: from options to a fit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,15 +20,16 @@ from riskset.regression.likelihood import Problem
 from riskset.regression.model import cox_problem, infinite_terms, maximise
 from riskset.regression.result import RegressionFit
 from riskset.regression.risk import CoxRisk, FineGrayRisk, RiskModel
-from riskset.regression.risk_sets import find_slots, sweep_at_risk
+from riskset.regression.risk_sets import at_risk_sum, find_event_times
 from riskset.regression.sample import Sample, sort_sample
 from riskset.regression.subdistribution import subdistribution_weights
+from riskset.regression.subjects import cluster_codes, refuse_changes
 
 _FAILURES_PER_COEFFICIENT = 10
 _FEW_CLUSTERS = 30
 
 
-@allows("count", "entry", "weight")
+@allows("count", "entry", "weight", "id", "switch", "cluster")
 def cox(
     lives: Lifetimes,
     formula: str,
@@ -43,7 +45,8 @@ def cox(
     """Cox's (1972) model for the rate of failure from a cause among those who have not failed.
 
     The cause-specific hazard is λ₀(t) exp(x'β). Failures from other causes leave the risk set.
-    With `entry`, each row is a spell (entry, time], so covariates may change between a unit's rows.
+    With `entry` and `id`, each row is a spell (entry, time] of a subject, whose covariates, stratum
+    and weight may change between its rows.
 
     Args:
         lives: The lifetimes. A `by` column that the formula does not use gives strata.
@@ -53,7 +56,8 @@ def cox(
         ties: "efron" or "breslow".
         robust: Whether to use Lin and Wei's (1989) sandwich variance. It is used by default
             with `cluster` or sampling weights, which need it.
-        cluster: Marks rows that are not independent, such as those of one patient or centre.
+        cluster: Marks rows that are not independent, such as those of one centre. By default,
+            the clusters of the lifetimes; if both are given, the wider.
         missing: "error" names rows with a missing covariate; "drop" leaves them out, and warns.
         conf_level: The coverage of the limits of each ratio.
 
@@ -66,19 +70,19 @@ def cox(
     """
     _check_order(lives, formula, cause)
     check_choice("ties", ties, ("efron", "breslow"))
-    needed = cluster is not None or lives.uses("weight")
+    needed = cluster is not None or lives.uses("weight") or lives.uses("cluster")
     if robust not in (None, True, False):
         raise InputError(f"robust must be True or False; got {robust!r}.")
     if needed and robust is not None and not robust:
         raise InputError("Clusters and sampling weights need robust errors. Leave robust out.")
     level = check_level(conf_level)
-    sample, notes = _prepare(lives, formula, strata, cluster, None, missing)
+    sample, notes = _prepare(lives, formula, strata, cluster, missing)
     outcomes = _failures(sample, cause)
     model = maximise(cox_problem(sample, outcomes, ties))
     return _finish(CoxRisk(model, outcomes, ties), cause, needed or bool(robust), level, notes)
 
 
-@allows("count", "weight", instead="cox")
+@allows("count", "weight", "id", "cluster", instead="cox")
 def fine_gray(
     lives: Lifetimes,
     formula: str,
@@ -94,7 +98,8 @@ def fine_gray(
 
     The incidence is F(t | x) = 1 − exp(−Λ₀(t) exp(x'β)). A unit that fails from another cause at
     T stays in the risk set with weight G(t−)/G(T−), where G is the censoring curve. The variance
-    is the full sandwich, which allows for estimating G. Delayed entry is refused.
+    is the full sandwich, which allows for estimating G. Delayed entry and time-varying
+    covariates are refused.
 
     Args:
         lives: The lifetimes. A `by` column that the formula does not use gives strata.
@@ -102,7 +107,7 @@ def fine_gray(
         cause: One cause or a list of them.
         strata: Each stratum has its own baseline (Zhou et al., 2011).
         censoring_by: Groups that each get their own censoring curve. By default there is one.
-        cluster: Marks units that are not independent (Zhou et al., 2012).
+        cluster: Marks units that are not independent (Zhou et al., 2012), as for `cox`.
         missing: "error" names rows with a missing covariate; "drop" leaves them out, and warns.
         conf_level: The coverage of the limits of each ratio.
 
@@ -117,16 +122,16 @@ def fine_gray(
     if cause is None:
         raise InputError(f"fine_gray needs a cause. Choose from {listing(lives.causes, 20)}.")
     level = check_level(conf_level)
-    sample, notes = _prepare(lives, formula, strata, cluster, censoring_by, missing)
+    sample, notes = _prepare(lives, formula, strata, cluster, missing, censoring_by, fixed=True)
     outcomes = _failures(sample, cause)
     group = None
     if columns := _read(sample.lives, censoring_by, "censoring_by"):
         group = encode_together(columns)[0][sample.order]
         notes.append(f"Censoring is estimated separately by {_names(columns)}.")
-    slots = find_slots(sample, outcomes)
-    at_risk = sweep_at_risk(sample, slots)
-    censoring = subdistribution_weights(sample, slots, outcomes, group)
-    model = maximise(Problem(sample, slots, at_risk, censoring=censoring, subdistribution=True))
+    events = find_event_times(sample, outcomes)
+    at_risk = at_risk_sum(sample, events)
+    censoring = subdistribution_weights(sample, events, outcomes, group)
+    model = maximise(Problem(sample, events, at_risk, censoring=censoring, subdistribution=True))
     return _finish(FineGrayRisk(model, outcomes), cause, True, level, notes)
 
 
@@ -152,33 +157,49 @@ def _check_order(lives: Lifetimes, formula: Any, cause: Any) -> None:
 
 
 def _prepare(
-    lives: Lifetimes, formula: str, strata: Any, cluster: Any, censoring_by: Any, missing: str
+    lives: Lifetimes,
+    formula: str,
+    strata: Any,
+    cluster: Any,
+    missing: str,
+    censoring_by: Any = None,
+    *,
+    fixed: bool = False,
 ) -> tuple[Sample, list[str]]:
+    """The sample and its notes. If `fixed`, nothing may change between a subject's rows."""
     covariates = formula_columns(lives, formula)
     _refuse_outcome(lives, covariates)
     named = [name for given in (strata, cluster, censoring_by) for name in _named(lives, given)]
-    complete = complete_rows(lives, [*covariates, *named], missing)
+    complete = complete_rows(lives, [*covariates, *named], missing, whole_subjects=fixed)
     notes = list(complete.notes[len(lives.notes) :])
 
     layers = _read(complete, strata, "strata")
     taken = [*covariates, *_named(lives, strata)]
     groups = [name for name in as_list(lives.columns.get("by", [])) if name not in taken]
     layers += [complete.column(name, "by", "labels") for name in groups]
-    clusters = _read(complete, cluster, "cluster")
-    sample = sort_sample(complete, formula, layers, clusters)
+    codes, cluster_names = cluster_codes(complete, _read(complete, cluster, "cluster"))
+    complete = replace(complete, rows=replace(complete.rows, cluster=codes))
+    varying = []
+    if complete.rows.subject is not None:
+        varying = [complete.column(name, "formula") for name in covariates]
+    if fixed:
+        refuse_changes(complete, varying + layers + _read(complete, censoring_by, "censoring_by"))
+    sample = sort_sample(complete, formula, layers, varying)
     if layers:
         strata_made = counted(len(sample.strata), "stratum", "strata")
         notes.append(f"Stratified by {_names(layers)}: {strata_made}, each with its own baseline.")
     if groups:
         notes.append(f"To estimate the effect of {listing(groups)} instead, put it in the formula.")
-    if sample.cluster is not None:
-        size = int(sample.cluster.max()) + 1
+    if codes is not None:
+        size = int(codes.max()) + 1
         if size <= len(sample.x):
             raise InputError(
                 f"cluster makes {counted(size, 'cluster')}, too few for a variance of "
                 f"{counted(len(sample.x), 'coefficient')}. Use that column as strata instead."
             )
-        notes.append(f"Standard errors allow for {size:,} clusters of {_names(clusters)}.")
+        notes.append(
+            f"Standard errors allow for {size:,} clusters of {' and '.join(cluster_names)}."
+        )
         if size < _FEW_CLUSTERS:
             notes.append(f"With only {size} clusters, robust standard errors tend to be too small.")
             warn(notes[-1])
@@ -191,7 +212,7 @@ def _refuse_outcome(lives: Lifetimes, covariates: list[Any]) -> None:
             raise InputError(
                 f"The formula uses {used[0]!r}, which is the outcome ({role}=) and is not known "
                 "in advance. For an effect that changes with time, split each unit's follow-up "
-                "into rows with entry=, and use a column that names the period."
+                "into rows with entry= and id=, and use a column that names the period."
             )
 
 
@@ -225,7 +246,7 @@ def _finish(
     risk: RiskModel, cause: Any, robust: bool, level: float, notes: list[str]
 ) -> RegressionFit:
     model = risk.model
-    sample, failures = model.problem.sample, float(model.problem.slots.failures.sum())
+    sample, failures = model.problem.sample, float(model.problem.events.failures.sum())
     if model.infinite.any():
         notes.append(infinite_terms(model))
         warn(notes[-1])
@@ -235,7 +256,7 @@ def _finish(
             "the limits and p-values are rough."
         )
     if sample.lives.uses("weight") and len(sample.x):
-        failed = model.problem.slots.failed
+        failed = model.problem.events.failed
         mass, count = sample.mass[failed], 1.0 if sample.count is None else sample.count[failed]
         totals = np.array([[failures], [mass.sum()], [(mass**2 / count).sum()]])
         if few_weighted_failures(*totals):

@@ -1,8 +1,14 @@
 """The partial likelihood, its derivatives, and each row's influence on them.
 
-With r = mass × exp(x'β), a slot has the total S = Σ r and the mean x̄ = Σ r x / S over its risk
-set. The information is Σ rows (expected failures) x x' − Σ slots (failures) x̄ x̄': two matrix
-products, with no matrix per row or per slot.
+With r = mass × exp(x'β), the risk set of an event time t has S⁽⁰⁾ = Σ r and x̄ = Σ r x / S⁽⁰⁾, and d
+is the mass that fails at t. In Breslow's form (Cox, 1972; Andersen and Gill, 1982):
+
+    log L = Σ failures x'β − Σ times d log S⁽⁰⁾
+    ΔΛ₀   = d / S⁽⁰⁾, and a row expects e = r Σ ΔΛ₀ failures over the times at which it is at risk
+    U     = Σ rows x (observed − e)
+    I     = Σ rows e x x' − Σ times d x̄ x̄'
+
+So I is two matrix products, with no matrix per row or per time. For Efron's form see `ties`.
 """
 
 import functools
@@ -12,151 +18,156 @@ import numpy as np
 
 from riskset.base.arrays import Floats, Ints
 from riskset.base.linalg import cross_products
-from riskset.regression.risk_sets import Slots, failing_at_slots
+from riskset.regression.risk_sets import EventTimes, failing_at_event_times
+from riskset.regression.risk_sums import RiskSum
 from riskset.regression.sample import Sample
 from riskset.regression.subdistribution import SubdistributionWeights
-from riskset.regression.sweeps import Sweep
 from riskset.regression.ties import Ties
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     sample: Sample
-    slots: Slots
-    at_risk: Sweep
+    events: EventTimes
+    at_risk: RiskSum
     ties: Ties | None = None
     censoring: SubdistributionWeights | None = None
     subdistribution: bool = False
 
     @property
     def leaving(self) -> Ints:
-        """The rows that leave the risk set by failing at a slot. Fine-Gray keeps other causes'."""
+        """The rows that leave a risk set by failing at its time. Fine-Gray keeps other causes'."""
         return (
-            self.slots.failed if self.subdistribution else failing_at_slots(self.sample, self.slots)
+            self.events.failed
+            if self.subdistribution
+            else failing_at_event_times(self.sample, self.events)
         )
 
     @property
-    def sweeps(self) -> list[Sweep]:
-        return [self.at_risk] if self.censoring is None else [self.at_risk, self.censoring.sweep]
+    def risk_sums(self) -> list[RiskSum]:
+        return [self.at_risk] if self.censoring is None else [self.at_risk, self.censoring.risk_sum]
 
     @functools.cached_property
     def observed(self) -> Floats:
         """The mass that fails on each row."""
         observed = np.zeros(len(self.sample))
-        observed[self.slots.failed] = self.sample.mass[self.slots.failed]
+        observed[self.events.failed] = self.sample.mass[self.events.failed]
         return observed
 
-    def accumulate(self, per_slot: Floats) -> Floats:
-        """For each line and row, the sum over the slots at which the row is at risk."""
-        per_row = np.zeros((len(per_slot), len(self.sample)))
-        for sweep in self.sweeps:
-            sweep.spread(per_slot, per_row)
+    def accumulate(self, per_time: Floats) -> Floats:
+        """For each line and row, the sum over the event times at which the row is at risk."""
+        per_row = np.zeros((len(per_time), len(self.sample)))
+        for risk_sum in self.risk_sums:
+            risk_sum.over_times(per_time, per_row)
         return per_row
 
 
 class Likelihood:
     """The likelihood where the rows' linear predictors are `linear`.
 
-    `g`, in the methods, multiplies each slot's term: Grambsch and Therneau's (1994) g(t).
+    `g`, in the methods, multiplies each event time's term: Grambsch and Therneau's (1994) g(t).
     """
 
     def __init__(self, problem: Problem, linear: Floats) -> None:
         self.problem = problem
-        x, slots = problem.sample.x, problem.slots
+        x, events = problem.sample.x, problem.events
         self.relative = np.exp(linear)
         self.risk = self.relative * problem.sample.mass
-        self.total, self.mean = self._sums(problem.sweeps)
-        self.mean /= self.total
-        self.value = float(problem.observed @ linear - slots.mass @ np.log(self.total))
-        # Sums over a slot's terms, named for the power of what is left of its risk set.
-        self._once = self._twice = slots.mass
+        self.s0, self.x_bar = self._sums(problem.risk_sums)
+        self.x_bar /= self.s0
+        self.value = float(problem.observed @ linear - events.mass @ np.log(self.s0))
+        # Efron's Σ 1/b, Σ f/b and so on, as in `Ties.sums`. With no ties, f = 0 and b = 1.
+        self._sum_1_b = self._sum_1_b2 = events.mass
         if problem.ties is not None:
-            tied_total, self._tied = self._sums([problem.ties.sweep])
-            self._tied /= self.total
-            sums = problem.ties.sums(tied_total / self.total)
+            tied_total, self._tied = self._sums([problem.ties.risk_sum])
+            self._tied /= self.s0
+            sums = problem.ties.sums(tied_total / self.s0)
             self.value -= float(sums[0].sum())
-            self._once, self._once_gone, self._twice, self._twice_gone, self._both_gone = sums[1:]
-        self.hazard = self._once / self.total
+            self._sum_1_b, self._sum_f_b, self._sum_1_b2, self._sum_f_b2, self._sum_f2_b2 = sums[1:]
+        self.hazard = self._sum_1_b / self.s0
         self._x = x
 
-    def _sums(self, sweeps: list[Sweep]) -> tuple[Floats, Floats]:
-        x, size = self.problem.sample.x, len(self.problem.slots)
+    def _sums(self, risk_sums: list[RiskSum]) -> tuple[Floats, Floats]:
+        x, size = self.problem.sample.x, len(self.problem.events)
         total, moment = np.zeros(size), np.zeros((len(x), size))
-        for sweep in sweeps:
-            sweep.collect(x, self.risk, total, moment)
+        for risk_sum in risk_sums:
+            risk_sum.over_rows(x, self.risk, total, moment)
         return total, moment
 
     def exposure(self, g: Floats | float = 1.0) -> Floats:
-        """The baseline hazard that each row has been through."""
+        """Σ g ΔΛ₀ over the times at which each row is at risk."""
         exposure: Floats = self.problem.accumulate((g * self.hazard)[None])[0]
         if self.problem.ties is not None:
-            missed = -g * self._once_gone / self.total
-            self.problem.ties.sweep.spread(missed[None], exposure[None])
+            missed = -g * self._sum_f_b / self.s0
+            self.problem.ties.risk_sum.over_times(missed[None], exposure[None])
         return exposure
 
     def derivatives(self, g: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """The score, the information, and the size of the squares that cancelled in it."""
-        slots, observed = self.problem.slots, self.problem.observed
+        events, observed = self.problem.events, self.problem.observed
         weight = 1.0 if g is None else g
         if g is not None:
             observed = observed.copy()
-            observed[slots.failed] *= g[slots.of_failed]
+            observed[events.failed] *= g[events.of_failed]
         expected = self.risk * self.exposure(weight)
         squares = cross_products(self._x, expected)
-        information = squares - cross_products(self.mean, weight * self._twice)
+        information = squares - cross_products(self.x_bar, weight * self._sum_1_b2)
         if self.problem.ties is not None:
-            mixed = cross_products(self.mean, weight * self._twice_gone, self._tied)
-            information += mixed + mixed.T - cross_products(self._tied, weight * self._both_gone)
+            mixed = cross_products(self.x_bar, weight * self._sum_f_b2, self._tied)
+            information += mixed + mixed.T - cross_products(self._tied, weight * self._sum_f2_b2)
         return self._x @ (observed - expected), (information + information.T) / 2, np.diag(squares)
 
-    def drift(self) -> Floats:
-        """Minus the derivative of each slot's hazard in the coefficients."""
-        drift = self.mean * (self._twice / self.total)
+    def hazard_slope(self) -> Floats:
+        """−∂ΔΛ₀/∂β = x̄ ΔΛ₀ at each event time."""
+        hazard_slope = self.x_bar * (self._sum_1_b2 / self.s0)
         if self.problem.ties is not None:
-            drift -= self._tied * (self._twice_gone / self.total)
-        return drift
+            hazard_slope -= self._tied * (self._sum_f_b2 / self.s0)
+        return hazard_slope
 
     def expected_covariates(self) -> Floats:
-        """What the model expects of a failure at each slot."""
+        """What the model expects of a failure at each event time."""
         if self.problem.ties is None:
-            return self.mean
-        total: Floats = self.mean * self._once - self._tied * self._once_gone
-        return total / self.problem.slots.mass
+            return self.x_bar
+        total: Floats = self.x_bar * self._sum_1_b - self._tied * self._sum_f_b
+        return total / self.problem.events.mass
 
     def score_influence(self, g: Floats | float = 1.0) -> Floats:
-        """The derivative of the score in each row's mass: Lin and Wei's (1989) residuals."""
-        problem, slots = self.problem, self.problem.slots
-        drift = self.drift()
-        drift *= g
-        influence = problem.accumulate(drift)
+        """The derivative of the score in each row's mass: Lin and Wei's (1989) residuals.
+
+        They are ∫ g (x − x̄) dM, with dM = dN − exp(x'β) dΛ₀. For Fine-Gray, η + ψ.
+        """
+        problem, events = self.problem, self.problem.events
+        hazard_slope = self.hazard_slope()
+        hazard_slope *= g
+        influence = problem.accumulate(hazard_slope)
         g_at_failure = np.zeros(len(problem.sample))
-        g_at_failure[slots.failed] = np.broadcast_to(g, len(slots))[slots.of_failed]
+        g_at_failure[events.failed] = np.broadcast_to(g, len(events))[events.of_failed]
         martingale = g_at_failure - self.relative * self.exposure(g)
         if problem.ties is not None:
-            missed = self._tied * self._both_gone - self.mean * self._twice_gone
-            problem.ties.sweep.spread(missed * (g / self.total), influence)
+            missed = self._tied * self._sum_f2_b2 - self.x_bar * self._sum_f_b2
+            problem.ties.risk_sum.over_times(missed * (g / self.s0), influence)
         for line, centre in enumerate(self.expected_covariates()):
             own = influence[line]
             own *= self.relative
             own += self._x[line] * martingale
-            own[slots.failed] -= (g * centre).take(slots.of_failed)
+            own[events.failed] -= (g * centre).take(events.of_failed)
         if problem.censoring is not None:
             slope = g * self.hazard
-            problem.censoring.add_influence(influence, self._x, self.risk, slope, drift)
+            problem.censoring.add_influence(influence, self._x, self.risk, slope, hazard_slope)
         return influence
 
     def hazard_influence(self, weights: Floats) -> Floats:
         """The derivative of each line's Σ weight × hazard in each row's mass, at fixed β."""
-        problem, slots = self.problem, self.problem.slots
-        lowered = -weights * (self._twice / self.total / self.total)
+        problem, events = self.problem, self.problem.events
+        lowered = -weights * (self._sum_1_b2 / self.s0 / self.s0)
         influence = problem.accumulate(lowered)
         if problem.ties is not None:
-            missed = self._twice_gone / self.total / self.total
-            problem.ties.sweep.spread(weights * missed, influence)
+            missed = self._sum_f_b2 / self.s0 / self.s0
+            problem.ties.risk_sum.over_times(weights * missed, influence)
         influence *= self.relative
-        on_failure = (self.hazard / slots.mass)[slots.of_failed]
-        influence[:, slots.failed] += weights.take(slots.of_failed, axis=1) * on_failure
+        on_failure = (self.hazard / events.mass)[events.of_failed]
+        influence[:, events.failed] += weights.take(events.of_failed, axis=1) * on_failure
         if problem.censoring is not None:
-            no_slope = np.zeros(len(slots))
+            no_slope = np.zeros(len(events))
             problem.censoring.add_influence(influence, self._x[:0], self.risk, no_slope, lowered)
         return influence

@@ -11,7 +11,7 @@ from riskset.base.linalg import invert
 from riskset.formulas.design import check_rank
 from riskset.inference.sandwich import sandwich
 from riskset.regression.likelihood import Likelihood, Problem
-from riskset.regression.risk_sets import find_slots, sweep_at_risk
+from riskset.regression.risk_sets import at_risk_sum, find_event_times
 from riskset.regression.sample import Sample
 from riskset.regression.ties import efron_ties
 
@@ -30,11 +30,11 @@ class Model:
     likelihood: Likelihood
     coefficients: Floats
     information: Floats
-    runaway: Floats
+    recession: Floats
 
     @property
     def infinite(self) -> Bools:
-        return np.asarray(self.runaway != 0)
+        return np.asarray(self.recession != 0)
 
     @property
     def problem(self) -> Problem:
@@ -46,8 +46,8 @@ class Model:
 
     @functools.cached_property
     def for_rounded_times(self) -> "Model":
-        """Fitted by Efron's rule, with every failure that leaves at a slot going by degrees."""
-        ties = efron_ties(self.problem.slots, self.problem.leaving)
+        """Fitted by Efron's rule, with all who fail at a time leaving its risk set by degrees."""
+        ties = efron_ties(self.problem.events, self.problem.leaving)
         return self if ties is None else maximise(replace(self.problem, ties=ties))
 
     def sandwich(self) -> Floats:
@@ -61,13 +61,13 @@ class Model:
 
 
 def cox_problem(sample: Sample, outcomes: Bools, ties: str) -> Problem:
-    slots = find_slots(sample, outcomes)
-    tied = efron_ties(slots, slots.failed) if ties == "efron" else None
-    return Problem(sample, slots, sweep_at_risk(sample, slots), tied)
+    events = find_event_times(sample, outcomes)
+    tied = efron_ties(events, events.failed) if ties == "efron" else None
+    return Problem(sample, events, at_risk_sum(sample, events), tied)
 
 
 def maximise(problem: Problem) -> Model:
-    x, failures = problem.sample.x, float(problem.slots.mass.sum())
+    x, failures = problem.sample.x, float(problem.events.mass.sum())
     coefficients, linear = np.zeros(len(x)), np.zeros(x.shape[1])
     current = Likelihood(problem, linear)
     score, information, size = current.derivatives()
@@ -109,7 +109,7 @@ def maximise(problem: Problem) -> Model:
 
 def _has_room(likelihood: Likelihood) -> bool:
     """Whether what is worked out from the risk sets later will be safe from overflow."""
-    return bool(likelihood.total.min() > 1e-100 and likelihood.total.max() < 1e280)
+    return bool(likelihood.s0.min() > 1e-100 and likelihood.s0.max() < 1e280)
 
 
 def infinite_terms(model: Model) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from riskset.base.arrays import Bools, Floats, Ints, changes
 from riskset.base.errors import InputError, warn
 from riskset.base.text import counted, show
-from riskset.regression.prediction import Subjects, alike, incidence
+from riskset.regression.prediction import Profiles, by_stratum, incidence
 from riskset.regression.sample import Sample
 
 _MATERIAL = 0.15  # standard errors
@@ -15,23 +15,23 @@ _MATERIAL = 0.15  # standard errors
 _MOVED = 0.01
 
 
-def rests_on_infinity(subjects: Subjects, times: Floats) -> Bools:
+def rests_on_infinity(profiles: Profiles, times: Floats) -> Bools:
     """(rows, times): whether a step of the hazard so far runs away with the coefficients."""
-    model = subjects.model
-    rests = np.zeros((len(subjects.x), len(times)), dtype=bool)
+    model = profiles.model
+    rests = np.zeros((len(profiles.x), len(times)), dtype=bool)
     if not model.infinite.any():
         return rests
-    own, typical = subjects.x @ model.runaway, model.runaway @ model.likelihood.mean
-    for rows in alike([subjects]):
+    own, typical = profiles.x @ model.recession, model.recession @ model.likelihood.x_bar
+    for rows in by_stratum([profiles]):
         for column, time in enumerate(times):
-            if (reached := typical[subjects.slots(rows[0], time)]).size:
+            if (reached := typical[profiles.events(rows[0], time)]).size:
                 furthest = np.maximum(own[rows] - reached.min(), reached.max() - own[rows])
                 rests[rows, column] = furthest > _MOVED
     return rests
 
 
 def warn_of_ties(
-    causes: Sequence[Subjects],
+    causes: Sequence[Profiles],
     times: Floats,
     method: str,
     estimate: Floats,
@@ -54,21 +54,21 @@ def warn_of_ties(
         )
 
 
-def check_followed(subjects: Subjects, start: float) -> None:
-    if (ended := subjects.last_time <= subjects.start).any():
+def check_followed(profiles: Profiles, start: float) -> None:
+    if (ended := profiles.last_time <= profiles.start).any():
         row = int(np.argmax(ended))
-        place = _place(subjects.model.problem.sample, subjects.stratum[row : row + 1])
+        place = _place(profiles.model.problem.sample, profiles.stratum[row : row + 1])
         raise InputError(
             f"No unit is followed past start={show(start)}{place}. Choose a start before "
-            f"{show(float(subjects.last_time[row]))}."
+            f"{show(float(profiles.last_time[row]))}."
         )
 
 
-def warn_of_empty_risk_sets(causes: Sequence[Subjects], until: float) -> None:
+def warn_of_empty_risk_sets(causes: Sequence[Profiles], until: float) -> None:
     """Warn where a new row's stratum has nobody left, before later entries and before `until`."""
     messages = []
-    for subjects in causes:
-        sample = subjects.model.problem.sample
+    for profiles in causes:
+        sample = profiles.model.problem.sample
         if sample.entry_rank is None:
             continue
         exit_key = sample.key(sample.stratum, sample.rank)
@@ -78,8 +78,8 @@ def warn_of_empty_risk_sets(causes: Sequence[Subjects], until: float) -> None:
         wait = np.minimum.accumulate(entry_key[::-1])[::-1][first[1:]] - exit_key[first[:-1]]
         all_fail = np.minimum.reduceat(sample.outcome, first)[:-1] > 0
         stratum, rank = sample.stratum[first[:-1]], sample.rank[first[:-1]]
-        matters = (stratum == sample.stratum[first[1:]]) & np.isin(stratum, subjects.stratum)
-        matters &= (sample.distinct_times[rank] > subjects.start) & (
+        matters = (stratum == sample.stratum[first[1:]]) & np.isin(stratum, profiles.stratum)
+        matters &= (sample.distinct_times[rank] > profiles.start) & (
             sample.distinct_times[rank] < until
         )
         if (found := np.flatnonzero(matters & ((wait > 0) | (wait == 0) & all_fail))).size:

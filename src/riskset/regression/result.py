@@ -67,13 +67,23 @@ class RegressionFit(Result):
     @property
     def n(self) -> int:
         """The number of rows fitted, each as often as its count."""
-        count = self._sample.count
-        return len(self._sample) if count is None else int(count.sum())
+        rows = self._sample.given
+        return len(rows) if rows.count is None else int(rows.count.sum())
+
+    @property
+    def subjects(self) -> int:
+        """The number of subjects fitted; without `id`, the same as `n`."""
+        return self._sample.subjects
+
+    @property
+    def ratio_name(self) -> str:
+        """What `ratio` is: "hazard ratio" or "subdistribution hazard ratio"."""
+        return self._risk.ratio_name
 
     @property
     def events(self) -> int:
         """The number of failures from the cause."""
-        return int(self._fitted.problem.slots.failures.sum())
+        return int(self._fitted.problem.events.failures.sum())
 
     @property
     def log_likelihood(self) -> float:
@@ -130,8 +140,8 @@ class RegressionFit(Result):
         reach = normal_quantile(self.conf_level if conf_level is None else conf_level)
         others = None if competing is None else _risk_models(competing)
         table, lives = read_new_rows(new_rows), self._sample.lives
-        subjects = self._risk.subjects(table, others, start)
-        estimate, variance = self._risk.risk(subjects, moments, method, extend, limits)
+        profiles = self._risk.profiles(table, others, start)
+        estimate, variance = self._risk.risk(profiles, moments, method, extend, limits)
         row = np.repeat(np.arange(len(estimate)), len(moments))
         error = np.sqrt(variance.ravel())
         bounds = probability_limits(estimate.ravel(), reach * error, conf_type)
@@ -183,7 +193,7 @@ class RegressionFit(Result):
         """A forest plot of the ratios and their limits."""
         columns = self._columns()
         ratios = np.array([columns["ratio"], columns["lower"], columns["upper"]])
-        axis = f"{self._risk.ratio_name.capitalize()} ({100 * self.conf_level:g}% limits)"
+        axis = f"{self.ratio_name.capitalize()} ({100 * self.conf_level:g}% limits)"
         return draw_forest(self.labels, ratios, axis, self._name, ax)
 
     @property
@@ -222,12 +232,18 @@ class RegressionFit(Result):
         }
 
     def _summary(self) -> Summary:
-        size = f"{counted(self.n, 'row')}, {counted(self.events, 'failure')}"
+        size = f"{size_text(self)}, {counted(self.events, 'failure')}"
         reading = (
-            f"ratio is the {self._risk.ratio_name}; lower and upper are its "
+            f"ratio is the {self.ratio_name}; lower and upper are its "
             f"{100 * self.conf_level:g}% limits{', from robust errors' * self.robust}."
         )
         return Summary(f"{self._name}: {size}", self.table, [reading, *self.notes])
+
+
+def size_text(fit: RegressionFit) -> str:
+    """'205 rows', or '312 subjects in 1,945 rows'."""
+    rows = counted(fit.n, "row")
+    return rows if fit.subjects == fit.n else f"{counted(fit.subjects, 'subject')} in {rows}"
 
 
 def _risk_models(competing: Any) -> list[RiskModel]:

@@ -13,7 +13,7 @@ from riskset.base.times import earliest_tie, latest_tie
 from riskset.files.table import Table
 from riskset.regression import prediction_checks
 from riskset.regression.model import Model, cox_problem, infinite_terms, maximise
-from riskset.regression.prediction import Subjects, incidence
+from riskset.regression.prediction import Profiles, incidence
 from riskset.regression.sample import Sample
 
 NOT_COX = "competing must be a fit from cox, or a list of them."
@@ -34,36 +34,36 @@ class RiskModel:
     def sample(self) -> Sample:
         return self.model.problem.sample
 
-    def subjects(
+    def profiles(
         self, table: Table, competing: "Sequence[RiskModel] | None", start: float | None
-    ) -> list[Subjects]:
+    ) -> list[Profiles]:
         """The new rows as each model that is needed sees them, this one first."""
         raise NotImplementedError
 
     def risk(
-        self, subjects: list[Subjects], times: Floats, asked: str | None, extend: bool, limits: bool
+        self, profiles: list[Profiles], times: Floats, asked: str | None, extend: bool, limits: bool
     ) -> tuple[Floats, Floats]:
         """(rows, times): the estimate and its variance, NaN where the data do not give them."""
         method = self.methods[0] if asked is None else asked
         check_choice("method", method, self.methods)
         tolerance = self.sample.lives.tie_tolerance
         earliest, latest = earliest_tie(times, tolerance), latest_tie(times, tolerance)
-        prediction_checks.warn_of_empty_risk_sets(subjects, earliest.max())
+        prediction_checks.warn_of_empty_risk_sets(profiles, earliest.max())
         if method == "grouped":
-            subjects = [own.grouped() for own in subjects]
-        estimate, variance = incidence(subjects, latest, method, limits)
-        estimate[:, latest < subjects[0].start] = np.nan
+            profiles = [own.grouped() for own in profiles]
+        estimate, variance = incidence(profiles, latest, method, limits)
+        estimate[:, latest < profiles[0].start] = np.nan
         if not extend:
-            last = np.min([own.last_time for own in subjects], axis=0)
+            last = np.min([own.last_time for own in profiles], axis=0)
             estimate[earliest > last[:, None]] = np.nan
         unbounded = np.any(
-            [prediction_checks.rests_on_infinity(own, latest) for own in subjects], axis=0
+            [prediction_checks.rests_on_infinity(own, latest) for own in profiles], axis=0
         )
         variance[unbounded | np.isnan(estimate)] = np.nan
-        if asked is None and any(own.model.problem.slots.failures.max() > 1 for own in subjects):
+        if asked is None and any(own.model.problem.events.failures.max() > 1 for own in profiles):
             judged = np.where(unbounded, np.nan, estimate)
             prediction_checks.warn_of_ties(
-                subjects, latest, method, judged, variance if limits else None
+                profiles, latest, method, judged, variance if limits else None
             )
         return estimate, variance
 
@@ -74,13 +74,13 @@ class FineGrayRisk(RiskModel):
     ratio_name = "subdistribution hazard ratio"
     methods = ("exponential", "grouped")
 
-    def subjects(
+    def profiles(
         self, table: Table, competing: Sequence[RiskModel] | None, start: float | None
-    ) -> list[Subjects]:
+    ) -> list[Profiles]:
         for name, given in (("start", start), ("competing", competing)):
             if given is not None:
                 raise InputError(f"{name}= is not valid for Fine-Gray. Leave it out, or fit Cox.")
-        return [Subjects.of(self.model, table, -np.inf)]
+        return [Profiles.of(self.model, table, -np.inf)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,18 +91,18 @@ class CoxRisk(RiskModel):
     ratio_name = "hazard ratio"
     methods = ("product-limit", "exponential", "grouped")
 
-    def subjects(
+    def profiles(
         self, table: Table, competing: Sequence[RiskModel] | None, start: float | None
-    ) -> list[Subjects]:
+    ) -> list[Profiles]:
         tolerance = self.sample.lives.tie_tolerance
         after = -np.inf if start is None else latest_tie(check_number("start", start), tolerance)
-        subjects = [Subjects.of(self.model, table, after)]
+        profiles = [Profiles.of(self.model, table, after)]
         others = self._other_causes if competing is None else self._accept(competing)
-        subjects += [Subjects.of(model, table, after) for model in others]
+        profiles += [Profiles.of(model, table, after) for model in others]
         if start is not None:
-            for own in subjects:
+            for own in profiles:
                 prediction_checks.check_followed(own, start)
-        return subjects
+        return profiles
 
     @property
     def _occurring(self) -> Bools:

@@ -1,16 +1,16 @@
-"""Who fails at each slot, and who is at risk there."""
+"""Who fails at each event time, and who is at risk there."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, changes, starts_of_groups
+from riskset.regression.risk_sums import RiskSum, arrange_sum
 from riskset.regression.sample import Sample
-from riskset.regression.sweeps import Sweep, lay_out
 
 
 @dataclass(frozen=True, eq=False)
-class Slots:
+class EventTimes:
     """The distinct times of failure in each stratum, in order."""
 
     starts: Ints  # of the strata, some of which may have none
@@ -19,26 +19,26 @@ class Slots:
     mass: Floats  # of the failures
     failures: Floats  # their number
     failed: Ints  # the rows that fail
-    of_failed: Ints  # and their slots
-    # For every row, the first slot after its exit.
+    of_failed: Ints  # and their event times
+    # For every row, the first event time after its exit.
     after: Ints
 
     def __len__(self) -> int:
         return len(self.rank)
 
 
-def find_slots(sample: Sample, outcomes: Bools) -> Slots:
-    """The slots of the failures with these outcomes. There must be at least one."""
+def find_event_times(sample: Sample, outcomes: Bools) -> EventTimes:
+    """The event times of the failures with these outcomes. There must be at least one."""
     failed = np.flatnonzero(outcomes.take(sample.outcome))
     key = sample.key(sample.stratum, sample.rank)
     opens = changes(key[failed])
     first, of_failed = failed[opens], np.cumsum(opens) - 1
     run = np.cumsum(changes(key)) - 1
-    has_slot = np.zeros(run[-1] + 1, dtype=np.int64)
-    has_slot[run[first]] = 1
+    has_event = np.zeros(run[-1] + 1, dtype=np.int64)
+    has_event[run[first]] = 1
     count = None if sample.count is None else sample.count[failed]
     rank = sample.rank[first]
-    return Slots(
+    return EventTimes(
         starts=np.searchsorted(first, sample.starts),
         rank=rank,
         time=sample.distinct_times[rank],
@@ -46,31 +46,31 @@ def find_slots(sample: Sample, outcomes: Bools) -> Slots:
         failures=np.bincount(of_failed, count).astype(float, copy=False),
         failed=failed,
         of_failed=of_failed,
-        after=np.cumsum(has_slot)[run],
+        after=np.cumsum(has_event)[run],
     )
 
 
-def sweep_at_risk(sample: Sample, slots: Slots) -> Sweep:
-    """Backwards in time: a row joins at its last slot and leaves before its first."""
-    size, end = len(slots), slots.after
-    begin = slots.starts[sample.stratum]
+def at_risk_sum(sample: Sample, events: EventTimes) -> RiskSum:
+    """Backwards in time: a row joins at its last event time and leaves before its first."""
+    size, end = len(events), events.after
+    begin = events.starts[sample.stratum]
     if sample.entry_rank is None:
         row = np.flatnonzero(end > begin)[::-1]
         restarts = np.zeros(size + 1, dtype=bool)
-        restarts[size - slots.starts] = True
-        return lay_out(np.arange(size)[::-1], restarts[:size], row, size - end[row])
+        restarts[size - events.starts] = True
+        return arrange_sum(np.arange(size)[::-1], restarts[:size], row, size - end[row])
 
-    slot_key = sample.key(
-        np.repeat(np.arange(len(sample.strata)), np.diff(slots.starts)), slots.rank
+    event_key = sample.key(
+        np.repeat(np.arange(len(sample.strata)), np.diff(events.starts)), events.rank
     )
-    begin = np.searchsorted(slot_key, sample.key(sample.stratum, sample.entry_rank), "right")
+    begin = np.searchsorted(event_key, sample.key(sample.stratum, sample.entry_rank), "right")
     row = np.flatnonzero(end > begin)[::-1]
     joins, leaves = size - end[row], size - begin[row]
     joined = starts_of_groups(np.bincount(joins, minlength=size))
     # Restarting whenever nobody is carried over keeps rounding errors from being carried instead.
     restarts = joined == np.cumsum(np.bincount(leaves, minlength=size + 1))
     subtracted = ~restarts[leaves]
-    return lay_out(
+    return arrange_sum(
         np.arange(size)[::-1],
         restarts[:size],
         np.concatenate([row, row[subtracted]]),
@@ -79,14 +79,14 @@ def sweep_at_risk(sample: Sample, slots: Slots) -> Sweep:
     )
 
 
-def sweep_exits(slots: Slots, rows: Ints) -> Sweep:
-    """Sums over just these rows, each at the slot of its exit."""
-    restarts = np.ones(len(slots), dtype=bool)
-    return lay_out(np.arange(len(slots)), restarts, rows, slots.after[rows] - 1)
+def exit_sum(events: EventTimes, rows: Ints) -> RiskSum:
+    """Sums over just these rows, each at the event time of its exit."""
+    restarts = np.ones(len(events), dtype=bool)
+    return arrange_sum(np.arange(len(events)), restarts, rows, events.after[rows] - 1)
 
 
-def failing_at_slots(sample: Sample, slots: Slots) -> Ints:
-    """The rows that fail, from any cause, at the time of a slot."""
-    rows = np.flatnonzero((sample.outcome > 0) & (slots.after > slots.starts[sample.stratum]))
-    at_slot: Bools = slots.rank[slots.after[rows] - 1] == sample.rank[rows]
-    return rows[at_slot]
+def failing_at_event_times(sample: Sample, events: EventTimes) -> Ints:
+    """The rows that fail, from any cause, at the time of an event time."""
+    rows = np.flatnonzero((sample.outcome > 0) & (events.after > events.starts[sample.stratum]))
+    at_event: Bools = events.rank[events.after[rows] - 1] == sample.rank[rows]
+    return rows[at_event]

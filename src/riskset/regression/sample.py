@@ -12,6 +12,7 @@ from riskset.base.arrays import Floats, Ints, changes, starts_of_groups
 from riskset.base.errors import InputError, listing
 from riskset.data import Lifetimes
 from riskset.data.labels import Labels, encode, encode_together
+from riskset.data.rows import Rows
 from riskset.data.sorting import merge_ties, sort_times
 from riskset.data.units import IndependentUnits
 from riskset.files.table import Table
@@ -58,7 +59,8 @@ class Strata:
 class Sample:
     """Arrays in sorted order. `order` gives each one's row in the lifetimes."""
 
-    lives: Lifetimes
+    lives: Lifetimes  # with a subject's rows joined wherever nothing in the model changes
+    given: Rows  # before they were joined, with the fit's clusters
     encoding: Encoding
     strata: Strata
     order: Ints
@@ -73,7 +75,7 @@ class Sample:
     entry_rank: Ints | None
     count: Floats | None
     mass: Floats
-    cluster: Ints | None
+    units: IndependentUnits
 
     def __len__(self) -> int:
         return len(self.order)
@@ -86,12 +88,14 @@ class Sample:
     def last_time(self) -> Floats:
         return self.distinct_times[self.rank[self.starts[1:] - 1]]
 
-    @functools.cached_property
-    def units(self) -> IndependentUnits:
-        rows = self.lives.need_rows("Regression")
-        if self.cluster is not None:
-            return IndependentUnits(self.mass, self.cluster)
-        return rows.units.subset(self.order)
+    @property
+    def subjects(self) -> int:
+        """How many there are, each as often as its count."""
+        rows = self.given
+        count = np.ones(len(rows)) if rows.count is None else rows.count
+        if rows.subject is not None:
+            count = count[np.unique(rows.subject, return_index=True)[1]]
+        return int(count.sum())
 
     def unit_terms(self, influence: Floats) -> Floats:
         """`units.terms`, in an order that other models of the same lifetimes share."""
@@ -103,17 +107,8 @@ class Sample:
         return all(map(np.array_equal, self._units(), other._units()))
 
     def _units(self) -> list[Any]:
-        rows = self.lives.need_rows("Regression")
-        cluster = None if self.cluster is None else self.cluster[self._place]
-        return [
-            rows.positions,
-            rows.time,
-            rows.entry,
-            rows.outcome,
-            rows.count,
-            rows.weight,
-            cluster,
-        ]
+        names = "positions", "time", "entry", "outcome", "count", "weight", "subject", "cluster"
+        return [getattr(self.given, name) for name in names]
 
     @functools.cached_property
     def _place(self) -> Ints:
@@ -123,9 +118,18 @@ class Sample:
 
 
 def sort_sample(
-    lives: Lifetimes, formula: str, strata: Sequence[pl.Series], cluster: Sequence[pl.Series]
+    lives: Lifetimes, formula: str, strata: Sequence[pl.Series], covariates: Sequence[pl.Series]
 ) -> Sample:
-    rows = lives.need_rows("Regression")
+    """Join each subject's rows while its strata and covariates stay the same, and sort them."""
+    given = rows = lives.need_rows("Regression")
+    units = given.units
+    if given.subject is not None:
+        lives = lives.joined(
+            *(column.to_physical().to_numpy() for column in (*strata, *covariates))
+        )
+        rows, kept = lives.rows, np.searchsorted(given.positions, lives.rows.positions)
+        # Units keep the subjects' codes, which models that join other rows share.
+        strata, units = [column.gather(kept) for column in strata], units.subset(kept)
     design = build_design(lives, formula, check=False)
     size = len(rows)
     moments = rows.time if rows.entry is None else np.concatenate([rows.time, rows.entry])
@@ -156,6 +160,7 @@ def sort_sample(
         np.subtract(column.take(order), middle, out=column)
     return Sample(
         lives=lives,
+        given=given,
         encoding=design.encoding,
         strata=layout,
         order=order,
@@ -169,7 +174,7 @@ def sort_sample(
         entry_rank=None if entry_rank is None else entry_rank[order],
         count=None if rows.count is None else rows.count[order],
         mass=np.ones(size) if mass is None else mass[order],
-        cluster=encode_together(cluster)[0][order] if cluster else None,
+        units=units.subset(order),
     )
 
 

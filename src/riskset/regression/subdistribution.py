@@ -1,8 +1,8 @@
 """Fine and Gray's (1999) weights, and what estimating them adds to an influence.
 
 A unit that failed from another cause at T stays at risk at t with weight G(t−)/G(T−), where G is
-the censoring curve. The weight is a product of a row's part and a slot's part, so one forward
-sweep serves, with no expansion of rows.
+the censoring curve. The weight is a product of a row's part and a time's part, so one forward
+running sum serves, with no expansion of rows.
 """
 
 from dataclasses import dataclass, replace
@@ -21,9 +21,9 @@ from riskset.base.arrays import (
 )
 from riskset.base.errors import InputError
 from riskset.inference.censoring import CensoringCurve
-from riskset.regression.risk_sets import Slots
+from riskset.regression.risk_sets import EventTimes
+from riskset.regression.risk_sums import RiskSum, arrange_sum
 from riskset.regression.sample import Sample
-from riskset.regression.sweeps import Sweep, lay_out
 
 _MOST_STEPS = 50_000_000
 
@@ -32,9 +32,9 @@ _MOST_STEPS = 50_000_000
 class SubdistributionWeights:
     """The rows that failed from other causes, as they stay in the risk sets."""
 
-    sweep: Sweep
+    risk_sum: RiskSum
     curve: CensoringCurve
-    after_step: Ints  # the curve's first mark after each step of the sweep
+    after_step: Ints  # the curve's first loss time after each step of the running sum
     # The part of each step's failures that is in the step's group. cmprsk credits a group's
     # curve with only these, which errs slightly towards a larger variance.
     share: Floats | float
@@ -44,31 +44,31 @@ class SubdistributionWeights:
     ) -> None:
         """Add each row's effect, through G, on Σ weight × risk × (level − x × slope).
 
-        The sum is over the sweep's rows and slots. `level` has a line per line of `influence`;
-        so has `x`, or it has none.
+        This is ψ = ∫ q(u)/π(u) dMᶜ(u), summing q over these rows and their event times. `level`
+        has a line per line of `influence`; so has `x`, or it has none.
         """
-        sweep = replace(self.sweep, factor=self.sweep.factor * self.share)
-        steps = np.arange(len(sweep.slot))
-        by_step = replace(sweep, slot=steps)
-        by_record = replace(sweep, row=np.arange(len(sweep.row)))
-        own_risk, after_record = risk[sweep.row], self.curve.after_row[sweep.row]
-        own_slope = np.zeros((1, len(sweep.row)))
-        by_record.spread(slope[None], own_slope)
-        step_slope, size = slope[sweep.slot], len(self.curve)
+        risk_sum = replace(self.risk_sum, factor=self.risk_sum.factor * self.share)
+        steps = np.arange(len(risk_sum.time_index))
+        by_step = replace(risk_sum, time_index=steps)
+        by_record = replace(risk_sum, row=np.arange(len(risk_sum.row)))
+        own_risk, after_record = risk[risk_sum.row], self.curve.after_row[risk_sum.row]
+        own_slope = np.zeros((1, len(risk_sum.row)))
+        by_record.over_times(slope[None], own_slope)
+        step_slope, size = slope[risk_sum.time_index], len(self.curve)
         # Many groups make many steps, and then fewer lines fit in memory at once.
         at_once = max(influence.size // len(steps), 1)
         for begin in range(0, len(influence), at_once):
             lines = slice(begin, begin + at_once)
             total, moment = np.zeros(len(steps)), np.zeros((len(x[lines]), len(steps)))
-            by_step.collect(x[lines], risk, total, moment)
-            own_level = np.zeros((len(level[lines]), len(sweep.row)))
-            by_record.spread(level[lines], own_level)
+            by_step.over_rows(x[lines], risk, total, moment)
+            own_level = np.zeros((len(level[lines]), len(risk_sum.row)))
+            by_record.over_times(level[lines], own_level)
             for place, line in enumerate(range(len(influence))[lines]):
-                of_rows, of_steps = own_level[place], total * level[line].take(sweep.slot)
+                of_rows, of_steps = own_level[place], total * level[line].take(risk_sum.time_index)
                 if len(x):
-                    of_rows -= own_slope[0] * x[line].take(sweep.row)
+                    of_rows -= own_slope[0] * x[line].take(risk_sum.row)
                     of_steps -= step_slope * moment[place]
-                # A loss at u bears on the pairs whose row left before u and whose slot is not.
+                # A loss at u bears on the pairs whose row left before u and whose time is not.
                 begun = np.bincount(after_record, of_rows * own_risk, size)
                 ended = np.bincount(self.after_step, of_steps, size)
                 slopes = running_sum(np.subtract(ended, begun), self.curve.starts)
@@ -76,11 +76,11 @@ class SubdistributionWeights:
 
 
 def subdistribution_weights(
-    sample: Sample, slots: Slots, outcomes: Bools, group: Ints | None
+    sample: Sample, events: EventTimes, outcomes: Bools, group: Ints | None
 ) -> SubdistributionWeights | None:
     """The weights, from a product-limit curve per group. None if no row needs one."""
     competing = ~outcomes.take(sample.outcome) & (sample.outcome > 0)
-    row = np.flatnonzero(competing & (slots.after < slots.starts[1:][sample.stratum]))
+    row = np.flatnonzero(competing & (events.after < events.starts[1:][sample.stratum]))
     if not len(row):
         return None
     group = np.zeros(len(sample), dtype=np.int64) if group is None else group.astype(np.int64)
@@ -90,41 +90,45 @@ def subdistribution_weights(
         key, lost, sample.mass, sample.key(groups, len(sample.distinct_times))
     )
 
-    # A stretch of the sweep for each stratum and group, from its first competing failure on.
+    # A stretch of the running sum for each stratum and group, from its first competing failure on.
     cell = sample.stratum[row] * len(groups) + group[row]
     order = np.argsort(cell, kind="stable")
     row, opens = row[order], changes(cell[order])
     first, stretch = row[opens], np.cumsum(opens) - 1
-    stretches = starts_of_groups(slots.starts[1:][sample.stratum[first]] - slots.after[first])
+    stretches = starts_of_groups(events.starts[1:][sample.stratum[first]] - events.after[first])
     if stretches[-1] > _MOST_STEPS:
         raise InputError(
-            f"{len(groups):,} censoring groups by {len(slots):,} times of failure is past the "
+            f"{len(groups):,} censoring groups by {len(events):,} times of failure is past the "
             f"limit of {_MOST_STEPS:,}. Pool the groups of censoring_by, or make them strata too."
         )
-    shift, of_step = slots.after[first] - stretches[:-1], group_of_rows(stretches)
-    slot = np.arange(stretches[-1]) + shift[of_step]
-    step_key = sample.key(group[first][of_step], slots.rank[slot])
+    shift, of_step = events.after[first] - stretches[:-1], group_of_rows(stretches)
+    time_index = np.arange(stretches[-1]) + shift[of_step]
+    step_key = sample.key(group[first][of_step], events.rank[time_index])
     after_step = curve.after(step_key)
-    sweep = lay_out(
-        slot,
+    risk_sum = arrange_sum(
+        time_index,
         changes(of_step),
         row,
-        slots.after[row] - shift[stretch],
+        events.after[row] - shift[stretch],
         coefficient=1 / curve.just_before(key[row], curve.after_row[row]),
         factor=curve.just_before(step_key, after_step),
     )
     share = (
-        1.0 if len(groups) == 1 else _own_share(sample, slots, group, slot, group[first][of_step])
+        1.0
+        if len(groups) == 1
+        else _own_share(sample, events, group, time_index, group[first][of_step])
     )
-    return SubdistributionWeights(sweep, curve, after_step, share)
+    return SubdistributionWeights(risk_sum, curve, after_step, share)
 
 
-def _own_share(sample: Sample, slots: Slots, group: Ints, slot: Ints, wanted: Ints) -> Floats:
-    """The part of the failures at each `slot` that are in the `wanted` group."""
+def _own_share(
+    sample: Sample, events: EventTimes, group: Ints, time_index: Ints, wanted: Ints
+) -> Floats:
+    """The part of the failures at each `event time` that are in the `wanted` group."""
     cells, of_failed = np.unique(
-        group[slots.failed] * len(slots) + slots.of_failed, return_inverse=True
+        group[events.failed] * len(events) + events.of_failed, return_inverse=True
     )
-    mass = np.bincount(of_failed, sample.mass[slots.failed])
-    sought = wanted * len(slots) + slot
+    mass = np.bincount(of_failed, sample.mass[events.failed])
+    sought = wanted * len(events) + time_index
     found = np.minimum(np.searchsorted(cells, sought), len(cells) - 1)
-    return divide(mass[found] * (cells[found] == sought), slots.mass[slot])
+    return divide(mass[found] * (cells[found] == sought), events.mass[time_index])

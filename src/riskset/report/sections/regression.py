@@ -9,16 +9,19 @@ import polars as pl
 
 from riskset.base.errors import InputError, collected_warnings, listing
 from riskset.base.text import counted, show_p
-from riskset.data import Lifetimes
+from riskset.data.input_kinds import KINDS, declaration_of
 from riskset.formulas.design import build_design, complete_rows, formula_columns
 from riskset.regression import RegressionFit, cox, fine_gray
 from riskset.regression.forest import ratio_text
+from riskset.regression.result import size_text
 from riskset.report import wording
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 
 _MOST_CAUSES = 4
 _MOST_PLOTTED = 25
 _MOST_NAMED = 3
+# What is modelled, and the name and function of its model.
+_MODELS = (("rate", "Cox", cox), ("incidence", "Fine-Gray", fine_gray))
 
 
 def section(study: Study) -> Section | None:
@@ -31,22 +34,25 @@ def section(study: Study) -> Section | None:
     if not causes:
         return Section("Regression", [Text("No unit failed, so there is nothing to fit.")])
     competing = len(lives.causes) > 1
-    incidence = competing and not lives.uses("entry")
+    obstacle = declaration_of(fine_gray).obstacle(study.lives)
+    incidence = competing and obstacle is None
     dropped = list(lives.notes[len(study.lives.notes) :])
-    blocks: list[Block] = [Text(_introduction(study.formula, competing, incidence))]
+    blocks: list[Block] = [Text(_introduction(study.formula, competing, obstacle))]
     blocks += map(Text, dropped)
     if len(causes) > _MOST_CAUSES:
         blocks.append(Text(f"Only the {_MOST_CAUSES} commonest of {len(causes)} causes are shown."))
 
     findings: list[str] = []
-    said: set[str] = set()
-    robust = False
+    said = set(dropped)
+    robust = modelled = False
     for cause in causes[:_MOST_CAUSES]:
-        fits, faults = _fit(lives, study, cause, incidence)
+        by_measure, faults = _fit(study, cause, incidence)
+        fits = list(by_measure.values())
         blocks += map(Text, faults)
         if not fits or not fits[0].labels:
             continue
-        robust = robust or (fits[0].model == "Cox" and fits[0].robust)
+        robust = robust or ("rate" in by_measure and by_measure["rate"].robust)
+        modelled = modelled or "incidence" in by_measure
         name = wording.named(cause, "cause") if competing else "failure"
         notes = [
             note for note in dict.fromkeys(n for f in fits for n in f.notes) if note not in said
@@ -54,43 +60,48 @@ def section(study: Study) -> Section | None:
         said.update(notes)
         blocks += [_grid(name, fits), Text(" ".join([*notes, *map(_proportionality, fits)]))]
         if len(fits[-1].labels) <= _MOST_PLOTTED:
-            caption = f"{fits[-1]._risk.ratio_name.capitalize()}s for {name}."
+            caption = f"{fits[-1].ratio_name.capitalize()}s for {name}."
             blocks.append(Picture(caption, fits[-1].plot()))
-        findings.append(_finding(name, fits[-1]))
+        findings.append(_finding(f"the {list(by_measure)[-1]} of {name}", fits[-1]))
     if dropped and findings:
         left_out = len(study.lives.need_rows("Regression")) - len(lives.need_rows("Regression"))
         findings.append(
             f"Regression leaves out {counted(left_out, 'row')} with missing covariates."
         )
-    return Section("Regression", blocks, findings, _methods(study.formula, incidence, robust))
+    return Section("Regression", blocks, findings, _methods(study.formula, modelled, robust))
 
 
-def _fit(
-    lives: Lifetimes, study: Study, cause: Any, incidence: bool
-) -> tuple[list[RegressionFit], list[str]]:
-    fits, faults = [], []
-    for name, method in (("Cox", cox), ("Fine-Gray", fine_gray))[: 1 + incidence]:
+def _fit(study: Study, cause: Any, incidence: bool) -> tuple[dict[str, RegressionFit], list[str]]:
+    """The fits, by what they model, and why any could not be made."""
+    fits, faults = {}, []
+    for measure, name, method in _MODELS[: 1 + incidence]:
         try:
             with collected_warnings():
                 # The page shows each fit's notes, which repeat its warnings.
-                fits.append(method(lives, str(study.formula), cause, conf_level=study.conf_level))
+                fits[measure] = method(
+                    study.lives,
+                    str(study.formula),
+                    cause,
+                    missing="drop",
+                    conf_level=study.conf_level,
+                )
         except InputError as error:
             faults.append(f"The {name} model of {listing([cause])} could not be fitted. {error}")
     return fits, faults
 
 
-def _introduction(formula: str, competing: bool, incidence: bool) -> str:
+def _introduction(formula: str, competing: bool, obstacle: str | None) -> str:
     text = (
         f"The covariates are {formula}. A hazard ratio (Cox) compares rates of failure among "
         "units that have not yet failed, with the other covariates held fixed."
     )
-    if incidence:
+    if competing and obstacle is None:
         text += (
             " A subdistribution hazard ratio (Fine-Gray) above 1 means a higher probability of "
             "failing from the cause. The two differ when a covariate also bears on other causes."
         )
-    elif competing:
-        text += " The Fine-Gray model is left out because of delayed entry."
+    elif competing and obstacle is not None:
+        text += f" The Fine-Gray model is left out because of {KINDS[obstacle].description}."
     return text
 
 
@@ -104,9 +115,9 @@ def _grid(name: str, fits: list[RegressionFit]) -> Grid:
     columns = {"Term": list(fits[0].labels)}
     for fit in fits:
         _, ratios, p_values = zip(*_ratios(fit), strict=True)
-        columns[fit._risk.ratio_name.capitalize()] = list(ratios)
+        columns[fit.ratio_name.capitalize()] = list(ratios)
         columns[f"p ({fit.model})"] = list(map(wording.p_value, p_values))
-    size = f"{counted(fits[0].events, 'failure')} in {counted(fits[0].n, 'row')}"
+    size = f"{counted(fits[0].events, 'failure')} among {size_text(fits[0])}"
     caption = f"Ratios for {name}, with {100 * fits[0].conf_level:g}% limits: {size}"
     return Grid(caption, pl.DataFrame(columns))
 
@@ -125,8 +136,7 @@ def _proportionality(fit: RegressionFit) -> str:
     )
 
 
-def _finding(name: str, fit: RegressionFit) -> str:
-    measure = f"the {'incidence' if fit.model == 'Fine-Gray' else 'rate'} of {name}"
+def _finding(measure: str, fit: RegressionFit) -> str:
     if fit.table["std_error"].has_nulls():
         return f"The model of {measure} has an infinite coefficient; see the regression section."
     terms = fit.wald_test().table
