@@ -24,6 +24,7 @@ from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError, check_choice, listing, nearest, warn
 from riskset.base.text import counted
 from riskset.data import Lifetimes
+from riskset.data.input_kinds import rows_needed
 from riskset.data.labels import Labels, encode
 from riskset.data.rows import Rows
 from riskset.data.subjects import spell_order
@@ -183,7 +184,9 @@ def complete_rows(
     `whole_subjects` is for a model that cannot do without a part of a subject's follow-up.
     """
     check_choice("missing", missing, ("error", "drop"))
-    rows, table = lives.need_rows("A formula"), lives.source
+    if lives.uses("lazy"):
+        raise rows_needed("A formula")
+    rows, table = lives.rows, lives.source
     incomplete = np.zeros(len(rows), dtype=bool)
     for name in columns:
         values = table.values(name)

@@ -1,7 +1,7 @@
 """`RegressionFit`: coefficients, tests, predictions and the forest plot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,7 +73,7 @@ class RegressionFit(Result):
     @property
     def subjects(self) -> int:
         """The number of subjects fitted; without `id`, the same as `n`."""
-        return self._sample.subjects
+        return int(replace(self._sample.lives, rows=self._sample.given).n_subjects)
 
     @property
     def ratio_name(self) -> str:

@@ -88,15 +88,6 @@ class Sample:
     def last_time(self) -> Floats:
         return self.distinct_times[self.rank[self.starts[1:] - 1]]
 
-    @property
-    def subjects(self) -> int:
-        """How many there are, each as often as its count."""
-        rows = self.given
-        count = np.ones(len(rows)) if rows.count is None else rows.count
-        if rows.subject is not None:
-            count = count[np.unique(rows.subject, return_index=True)[1]]
-        return int(count.sum())
-
     def unit_terms(self, influence: Floats) -> Floats:
         """`units.terms`, in an order that other models of the same lifetimes share."""
         terms = self.units.terms(influence)
@@ -121,7 +112,7 @@ def sort_sample(
     lives: Lifetimes, formula: str, strata: Sequence[pl.Series], covariates: Sequence[pl.Series]
 ) -> Sample:
     """Join each subject's rows while its strata and covariates stay the same, and sort them."""
-    given = rows = lives.need_rows("Regression")
+    given = rows = lives.rows
     units = given.units
     if given.subject is not None:
         lives = lives.joined(

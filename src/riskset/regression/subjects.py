@@ -10,7 +10,7 @@ from riskset.base.errors import InputError, listing
 from riskset.base.text import counted
 from riskset.data import Lifetimes
 from riskset.data.labels import as_list, encode_together
-from riskset.data.subjects import spell_order
+from riskset.data.subjects import identify, spell_order
 
 
 def cluster_codes(lives: Lifetimes, given: Sequence[pl.Series]) -> tuple[Ints | None, list[str]]:
@@ -25,7 +25,7 @@ def cluster_codes(lives: Lifetimes, given: Sequence[pl.Series]) -> tuple[Ints | 
         declared = (np.cumsum(np.bincount(declared) > 0) - 1)[declared]
     if not given:
         return declared, names
-    own, own_names = encode_together(given)[0], [column.name for column in given]
+    own, own_names = identify(given), [column.name for column in given]
     if (rows := _changing_rows(lives, own)).size:
         raise InputError(
             f"The cluster changes between rows for {_name_subjects(lives, rows)}. "
@@ -60,7 +60,8 @@ def _changing_rows(lives: Lifetimes, values: Ints) -> Ints:
     if lives.rows.subject is None:
         return np.zeros(0, dtype=np.int64)
     order, follows = spell_order(lives.rows)
-    return order[follows & (values[order] != np.roll(values[order], 1))]
+    changed: Ints = order[follows & (values[order] != np.roll(values[order], 1))]
+    return changed
 
 
 def _name_subjects(lives: Lifetimes, rows: Ints) -> str:

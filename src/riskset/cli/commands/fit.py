@@ -1,7 +1,7 @@
 """`riskset fit`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from riskset.base.errors import InputError, check_choice, collected_warnings
@@ -124,7 +124,6 @@ def _regression_options(
         "formula": asked.formula,
         "cause": parse_cause(asked.cause, lives),
         "strata": _columns(asked.strata, lives),
-        "cluster": _columns(data.cluster, lives),
         "missing": data.missing,
         "conf_level": asked.conf_level,
     }
@@ -189,7 +188,7 @@ def fit(
 
 def _fit_regression(data: LivesOptions, asked: ModelOptions, wanted: TableOptions) -> Fitted:
     wanted.check()
-    lives = replace(data, cluster=None).load()
+    lives = data.load()
     with collected_warnings():
         # A fit's notes repeat its warnings.
         fitted = _MODELS[asked.model](lives, asked, data)

@@ -27,9 +27,11 @@ _MODELS = (("rate", "Cox", cox), ("incidence", "Fine-Gray", fine_gray))
 def section(study: Study) -> Section | None:
     if study.formula is None:
         return None
-    lives = complete_rows(study.lives, formula_columns(study.lives, study.formula), "drop")
+    columns = formula_columns(study.lives, study.formula)
+    lives = complete_rows(study.lives, columns, "drop")
     # A fault in the formula stops the report; a fault in one cause's model is only described.
-    build_design(lives, study.formula)
+    covariates = [lives.column(name, "formula").to_physical().to_numpy() for name in columns]
+    build_design(lives.joined(*covariates), study.formula)
     causes = replace(study, lives=lives).causes
     if not causes:
         return Section("Regression", [Text("No unit failed, so there is nothing to fit.")])
@@ -64,7 +66,7 @@ def section(study: Study) -> Section | None:
             blocks.append(Picture(caption, fits[-1].plot()))
         findings.append(_finding(f"the {list(by_measure)[-1]} of {name}", fits[-1]))
     if dropped and findings:
-        left_out = len(study.lives.need_rows("Regression")) - len(lives.need_rows("Regression"))
+        left_out = len(study.lives.rows) - len(lives.rows)
         findings.append(
             f"Regression leaves out {counted(left_out, 'row')} with missing covariates."
         )
