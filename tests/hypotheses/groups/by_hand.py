@@ -46,3 +46,35 @@ def outlives(rows):
     later = (time[:, None] > time) | ((time[:, None] == time) & ~failed[:, None])
     wins = (later & failed).astype(int)
     return wins - wins.T
+
+
+def gray_scores(rows, mass):
+    """Gray's scores for cause 1, when each row stands for `mass` units."""
+    time, event, group = rows["time"], rows["event"], rows["by"]
+    size = group.max() + 1
+    score, survival, incidence = np.zeros(size), np.ones(size), np.zeros(size)
+    for now in np.unique(time):
+        at_risk, own, failing = (
+            np.bincount(group, mass * chosen, size)
+            for chosen in (time >= now, (time == now) & (event == 1), (time == now) & (event > 0))
+        )
+        live = at_risk > 0
+        risk_set = np.zeros(size)
+        risk_set[live] = at_risk[live] * (1 - incidence[live]) / survival[live]
+        score += own - own.sum() * risk_set / risk_set.sum()
+        incidence[live] += survival[live] * own[live] / at_risk[live]
+        survival[live] *= 1 - failing[live] / at_risk[live]
+    return score
+
+
+def cut(rows, seed=0):
+    """The same subjects, with an `id`, each followed in three rows, and the rows shuffled."""
+    rng, n = np.random.default_rng(seed), len(rows["time"])
+    edges = np.sort(rng.uniform(0.05, 0.95, (2, n)), axis=0) * rows["time"]
+    spells = {name: np.tile(values, 3) for name, values in rows.items()}
+    spells["id"] = np.tile(np.arange(n), 3)
+    spells["entry"] = np.concatenate([np.zeros(n), *edges])
+    spells["time"] = np.concatenate([*edges, rows["time"]])
+    spells["event"][: 2 * n] = 0
+    order = rng.permutation(3 * n)
+    return {name: values[order] for name, values in spells.items()}

@@ -38,7 +38,7 @@ _VARIANCE_NOTES = {
 }
 
 
-@allows("count", "lazy", instead="logrank_test with its weighting")
+@allows("count", "id", "lazy", instead="logrank_test with its weighting")
 def gehan_test(
     lives: Lifetimes,
     cause: Any = None,
@@ -55,7 +55,7 @@ def gehan_test(
     (Mantel, 1967). For a group of m units among N, with score sum s, Gehan's
     W = 1/2 + s/(2m(N − m)) is the share of pairs that it wins against the rest, counting ties and
     undecided pairs as half (Birnbaum, 1979, section 5.2). The statistic is χ², the square of z for
-    two groups. For strata, delayed entry or sampling weights, use `logrank_test` with
+    two groups. For strata, delayed entry, weights or clusters, use `logrank_test` with
     `weighting="gehan-breslow"`.
 
     Args:

@@ -2,17 +2,18 @@
 
 from typing import Any
 
-from riskset.base.errors import check_number
+from riskset.base.errors import InputError, check_number
 from riskset.base.text import show
 from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.groups.gray_scores import gray_scores
-from riskset.hypotheses.groups.scores import LARGEST_POWER, Comparison, conclude
+from riskset.hypotheses.groups.robust import comparison_of
+from riskset.hypotheses.groups.scores import LARGEST_POWER, conclude, robust_note
 from riskset.hypotheses.groups.timeline import Timeline
 from riskset.inference.result import HypothesisTest
 
 
-@allows("count", "id", "lazy", instead="logrank_test")
+@allows("count", "id", "cluster", "lazy", instead="logrank_test")
 def gray_test(
     lives: Lifetimes, cause: Any, strata: Any = None, *, rho: float = 0.0
 ) -> HypothesisTest:
@@ -22,10 +23,11 @@ def gray_test(
     incidence F just before a time has the risk set n (1 − F)/S, which keeps the units that failed
     from other causes. Its score is Σ (1 − F₀)^rho (observed − expected), for the pooled incidence
     F₀. The variance is Gray's, which allows for the error in S and F; ties are handled as in R's
-    `cmprsk`. Delayed entry and sampling weights are refused.
+    `cmprsk`. With clusters it is robust: the sum of squares of the clusters' influences on the
+    scores. Delayed entry, sampling weights, and changes of group or stratum are refused.
 
     Args:
-        lives: From `lifetimes`, with 2 to 1,000 groups.
+        lives: From `lifetimes`, with 2 to 1,000 groups, or up to 20 with clusters.
         cause: A cause, or a list of causes to pool. The others compete with it.
         strata: A column, a list of columns or an array. Groups are compared within each stratum.
         rho: Above 0, stresses early differences; below 0, late ones.
@@ -39,10 +41,15 @@ def gray_test(
         >>> round(rs.gray_test(lives, "melanoma").statistic, 4)
         26.1207
     """
-    comparison = Comparison.of(lives, cause, "gray_test")
+    comparison = comparison_of(lives, cause, "gray_test")
     rho = check_number("rho", rho, -LARGEST_POWER, LARGEST_POWER)
     timeline = Timeline.of(lives, strata)
+    if timeline.table.entries is not None:
+        raise InputError(
+            "gray_test needs each subject to stay in one stratum, since an incidence runs from "
+            "time 0. Stratify by the value at the start, or use logrank_test."
+        )
     scores = gray_scores(timeline, comparison.outcomes, rho)
     name = f"Gray's test (rho {show(rho)})" if rho else "Gray's test"
     notes = [f"Scores are weighted as in {name}; observed and expected are not."] * bool(rho)
-    return conclude(comparison, name, timeline, scores, notes)
+    return conclude(comparison, name, timeline, scores, [*robust_note(lives), *notes])

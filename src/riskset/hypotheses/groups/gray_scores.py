@@ -1,162 +1,148 @@
-"""The pass over the risk table that gives Gray's scores and their covariance.
+"""Gray's scores and their covariance, in the symbols of Gray (1988, section 2).
 
-A cell's `followed` is its number at risk over its survival: what it would hold had none failed.
-An error in its failures at a time moves the scores along
+Group r has Y_r at risk, survival S_r and incidence F_r, with dN₁ failures from the cause and dN₂
+from others. A dot is the total over groups.
 
-    slope = weight × followed × (its own indicator − every cell's share of all followed).
-
-It also leaves an error in the cell's risk set, which moves the scores along that cell's slope at
-every later time. Carrying the variance of that error forward, with its covariance with the scores
-so far, turns the double integral in Gray's variance into running sums.
-
-Each pair of cells enters those sums only as Σ followed(one) × term(other). As `followed` changes
-only on a cell's own rows, such a sum is Σ over those rows of the drop in `followed` times the
-running sum of the term. That makes the cost rows × groups.
+    h_r = Y_r / S_r(t−)             what the group would hold had none failed
+    R_r = h_r (1 − F_r(t−))         its risk set for the subdistribution hazard
+    dF⁰ = dN₁. / h.                 the pooled incidence; dΓ⁰ = dF⁰ / (1 − F⁰(t−))
+    z_k = Σ L (dN₁k − dN₁. R_k/R.)  the score, for the weight L = (1 − F⁰(t−))^rho
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints
+from riskset.base.arrays import Bools, Floats, Ints, divide
 from riskset.base.errors import warn
-from riskset.base.kernels import kernel, subroutine
+from riskset.hypotheses.groups.gray_sweep import ROUNDING, scores_by_sweep
+from riskset.hypotheses.groups.risk_sets import Counts, FailureTimes, Stays, integral_from_start
+from riskset.hypotheses.groups.robust import ScoreInfluence, robust_scores
 from riskset.hypotheses.groups.scores import Scores, covariance_from_pairs
 from riskset.hypotheses.groups.timeline import Timeline
 
-_ROUNDING = 1e-12
-
 
 def gray_scores(timeline: Timeline, outcomes: Bools, rho: float) -> Scores:
-    table = timeline.table
-    pairs = np.zeros((timeline.n_groups, timeline.n_groups))
-    expected, score, overshot = _walk(
-        *timeline.for_kernel(),
-        table.events(outcomes),
-        table.failures,
-        rho,
-        pairs,
+    """With Gray's covariance, or the robust one under clusters."""
+    robust, small = timeline.table.spells is not None, timeline.fits_arrays(timeline.n_groups**2)
+    scores, overshot = (scores_by_arrays if robust or small else scores_by_sweep)(
+        timeline, outcomes, rho
     )
-    if overshot:
+    if overshot and (rho or not robust):
         warn(
             "The pooled incidence behind Gray's variance reaches 1 while groups are still being "
             "compared, as it can when one group ends much earlier than the rest. The test is "
             "unreliable here: compare the groups with compare_at or logrank_test."
         )
-    covariance = covariance_from_pairs(pairs)
-    return Scores(timeline.by_group(expected), timeline.by_group(score), covariance)
+    return scores
 
 
-@subroutine
-def _tie_factor(failing: float, exposed: float) -> float:
+@dataclass(frozen=True, eq=False)
+class Subdistribution:
+    """Each group's estimates, as (..., groups, times)."""
+
+    survival: Floats  # S(t)
+    survival_before: Floats  # S(t−)
+    free: Floats  # 1 − F(t)
+    h: Floats
+    risk_set: Floats  # R
+
+    @classmethod
+    def of(cls, times: FailureTimes, counts: Counts) -> "Subdistribution":
+        assert counts.competing is not None
+        failing = divide(counts.events + counts.competing, counts.at_risk)
+        survival = times.accumulate(np.multiply, 1 - failing)
+        before = times.before(survival, 1.0)
+        h = divide(counts.at_risk, before)
+        free = 1 - times.accumulate(np.add, divide(counts.events, h))
+        return cls(survival, before, free, h, h * times.before(free, 1.0))
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def scores_by_arrays(timeline: Timeline, outcomes: Bools, rho: float) -> tuple[Scores, bool]:
+    """The scores, and whether F⁰ reached 1 while groups were still compared."""
+    times = FailureTimes.of(timeline, timeline.table.any_failure)
+    counts = times.counts(outcomes, competing=True)
+    groups, events = Subdistribution.of(times, counts), counts.events.sum(axis=0)
+    compared = (events > 0) & ((counts.at_risk > 0).sum(axis=0) > 1)
+    pooled_step = events * compared / groups.h.sum(axis=0)
+    pooled_free = 1 - times.accumulate(np.add, pooled_step)
+    pooled_free[np.abs(pooled_free) < ROUNDING] = 0.0
+    before = times.before(pooled_free, 1.0)
+    weight, overshot = np.where(compared, before**rho, 0.0), bool((before[compared] <= 0).any())
+    expected = groups.risk_set * (events / groups.risk_set.sum(axis=0))
+    totals = expected.sum(axis=1), (counts.events - expected) @ weight
+    if timeline.table.spells is not None:
+        return robust_scores(*totals, GrayInfluence(times, weight), counts, outcomes), overshot
+    covariance = _covariance(times, counts, groups, weight, pooled_step, pooled_free)
+    return Scores(*totals, covariance), overshot
+
+
+def _covariance(
+    times: FailureTimes,
+    counts: Counts,
+    groups: Subdistribution,
+    weight: Floats,
+    pooled_step: Floats,
+    pooled_free: Floats,
+) -> Floats:
+    """σ_kl = Σ_r ∫ a_kr a_lr dF⁰/h_r + Σ_r ∫ b_kr b_lr dN₂r/h_r², where
+
+    d_kr = L h_k (δ_kr − h_r/h.)
+    c_kr = the integral of d_kr dΓ⁰ over the later times
+    b_kr = c_kr (1 − F⁰)/S_r
+    a_kr = d_kr + c_kr − b_kr
+    """
+    assert counts.competing is not None
+    h, total = groups.h, groups.h.sum(axis=0)
+    d = weight * h[:, None] * (np.eye(len(h))[..., None] - h / total)
+    hazard = np.where(pooled_step > 0, pooled_step / times.before(pooled_free, 1.0), 0.0)
+    c = times.later_sum(d * hazard)
+    b = c * divide(pooled_free, groups.survival)
+    a = d + c - b
+    own_ties = _tie_factor(counts.events.sum(axis=0), total * groups.survival_before)
+    own = np.where((h > 0) & (pooled_step > 0), pooled_step * own_ties / h, 0.0)
+    competing = divide(counts.competing * _tie_factor(counts.competing, counts.at_risk), h * h)
+    over_groups_and_times = ([1, 2], [1, 2])
+    covariance = np.tensordot(a * own, a, over_groups_and_times)
+    covariance += np.tensordot(b * competing, b, over_groups_and_times)
+    return covariance_from_pairs(-covariance / 2)
+
+
+def _tie_factor(failing: Floats, at_risk: Floats) -> Floats:
     """What drawing without replacement does to the variance of a count."""
-    return (exposed - failing) / (exposed - 1) if failing > 1 else 1.0
+    return np.where(failing > 1, (at_risk - failing) / (at_risk - 1), 1.0)
 
 
-@kernel
-def _walk(
-    order: Ints,
-    strata: Ints,
-    group: Ints,
-    starts: Ints,
-    cell_of: Ints,
-    time: Floats,
-    at_risk: Floats,
-    events: Floats,
-    failures: Floats,
-    rho: float,
-    pairs: Floats,
-) -> tuple[Floats, Floats, bool]:
-    """Expected failures and scores per cell. `pairs` is filled for `covariance_from_pairs`."""
-    followed = at_risk[starts[:-1]]
-    cells = len(followed)
-    survival, next_survival, spared = np.ones(cells), np.ones(cells), np.ones(cells)
-    expected, score = np.zeros(cells), np.zeros(cells)
-    # The error in cell r's risk set has variance carried[r]. Its covariance with k's score is
-    # (r is k) × with_own[r] − followed[k] × with_each[r] − with_gone[k, r].
-    carried, with_own, with_each = np.zeros(cells), np.zeros(cells), np.zeros(cells)
-    with_gone = np.zeros_like(pairs)
-    all_with_gone = np.zeros(cells)  # Σ over r of followed[r] × with_gone[k, r]
-    # Running sums: what multiplies another cell's `followed`, and what multiplies `with_gone`.
-    owed, exposure = np.zeros(cells), np.zeros(cells)
-    overshot = False
-    for stratum in range(len(strata) - 1):
-        first, after = strata[stratum], strata[stratum + 1]
-        place, end, remaining = starts[first], starts[after], np.int64(after - first)
-        pooled_spared = np.float64(1.0)
-        while place < end:
-            failing, stop, weight = 0.0, place, 0.0
-            while stop < end and time[order[stop]] == time[order[place]]:
-                row, stop = order[stop], stop + 1
-                next_survival[cell_of[row]] *= (at_risk[row] - failures[row]) / at_risk[row]
-                failing += events[row]
+@dataclass(frozen=True, eq=False)
+class GrayInfluence(ScoreInfluence):
+    """The derivatives of z_k in a group's counts, summed over each spell.
 
-            if failing > 0:
-                all_followed = exposed = 0.0
-                for cell in range(first, after):
-                    all_followed += followed[cell]
-                    exposed += followed[cell] * spared[cell]
-                if remaining > 1:
-                    weight = pooled_spared**rho if rho else 1.0
-                for cell in range(first, after):
-                    due = followed[cell] * spared[cell] * (failing / exposed)
-                    expected[cell] += due
-                    score[cell] -= weight * due
+    Write R_r = Y_r q(t−) for q = (1 − F_r)/S_r, e = L (δ_kr − R_k/R.), g = e dN₁./R., and C for
+    the sum of g h_r over the later times, divided by h_r. Then
 
-            if failing > 0 and remaining > 1:
-                overshot = overshot or bool(pooled_spared <= 0)
-                each = 1 / all_followed
-                hazard = failing * each / pooled_spared
-                pooled_spared -= failing * each
-                if abs(pooled_spared) < _ROUNDING:
-                    pooled_spared = np.float64(0.0)
-                all_shared = 0.0
-                for cell in range(first, after):
-                    owed[cell] -= each * weight * hazard * all_with_gone[cell]
-                    if followed[cell] == 0:
-                        continue
-                    reach, noise = weight * followed[cell], failing * each / followed[cell]
-                    noise *= _tie_factor(failing, all_followed * survival[cell])
-                    left = 1 - pooled_spared / next_survival[cell] if next_survival[cell] else 0.0
-                    direct = 0.5 * reach * reach * (noise + hazard * hazard * carried[cell])
-                    shared = reach * hazard * with_each[cell] + direct * each
-                    all_shared += shared
-                    owed[cell] += shared + each * (reach * hazard * with_own[cell] + direct)
-                    exposure[cell] += reach * hazard
-                    onward = reach * (noise * left + hazard * carried[cell])
-                    with_own[cell] += onward
-                    with_each[cell] += onward * each
-                    carried[cell] += noise * left * left
-                for cell in range(first, after):
-                    owed[cell] -= each * followed[cell] * all_shared
+        ∂z_k/∂Y_r = C q − (g + C) q(t−),    ∂z_k/∂dN₁r = e + C (1 − q),    ∂z_k/∂dN₂r = −C q
+    """
 
-            while place < stop:
-                row, place = order[place], place + 1
-                cell = cell_of[row]
-                score[cell] += weight * events[row]
-                spared[cell] -= events[row] / followed[cell]
-                survival[cell], drop = next_survival[cell], followed[cell]
-                if row + 1 < starts[cell + 1]:
-                    rivals, scale = failures[row] - events[row], 1 / survival[cell]
-                    left = pooled_spared * scale / followed[cell]
-                    carried[cell] += rivals * _tie_factor(rivals, at_risk[row]) * left * left
-                    drop = (at_risk[row] - failures[row] - at_risk[row + 1]) * scale
-                    if drop == 0:
-                        continue
-                    followed[cell] = at_risk[row + 1] * scale
-                else:
-                    followed[cell], remaining = 0.0, remaining - 1
-                own, gained = group[cell], 0.0
-                for other in range(first, after):
-                    all_with_gone[other] -= drop * with_gone[other - first, cell - first]
-                    with_gone[cell - first, other - first] += drop * with_each[other]
-                    gained += followed[other] * with_each[other]
-                    pairs[own, group[other]] += drop * (
-                        owed[other] - with_each[other] * exposure[other]
-                    )
-                all_with_gone[cell] += drop * gained
+    def of_spells(self, counts: Counts, stays: Stays, group: Ints, scores: range) -> Floats:
+        times, groups = self.times, Subdistribution.of(self.times, counts)
+        q = divide(groups.free, groups.survival)
+        q_before, total = times.before(q, 1.0), groups.risk_set.sum(axis=-2, keepdims=True)
+        hazard = counts.events.sum(axis=-2, keepdims=True) / total
+        inverse_h, size = divide(1.0, groups.h), q.shape[-2]
 
-        for cell in range(first, after):
-            for other in range(first, after):
-                gone = with_gone[cell - first, other - first]
-                pairs[group[cell], group[other]] += gone * exposure[other]
-                with_gone[cell - first, other - first] = 0.0
-    return expected, score, overshot
+        def at(values: Floats, places: Ints) -> Floats:
+            flat = values.reshape(*values.shape[:-2], -1)
+            return np.take_along_axis(flat, group * values.shape[-1] + places, axis=-1)
+
+        last, influence = np.maximum(stays.end - 1, 0), []
+        failed = stays.event | stays.competing
+        for k in scores:
+            share = groups.risk_set[..., [k], :] / total
+            e = self.weight * ((np.arange(size) == k)[:, None] - share)
+            g = e * hazard
+            c = times.later_sum(g * groups.h) * inverse_h
+            at_risk = integral_from_start(c * q - (g + c) * q_before)
+            failing = at(e + c, last) * stays.event - at(c * q, last) * failed
+            influence.append(failing + at(at_risk, stays.end) - at(at_risk, stays.first))
+        return np.stack(influence, axis=-2)

@@ -7,12 +7,12 @@ from riskset.base.text import show
 from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.groups.logrank_scores import Weighting, logrank_scores
-from riskset.hypotheses.groups.scores import LARGEST_POWER, Comparison, conclude
+from riskset.hypotheses.groups.robust import comparison_of
+from riskset.hypotheses.groups.scores import LARGEST_POWER, conclude, robust_note
 from riskset.hypotheses.groups.timeline import Timeline
 from riskset.inference.result import HypothesisTest
 from riskset.inference.weights import FEW_WEIGHTED_FAILURES, too_few_for_weights
 
-MOST_WEIGHTED_GROUPS = 20
 NAMED_WEIGHTINGS = {
     "gehan-breslow": Weighting(at_risk=1.0),
     "tarone-ware": Weighting(at_risk=0.5),
@@ -20,7 +20,7 @@ NAMED_WEIGHTINGS = {
 }
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def logrank_test(
     lives: Lifetimes,
     cause: Any = None,
@@ -35,10 +35,11 @@ def logrank_test(
     At each time, d of the n at risk fail, and a group with a share p of them expects d p. Its
     score is Σ w (observed − expected), with variance Σ w² d p(1 − p)(n − d)/(n − 1). The statistic
     is the quadratic form of the scores, χ² on one fewer degrees of freedom than there are groups.
-    Delayed entry is allowed for; under sampling weights the variance is robust.
+    Delayed entry is allowed for, and so are subjects who change group or stratum (Mantel and Byar,
+    1974). Under sampling weights or clusters the variance is robust (Lin and Wei, 1989).
 
     Args:
-        lives: From `lifetimes`, with 2 to 1,000 groups, or up to 20 under sampling weights.
+        lives: From `lifetimes`, with 2 to 1,000 groups, or up to 20 under weights or clusters.
         cause: A cause or a list of them; other causes then count as losses, so the test is of
             the cause-specific hazard. By default, failure from any cause.
         strata: A column, a list of columns or an array. Groups are compared within each stratum.
@@ -60,10 +61,8 @@ def logrank_test(
         (16.79, 1)
     """
     name, weights = _choose_weighting(weighting, rho, gamma)
-    notes = []
+    comparison, notes = comparison_of(lives, cause, "logrank_test"), robust_note(lives)
     if lives.uses("weight"):
-        comparison = Comparison.of(lives, cause, "With weight=, logrank_test", MOST_WEIGHTED_GROUPS)
-        notes.append("Counts are weighted and the variance is robust.")
         if weights.prentice:
             raise InputError(
                 "weighting='peto' counts units, so it is not valid with sampling weights "
@@ -72,8 +71,11 @@ def logrank_test(
         if too_few_for_weights(lives.risk_table, comparison.outcomes):
             notes.append(FEW_WEIGHTED_FAILURES)
             warn(notes[-1])
-    else:
-        comparison = Comparison.of(lives, cause, "logrank_test")
+    if changes_group(lives):
+        notes.append(
+            "Subjects count in the group they are in at each time (the Mantel-Byar test), so n "
+            "counts some in more than one."
+        )
     if weights != Weighting():
         notes.append(f"Scores are weighted as in the {name}; observed and expected are not.")
     if comparison.has_rivals:
@@ -84,6 +86,11 @@ def logrank_test(
     timeline = Timeline.of(lives, strata)
     scores = logrank_scores(timeline, comparison.outcomes, weights)
     return conclude(comparison, name, timeline, scores, notes)
+
+
+def changes_group(lives: Lifetimes) -> bool:
+    """Whether any subject is in more than one group."""
+    return lives.uses("switch") and bool(lives.group_sizes.sum() > lives.n_subjects)
 
 
 def _choose_weighting(weighting: str, rho: float, gamma: float) -> tuple[str, Weighting]:

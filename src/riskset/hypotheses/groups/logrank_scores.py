@@ -1,18 +1,23 @@
-"""The pass over the risk table that gives weighted log-rank scores and their covariance."""
+"""Weighted log-rank scores and their covariance (Mantel, 1966; Harrington and Fleming, 1982).
+
+Group k has Y_k at risk and dN_k failures at a time; Y and dN are the totals in the stratum, and
+dΛ = dN/Y is its pooled hazard. For a weight W,
+
+    U_k  = Σ W (dN_k − Y_k dΛ)
+    V_kl = Σ W² Y_k (δ_kl Y − Y_l) dΛ (1 − dΛ)/(Y − 1)
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints
+from riskset.base.arrays import Bools, Floats, Ints, divide
 from riskset.base.errors import warn
 from riskset.base.kernels import kernel
-from riskset.data.risk_table import Spells
+from riskset.hypotheses.groups.risk_sets import Counts, FailureTimes, Stays, integral_from_start
+from riskset.hypotheses.groups.robust import ScoreInfluence, robust_scores
 from riskset.hypotheses.groups.scores import Scores, covariance_from_pairs
 from riskset.hypotheses.groups.timeline import Timeline
-from riskset.inference.sandwich import robust_covariance
-
-_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -25,51 +30,91 @@ class Weighting:
     # Take S as Prentice's Π (1 − d/(n + 1)) up to and at the time, not Kaplan-Meier just before.
     prentice: bool = False
 
+    def at(self, times: FailureTimes, at_risk: Floats, events: Floats) -> tuple[Floats, bool]:
+        """W at each time, and whether S had reached zero before any of them."""
+        if not (self.rho or self.gamma):
+            return at_risk**self.at_risk, False
+        steps = np.maximum(at_risk + self.prentice - events, 0.0) / (at_risk + self.prentice)
+        survival = times.accumulate(np.multiply, steps)
+        survival = survival if self.prentice else times.before(survival, 1.0)
+        weight = at_risk**self.at_risk * survival**self.rho * (1 - survival) ** self.gamma
+        return weight, not survival.all()
+
 
 def logrank_scores(timeline: Timeline, outcomes: Bools, weighting: Weighting) -> Scores:
-    """With the hypergeometric covariance, or the robust one under sampling weights."""
-    table, size = timeline.table, timeline.n_groups
-    shares, drifts = np.zeros((2, 0 if table.spells is None else len(table), size))
-    expected, score, pairs, exhausted = _walk(
-        *timeline.for_kernel(),
-        table.events(outcomes),
-        (weighting.at_risk, weighting.rho, weighting.gamma),
-        weighting.prentice,
-        shares,
-        drifts,
-    )
+    """With the hypergeometric covariance, or the robust one under weights or clusters."""
+    small = timeline.fits_arrays(timeline.n_groups)
+    form = scores_by_arrays if small or timeline.table.spells is not None else scores_by_sweep
+    scores, exhausted = form(timeline, outcomes, weighting)
     if exhausted and (weighting.rho or weighting.gamma):
         warn(
             "Everyone at risk fails before some units enter, so the pooled survival curve that "
             "weights the test is zero from then on. Use a weighting that does not rest on it, "
             "such as the plain log-rank test."
         )
-    if table.spells is None:
-        covariance = covariance_from_pairs(pairs)
-    else:
-        covariance = _robust_covariance(timeline, table.spells, outcomes, shares, drifts)
-    return Scores(timeline.by_group(expected), timeline.by_group(score), covariance)
+    return scores
 
 
-def _robust_covariance(
-    timeline: Timeline, spells: Spells, outcomes: Bools, shares: Floats, drifts: Floats
-) -> Floats:
-    """The sum of squares of the units' score residuals (Lin and Wei, 1989)."""
-    residuals = drifts[spells.exit_row]
-    failed, late = outcomes[spells.outcome], spells.entry_row >= 0
-    residuals[late] -= drifts[spells.entry_row[late]]
-    residuals[failed] -= shares[spells.exit_row[failed]]
-    # Where all at risk fail at once the terms cancel, and rounding must not pass for variance.
-    residuals[np.abs(residuals) <= _ROUNDING * drifts[spells.exit_row]] = 0.0
-    # Residuals sum to zero over the groups; taking the unit's own from the rest keeps that exact.
-    own = np.arange(len(residuals)), timeline.group[timeline.table.group[spells.exit_row]]
-    residuals[own] = 0.0
-    residuals[own] = -residuals.sum(axis=1)
-    return robust_covariance(spells.units, residuals.T)
+@np.errstate(divide="ignore", invalid="ignore")
+def scores_by_arrays(
+    timeline: Timeline, outcomes: Bools, weighting: Weighting
+) -> tuple[Scores, bool]:
+    times = FailureTimes.of(timeline, outcomes)
+    counts = times.counts(outcomes)
+    at_risk, events = counts.at_risk.sum(axis=0), counts.events.sum(axis=0)
+    weight, exhausted = weighting.at(times, at_risk, events)
+    hazard = events / at_risk
+    expected = counts.at_risk @ hazard
+    score = counts.events @ weight - counts.at_risk @ (weight * hazard)
+    if timeline.table.spells is not None:
+        residuals = ScoreResiduals(times, weight, at_risk, hazard)
+        return robust_scores(expected, score, residuals, counts, outcomes), exhausted
+    per_pair = weight**2 * hazard * (1 - hazard) / np.maximum(at_risk - 1, 1.0)
+    pairs = (counts.at_risk * per_pair) @ counts.at_risk.T / 2
+    return Scores(expected, score, covariance_from_pairs(pairs)), exhausted
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreResiduals(ScoreInfluence):
+    """∫ W (Z_k − Y_k/Y) (dN − Y dΛ) over each spell, Z_k marking group k (Lin and Wei, 1989)."""
+
+    at_risk: Floats
+    hazard: Floats
+    linear = True
+
+    def of_spells(self, counts: Counts, stays: Stays, group: Ints, scores: range) -> Floats:
+        share = divide(counts.at_risk[..., scores.start : scores.stop, :], self.at_risk)
+        own = group[..., None, :] == np.array(scores)[:, None]
+        martingale = self._integral(self.weight, stays)
+        return np.asarray(own * martingale - self._integral(self.weight * share, stays))
+
+    def _integral(self, integrand: Floats, stays: Stays) -> Floats:
+        compensator = integral_from_start(integrand * self.hazard)
+        integral: Floats = integrand.take(stays.end - 1, axis=-1) * stays.event
+        integral -= compensator.take(stays.end, axis=-1)
+        if stays.first.any():
+            integral += compensator.take(stays.first, axis=-1)
+        return integral
+
+
+def scores_by_sweep(
+    timeline: Timeline, outcomes: Bools, weighting: Weighting
+) -> tuple[Scores, bool]:
+    """The twin of `scores_by_arrays` for large tables: it holds no array of groups by times."""
+    pairs = np.zeros((timeline.n_groups, timeline.n_groups))
+    expected, score, exhausted = _sweep(
+        *timeline.for_kernel(),
+        timeline.table.events(outcomes),
+        (weighting.at_risk, weighting.rho, weighting.gamma),
+        weighting.prentice,
+        pairs,
+    )
+    covariance = covariance_from_pairs(pairs)
+    return Scores(timeline.by_group(expected), timeline.by_group(score), covariance), exhausted
 
 
 @kernel
-def _walk(
+def _sweep(
     order: Ints,
     strata: Ints,
     group: Ints,
@@ -80,62 +125,53 @@ def _walk(
     events: Floats,
     powers: tuple[float, float, float],
     prentice: bool,
-    shares: Floats,
-    drifts: Floats,
-) -> tuple[Floats, Floats, Floats, bool]:
-    """Expected failures and scores per cell, and the input of `covariance_from_pairs`.
+    pairs: Floats,
+) -> tuple[Floats, Floats, bool]:
+    """Expected failures and scores per cell. `pairs` is filled for `covariance_from_pairs`.
 
-    A cell's number at risk changes only on its own rows, so it settles its account only there,
-    from the running totals. If `shares` and `drifts` have rows, they are given each group's
-    weighted share of the risk set, and the running sum of that share times the hazard.
+    Y_k changes only on the cell's own rows, so its sums are brought up to date only there, from
+    the running totals of dΛ, of W dΛ and of W² dΛ (1 − dΛ)/(Y − 1).
     """
     power, rho, gamma = powers
     weighted = power != 0 or rho != 0 or gamma != 0
-    now = at_risk[starts[:-1]]
-    expected, score = np.zeros(len(now)), np.zeros(len(now))
-    hazard_then, drift_then, noise_then = np.zeros(len(now)), np.zeros(len(now)), np.zeros(len(now))
-    pairs = np.zeros((shares.shape[1], shares.shape[1]))
+    y = at_risk[starts[:-1]]
+    expected, score = np.zeros(len(y)), np.zeros(len(y))
+    last_hazard, last_weighted, last_variance = np.zeros(len(y)), np.zeros(len(y)), np.zeros(len(y))
     exhausted = False
     for stratum in range(len(strata) - 1):
         first, after = strata[stratum], strata[stratum + 1]
         place, end = starts[first], starts[after]
-        hazard, drift, noise, survival = 0.0, 0.0, 0.0, 1.0
+        hazard, weighted_hazard, variance, survival = 0.0, 0.0, 0.0, 1.0
         while place < end:
             failing, stop = events[order[place]], place + 1
             while stop < end and time[order[stop]] == time[order[place]]:
                 failing, stop = failing + events[order[stop]], stop + 1
-            exposed = 0.0
+            total = 0.0
             for cell in range(first, after):
-                exposed += now[cell]
-            each = 1 / exposed if exposed > 0 else 0.0
-            step, surviving, weight = failing * each, (exposed - failing) * each, 1.0
+                total += y[cell]
+            inverse = 1 / total if total > 0 else 0.0
+            step, surviving, weight = failing * inverse, (total - failing) * inverse, 1.0
             if weighted and failing > 0:
                 exhausted = exhausted or survival == 0
                 if prentice:
-                    survival *= 1 - failing / (exposed + 1)
-                weight = exposed**power * survival**rho * (1 - survival) ** gamma
+                    survival *= 1 - failing / (total + 1)
+                weight = total**power * survival**rho * (1 - survival) ** gamma
                 if not prentice:
-                    survival *= max(exposed - failing, 0.0) / exposed
+                    survival *= max(total - failing, 0.0) / total
             hazard += step
-            drift += weight * step
-            noise += weight * weight * step * surviving / max(exposed - 1, 1.0)
+            weighted_hazard += weight * step
+            variance += weight * weight * step * surviving / max(total - 1, 1.0)
 
-            if len(shares):
-                for cell in range(first, after):
-                    share = weight * now[cell] * each
-                    before = drifts[order[place - 1], group[cell]] if place > starts[first] else 0.0
-                    for tied in range(place, stop):
-                        shares[order[tied], group[cell]] = share
-                        drifts[order[tied], group[cell]] = before + share * step
             while place < stop:
                 row, place = order[place], place + 1
                 cell = cell_of[row]
-                own, settled = now[cell], noise_then[cell]
-                expected[cell] += own * (hazard - hazard_then[cell])
-                score[cell] += weight * events[row] - own * (drift - drift_then[cell])
+                own, updated = y[cell], last_variance[cell]
+                expected[cell] += own * (hazard - last_hazard[cell])
+                score[cell] += weight * events[row] - own * (weighted_hazard - last_weighted[cell])
                 for other in range(first, after):
-                    shared = noise - max(settled, noise_then[other])
-                    pairs[group[cell], group[other]] += own * now[other] * shared
-                hazard_then[cell], drift_then[cell], noise_then[cell] = hazard, drift, noise
-                now[cell] = at_risk[row + 1] if row + 1 < starts[cell + 1] else 0.0
-    return expected, score, pairs, exhausted
+                    shared = variance - max(updated, last_variance[other])
+                    pairs[group[cell], group[other]] += own * y[other] * shared
+                last_hazard[cell], last_weighted[cell] = hazard, weighted_hazard
+                last_variance[cell] = variance
+                y[cell] = at_risk[row + 1] if row + 1 < starts[cell + 1] else 0.0
+    return expected, score, exhausted

@@ -1,12 +1,13 @@
 """Several tests of the same groups, side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from riskset.base.frames import to_polars
+from riskset.data.input_kinds import KINDS, declaration_of
 from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.groups.gehan import gehan_test
 from riskset.hypotheses.groups.gray import gray_test
@@ -25,12 +26,17 @@ class Trial:
     test: HypothesisTest
 
 
+def obstacle_to(lives: Lifetimes, *methods: Callable[..., object]) -> str | None:
+    """In words, a kind of input in the lifetimes that one of the methods does not allow for."""
+    kinds = (declaration_of(method).obstacle(lives) for method in methods)
+    return next((KINDS[kind].description for kind in kinds if kind), None)
+
+
 def usual_tests(lives: Lifetimes) -> tuple[list[str], list[str]]:
     """The names of the tests that suit these lifetimes, and notes on any that is left out."""
     if len(lives.causes) < 2:
         return ["logrank"], []
-    if lives.uses("entry") or lives.uses("weight"):
-        obstacle = "delayed entry" if lives.uses("entry") else "sampling weights"
+    if obstacle := obstacle_to(lives, gray_test):
         return ["logrank"], [f"Gray's test is left out: it is not valid with {obstacle}."]
     return ["gray", "logrank"], []
 

@@ -13,6 +13,7 @@ from riskset.base.frames import export
 from riskset.base.linalg import quadratic_form
 from riskset.base.text import counted
 from riskset.data.lifetimes import Lifetimes
+from riskset.data.subjects import count_subjects
 from riskset.hypotheses.groups.timeline import Timeline
 from riskset.inference.result import HypothesisTest, undefined_test
 from riskset.inference.wald import chi_square_p
@@ -73,9 +74,26 @@ class Comparison:
         return {
             "group": self.lives.group_labels.values,
             "cause": pl.Series([self.label] * timeline.n_groups),
-            "n": timeline.by_group(exits.sum(axis=0)),
+            "n": self._subjects(timeline.by_group(exits.sum(axis=0))),
             "observed": timeline.by_group(exits[self.outcomes].sum(axis=0)),
         }
+
+    def _subjects(self, exits: Floats) -> Floats:
+        """Per group, the subjects who are ever in it. After a gap, one subject has two exits."""
+        if self.lives.rows.subject is None:
+            return exits
+        rows = self.lives.joined().rows
+        return count_subjects(rows, rows.mass, len(exits))
+
+
+def robust_note(lives: Lifetimes) -> list[str]:
+    """What the variance allows for, if it is a robust one."""
+    weighted, cluster = lives.uses("weight"), lives.rows.cluster
+    if cluster is None:
+        return ["Counts are weighted and the variance is robust."] * weighted
+    clusters = counted(int(np.count_nonzero(np.bincount(cluster))), "cluster")
+    opening = "Counts are weighted and the" if weighted else "The"
+    return [f"{opening} variance is robust to dependence within {clusters}."]
 
 
 def check_groups(count: int) -> None:
@@ -126,6 +144,9 @@ def conclude(
         if not columns["observed"].any():
             raise UndefinedError("no unit failed")
         statistic, df = chi_square(scores.score, scores.covariance)
+        # The statistic would then equal the number of clusters, whatever the data.
+        if (cluster := comparison.lives.rows.cluster) is not None and cluster.max() < df:
+            raise UndefinedError("it needs more clusters than it has degrees of freedom")
     except UndefinedError as reason:
         return undefined_test(title, table, str(reason), notes)
     notes = [*notes, *lost_freedom(comparison, variance, df)]

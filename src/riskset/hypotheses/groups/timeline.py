@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from riskset.base.arrays import Floats, Ints, spread, starts_of_groups
-from riskset.base.kernels import kernel
+from riskset.base.kernels import compiles, kernel
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
+
+_MOST_ARRAY_CELLS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,15 @@ class Timeline:
         table, stratum, group = lives.stratified(strata)
         first_cells = starts_of_groups(np.bincount(stratum))
         order: Ints = np.arange(len(table), dtype=np.int32)  # a table has under 2³¹ cells
-        _merge(table.time, table.starts, first_cells, order, np.empty_like(order))
+        if compiles(len(table)):
+            _merge(table.time, table.starts, first_cells, order, np.empty_like(order))
+        else:
+            order[:] = np.lexsort((table.time, spread(stratum, table.starts)))
         return cls(table, first_cells, group.astype(np.int64), len(lives.group_labels), order)
+
+    def fits_arrays(self, lines: int) -> bool:
+        """Whether arrays with so many lines of all the times are quicker than a compiled sweep."""
+        return not compiles(len(self.table)) and lines * len(self.table) <= _MOST_ARRAY_CELLS
 
     def for_kernel(self) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats, Floats]:
         """`order, strata, group`, then the table's `starts`, cell of each row, time and at risk."""

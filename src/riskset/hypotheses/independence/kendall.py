@@ -15,7 +15,7 @@ from riskset.base.frames import export
 from riskset.base.resampling import Seed, generator, with_progress
 from riskset.base.text import counted
 from riskset.data.input_kinds import allows
-from riskset.data.labels import encode
+from riskset.data.labels import as_list, encode, encode_together
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.sorting import merge_ties, sort_times
 from riskset.files.series import is_unordered
@@ -41,7 +41,7 @@ _USUAL_UNITS, _MOST_UNITS = 200_000, 50_000_000
 _BATCH = 1 << 18
 
 
-@allows("count", instead="cox")
+@allows("count", "id", instead="cox")
 def kendall_test(
     lives: Lifetimes,
     covariate: Any,
@@ -67,7 +67,8 @@ def kendall_test(
     Args:
         lives: From `lifetimes`.
         covariate: A column's name or an array, of numbers, dates, ordered categories or two
-            labels; or a second `lifetimes` of the same units.
+            labels; or a second `lifetimes` of the same units, matched by `id` if both have one.
+            It may not change within a subject, and nor may the strata.
         cause: A cause or a list of them; other causes then count as losses. By default, any.
         covariate_cause: The same for a second life.
         strata: A column, a list of columns or an array.
@@ -88,11 +89,12 @@ def kendall_test(
     if method == "exact" and replicates is not None:
         raise InputError("method='exact' takes every permutation. Leave replicates out.")
     random = generator(seed)
+    lives = _subjects(lives, None if isinstance(covariate, Lifetimes) else covariate, strata)
     rows, notes = lives.need_rows(_NAME), list[str]()
     count = np.ones(len(rows)) if rows.count is None else rows.count
     stratum, owner = _strata(lives, strata)
     if isinstance(covariate, Lifetimes):
-        _check_same_units(lives, covariate)
+        covariate = _same_units(lives, covariate.joined())
         _warn_if_lost_together(lives, covariate, count)
         name, ranked = "a second life", _ranked_life(covariate, covariate_cause, notes)
     elif covariate_cause is not None:
@@ -244,6 +246,22 @@ def _shuffles(starts: Ints, replicates: int, random: np.random.Generator) -> Ite
         yield orders
 
 
+def _subjects(lives: Lifetimes, covariate: Any, strata: Any) -> Lifetimes:
+    """One row for each subject."""
+    if not lives.uses("id"):
+        return lives
+    keys = {} if covariate is None else {"covariate": encode(lives.column(covariate, "covariate"))}
+    keys |= {} if strata is None else {"stratum": lives.classify(strata, "strata")}
+    joined = lives.joined()
+    for name, (codes, _) in keys.items():
+        if len(lives.joined(codes).rows) > len(joined.rows):
+            raise InputError(
+                f"{_NAME} compares whole lives, but the {name} changes within a subject. Give its "
+                "value at the start, or use cox, which allows for time-varying covariates."
+            )
+    return joined
+
+
 def _strata(lives: Lifetimes, strata: Any) -> tuple[Ints, Ints]:
     """Each row's combination of group and stratum, and the group of each combination."""
     rows = lives.need_rows(_NAME)
@@ -303,13 +321,28 @@ def _warn_if_lost_together(lives: Lifetimes, second: Lifetimes, count: Floats) -
         )
 
 
-def _check_same_units(lives: Lifetimes, second: Lifetimes) -> None:
+def _ids(lives: Lifetimes) -> tuple[Ints, list[Any]]:
+    columns = [lives.column(name, "id", "labels") for name in as_list(lives.columns["id"])]
+    codes, labels = encode_together([column.cast(pl.String) for column in columns])
+    return codes, list(labels)
+
+
+def _same_units(lives: Lifetimes, second: Lifetimes) -> Lifetimes:
+    """The second lifetimes, with its rows in the order of the first."""
     rows, other = lives.need_rows(_NAME), second.need_rows(_NAME)
-    if not np.array_equal(rows.positions, other.positions):
+    if "id" in lives.columns and "id" in second.columns:
+        (our_codes, our_ids), (their_codes, their_ids) = _ids(lives), _ids(second)
+        if unmatched := sorted(set(our_ids) ^ set(their_ids)):
+            raise InputError(
+                f"The two lifetimes must hold the same subjects, but only one has "
+                f"{listing(unmatched)}. Keep the subjects that are in both."
+            )
+        other = other.subset(np.argsort(their_codes)[our_codes])
+    elif not np.array_equal(rows.positions, other.positions):
         raise InputError(
             f"The two lifetimes must hold the same units in the same order, but their rows differ "
             f"({len(rows):,} and {len(other):,}). Build both from one table, after removing the "
-            "rows that are missing in either."
+            "rows that are missing in either, or give both an id=."
         )
     for option, ours, theirs in (
         ("count", rows.count, other.count),
@@ -320,3 +353,4 @@ def _check_same_units(lives: Lifetimes, second: Lifetimes) -> None:
                 f"The two lifetimes differ in {option}=. Give both the same, or give it to the "
                 "first alone."
             )
+    return replace(second, rows=other)

@@ -79,7 +79,7 @@ class TimeCauseTests(Result):
         return Summary(title, shown, self.notes)
 
 
-@allows("count", "entry", "id", "lazy", instead="cumulative_incidence")
+@allows("count", "entry", "id", "switch", "lazy", instead="cumulative_incidence")
 def time_cause_tests(
     lives: Lifetimes,
     cause: Any,

@@ -1,6 +1,5 @@
 """The report's tests of whether the groups differ, and estimates of by how much."""
 
-import contextlib
 import dataclasses
 import functools
 import itertools
@@ -13,8 +12,16 @@ from riskset.base.errors import InputError
 from riskset.base.text import show_p
 from riskset.curves import cumulative_incidence, kaplan_meier
 from riskset.data import Lifetimes
-from riskset.hypotheses.groups import Contrasts, compare_at, compare_means
-from riskset.hypotheses.groups.overview import Trial, run_tests, side_by_side, usual_tests
+from riskset.hypotheses.groups import Contrasts, compare_at, compare_means, gehan_test
+from riskset.hypotheses.groups.logrank import changes_group
+from riskset.hypotheses.groups.overview import (
+    Trial,
+    obstacle_to,
+    run_tests,
+    side_by_side,
+    usual_tests,
+)
+from riskset.hypotheses.groups.robust import is_robust
 from riskset.hypotheses.groups.scores import ROUGH
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.readings import with_limits
@@ -43,7 +50,7 @@ def section(study: Study) -> Section | None:
     except InputError as refusal:
         return Section(_TITLE, [Text(f"The groups are not compared. {refusal}")])
     # Gehan's test is an extra, for the data that allow it.
-    with contextlib.suppress(InputError):
+    if not obstacle_to(lives, gehan_test):
         trials += run_tests(lives, ["gehan"], [None], variance="unequal")
     if len(study.causes) > _MOST_CAUSES:
         notes.append(f"Only the {_MOST_CAUSES} commonest causes are compared one by one.")
@@ -129,6 +136,8 @@ def _expected_grid(trials: list[Trial]) -> Grid:
 
 def _sizes(study: Study, causes: list[Any]) -> tuple[list[Block], list[str]]:
     lives, level, time = study.lives, study.conf_level, study.horizon
+    if obstacle := obstacle_to(lives, kaplan_meier, *[cumulative_incidence] * bool(causes)):
+        return [Text(f"The differences are not sized: that is not valid with {obstacle}.")], []
     survival = kaplan_meier(lives, conf_level=level)
     if survival.at(time)["estimate"].has_nulls():
         return [Text("Some group's follow-up ends too early to size the differences.")], []
@@ -192,7 +201,8 @@ def _contrast_grid(caption: str, contrasts: Contrasts, write: Callable[..., str]
 
 
 def _methods(lives: Lifetimes, names: set[str]) -> str:
-    robust = ", with a robust variance" * lives.uses("weight")
+    robust = ", with each subject in its group at the time (Mantel-Byar)" * changes_group(lives)
+    robust += ", with a robust variance" * is_robust(lives)
     gray = " Cumulative incidences were compared by Gray's (1988) test." * ("gray" in names)
     gehan = " Early survival was compared by Gehan's (1965) test, allowing for unequal censoring."
     gehan *= "gehan" in names

@@ -6,6 +6,7 @@ import polars as pl
 
 from riskset.base.text import counted, show_p
 from riskset.data import Lifetimes
+from riskset.hypotheses.groups.overview import obstacle_to
 from riskset.hypotheses.independence import time_cause_curves, time_cause_tests
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.wording import named
@@ -30,8 +31,8 @@ def section(study: Study) -> Section | None:
     lives, causes = study.lives, study.causes
     if len(causes) < 2:
         return None
-    if lives.uses("weight"):
-        return Section(_TITLE, [Text("These tests are not valid with sampling weights.")])
+    if obstacle := obstacle_to(lives, time_cause_tests):
+        return Section(_TITLE, [Text(f"These tests are not valid with {obstacle}.")])
     opening = [
         "If the cause is independent of the time, early and late failures have the same mix of "
         "causes. Each conclusion rests on the test Uk; the others describe the trend. P-values "
@@ -51,6 +52,7 @@ def section(study: Study) -> Section | None:
 
     blocks: list[Block] = [Text(" ".join(opening))]
     level, found, tested = 1 - study.conf_level, [], 0
+    drawable = not obstacle_to(lives, time_cause_curves)
     for place, cause in enumerate(shown, 1):
         table = time_cause_tests(lives, cause, seed=study.seed).table
         for tests in table.partition_by("group", maintain_order=True):
@@ -63,7 +65,7 @@ def section(study: Study) -> Section | None:
                 tested += 1
                 found += [(p_value, conclusion)] * (p_value < level)
         if table["p_value"].is_not_null().any():
-            if place * len(lives.groups) <= _MOST_DRAWN:
+            if place * len(lives.groups) <= _MOST_DRAWN and drawable:
                 blocks.append(_picture(lives, cause, study.conf_level))
             blocks.append(_grid(table, cause))
     return Section(_TITLE, blocks, _findings(found, tested), _METHODS if tested else "")
