@@ -45,7 +45,7 @@ class Lifetimes(Result, Observations):
     options: Mapping[str, Any] = field(default_factory=dict)  # other arguments that were given
     notes: tuple[str, ...] = ()
     # Set if an engine did the counting, so that `rows` are totals. Counts again within strata.
-    recount: Callable[[list[Any]], tuple[Rows, Ints]] | None = None
+    recount: Callable[..., tuple[Rows, Ints]] | None = None
 
     @property
     def causes(self) -> tuple[Any, ...]:

@@ -22,10 +22,11 @@ def lazy_lifetimes(
 ) -> tuple[Lifetimes, list[str]]:
     """What `validate` returns, for a table that has an engine."""
 
-    def recount(strata: list[Any]) -> tuple[Rows, Ints]:
+    def recount(strata: list[Any], by_weight: bool = False) -> tuple[Rows, Ints]:
         if not all(isinstance(name, str) for name in strata):
             raise InputError("With lazy input, strata must be names of columns.")
-        lives, _, stratum = _count(table, names, settings, [table.resolve(s) for s in strata])
+        columns = [table.resolve(name) for name in strata]
+        lives, _, stratum = _count(table, names, settings, columns, by_weight)
         return lives.rows, stratum
 
     lives, cautions, _ = _count(table, names, settings, [])
@@ -36,10 +37,17 @@ def lazy_lifetimes(
 
 
 def _count(
-    table: Table, names: dict[str, Any], settings: Settings, strata: list[Any]
+    table: Table,
+    names: dict[str, Any],
+    settings: Settings,
+    strata: list[Any],
+    by_weight: bool = False,
 ) -> tuple[Lifetimes, list[str], Ints]:
-    """Lifetimes whose rows are totals, their cautions, and the stratum of each row."""
-    plan = plan_query(table, names, settings, strata)
+    """Lifetimes whose rows are totals, their cautions, and the stratum of each row.
+
+    With `by_weight`, rows that differ in weight are not added together.
+    """
+    plan = plan_query(table, names, settings, strata + [names["weight"]] * by_weight)
     distinct, totals = count_distinct(table, plan.keys, plan.sums)
     n_exits = len(distinct)
     if plan.entries is not None:
