@@ -6,6 +6,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import polars as pl
 
+from riskset.base.forks import check_process
+
 Backend: TypeAlias = Literal["polars", "pandas"]
 # A pandas or a Polars frame, whichever came in; pandas is optional, so its type is not named.
 Frame: TypeAlias = Any
@@ -13,11 +15,13 @@ Frame: TypeAlias = Any
 
 def build_frame(columns: Mapping[str, Any]) -> pl.DataFrame:
     """A Polars frame from arrays, lists or series, with null for NaN."""
+    check_process()
     return pl.DataFrame([_series(name, values) for name, values in columns.items()])
 
 
 def export(table: pl.DataFrame | Mapping[str, Any], backend: Backend) -> Frame:
     """The table as the user's kind of frame."""
+    check_process()
     if backend == "polars":
         return table.fill_nan(None) if isinstance(table, pl.DataFrame) else build_frame(table)
     import pandas as pd

@@ -1,17 +1,20 @@
 """How every result prints, in a terminal and in a notebook."""
 
-import pickle
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 import polars as pl
 
+from riskset.base.forks import REFUSAL, check_process, pool_lost
 from riskset.base.frames import Frame, to_polars
-from riskset.base.text import counted, printable, show, text_table
+from riskset.base.guards import guard_members
+from riskset.base.pickles import foreign, pack
+from riskset.base.text import counted, encodable, printable, show, text_table
 
 _ROWS_SHOWN = 20
+_LABELS = {"group_labels": "group", "_groups": "group", "cause_labels": "cause"}
 
 
 @dataclass(frozen=True)
@@ -35,19 +38,40 @@ class Result:
     def _summary(self) -> Summary:
         raise NotImplementedError
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Results hold local functions for work done on request, which plain pickle refuses.
-        import cloudpickle
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        guard_members(cls)
 
-        return _restore, (type(self), cloudpickle.dumps(vars(self)))
+    def _extent(self) -> list[tuple[int, str]]:
+        """What a table at chosen times has a row for, besides each time."""
+        held = vars(self)
+        sizes = ((held.get(name), noun) for name, noun in _LABELS.items())
+        return [(len(labels), noun) for labels, noun in sizes if isinstance(labels, Sized)]
+
+    def _as_part(self) -> dict[str, Any]:
+        """The attributes to pickle when this is held by another result."""
+        return vars(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        def state_of(part: object) -> dict[str, Any] | None:
+            if not isinstance(part, Result):
+                return None
+            return vars(part) if part is self else part._as_part()
+
+        return pack(self, state_of)
 
     def __repr__(self) -> str:
+        if pool_lost():
+            # A pool prints a result that it cannot send back, and would hang if that failed too.
+            return REFUSAL
         summary = self._summary()
         table, notes = summary.shortened()
         body = [] if table is None else [text_table(table)]
-        return "\n".join([printable(summary.title), *body, *map(printable, notes)])
+        lines = [printable(summary.title), *body, *map(printable, notes)]
+        return encodable("\n".join(lines))
 
     def _repr_html_(self) -> str:
+        check_process()
         summary = self._summary()
         table, notes = summary.shortened()
         parts = [f"<strong>{escape(printable(summary.title))}</strong>"]
@@ -59,10 +83,11 @@ class Result:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _restore(kind: type[Result], state: bytes) -> Result:
-    result = object.__new__(kind)
-    vars(result).update(pickle.loads(state))
-    return result
+def __getattr__(name: str) -> Any:
+    # The first thing that a pickle from release 0.1 asks for. It records no versions.
+    if name == "_restore":
+        raise foreign("an earlier release, riskset 0.1")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def _html_row(tag: str, cells: Sequence[object]) -> str:

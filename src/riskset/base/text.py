@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 
 import polars as pl
 
@@ -9,6 +10,60 @@ import polars as pl
 _UNPRINTABLE = re.compile(
     "[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
+_SPELLED = {
+    "−": "-",
+    "–": "-",
+    "—": "-",
+    "“": '"',
+    "”": '"',
+    "‘": "'",
+    "’": "'",
+    "…": "...",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "≈": "~",
+    "±": "+/-",
+    "×": "x",
+    "·": "*",
+    "→": "->",
+    "∞": "inf",
+    "√": "sqrt",
+    "²": "^2",
+    "³": "^3",
+    "½": "1/2",
+    "Σ": "sum",
+    "χ": "chi",
+    "α": "alpha",
+    "β": "beta",
+    "γ": "gamma",
+    "θ": "theta",
+    "λ": "lambda",
+    "μ": "mu",
+    "π": "pi",
+    "ρ": "rho",
+    "σ": "sigma",
+    "τ": "tau",
+    "φ": "phi",
+    "Φ": "Phi",
+}
+
+
+def encodable(text: str, stream: object = None) -> str:
+    """The text as the stream, by default standard output, can write it.
+
+    Symbols that it lacks are spelled out. Other characters are escaped, so that labels stay apart.
+    """
+    if text.isascii():
+        return text
+    encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
+
+    def spell(match: re.Match[str]) -> str:
+        if match[0].encode(encoding, "ignore"):
+            return match[0]
+        return _SPELLED.get(match[0]) or ascii(match[0])[1:-1]
+
+    return re.sub(r"[^\x00-\x7f]", spell, text)
 
 
 def printable(text: object) -> str:
@@ -40,15 +95,16 @@ def counted(number: float, noun: str, plural: str | None = None) -> str:
 
 
 def text_table(frame: pl.DataFrame) -> str:
-    """Aligned columns, never wrapped or cut."""
+    """Aligned columns, never wrapped or cut, for standard output."""
     from rich.cells import cell_len
 
     columns = []
     for series in frame:
         cells = [printable(series.name), *map(show, series)]
+        numeric = series.dtype.is_numeric()
+        cells = [encodable(cells[0]), *(cells[1:] if numeric else map(encodable, cells[1:]))]
         width = max(map(cell_len, cells))
         gaps = [" " * (width - cell_len(cell)) for cell in cells]
         pairs = zip(gaps, cells, strict=True)
-        numeric = series.dtype.is_numeric()
         columns.append([gap + cell if numeric else cell + gap for gap, cell in pairs])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -5,6 +5,7 @@ from typing import TypeVar
 import numpy as np
 
 from riskset.base.arrays import Floats, Ints
+from riskset.base.memory import ROW_BYTES, check_room
 
 Times = TypeVar("Times", float, Floats)
 
@@ -23,6 +24,7 @@ def search_groups(time: Floats, starts: Ints, targets: Floats, right: bool) -> I
     """(groups, targets): `searchsorted` within every group at once."""
     if len(starts) == 2:
         return np.searchsorted(time, targets, side="right" if right else "left")[None, :]
+    check_room((len(starts) - 1, "group"), (len(targets), "time"), each=ROW_BYTES // 2)
     low = np.repeat(starts[:-1, None], len(targets), axis=1)
     high = np.repeat(starts[1:, None], len(targets), axis=1)
     while (open_ := low < high).any():

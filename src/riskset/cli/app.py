@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import importlib
 import inspect
+import io
 import os
 import sys
 import warnings
@@ -38,6 +39,8 @@ _MODULES = {
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.encoding.startswith("utf"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for help, which the parser writes
     first = (sys.argv[1:] if arguments is None else arguments)[:1]
     # Importing only the subcommand asked for keeps the start quick.
     build_app([name for name in first if name in _MODULES])(arguments, prog_name="riskset")

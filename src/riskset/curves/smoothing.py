@@ -21,6 +21,7 @@ from riskset.base.arrays import (
     running_sum,
 )
 from riskset.base.kernels import kernel, subroutine
+from riskset.base.memory import ROW_BYTES, check_room
 from riskset.data.time_grid import TimeGrid
 
 # Past this many jumps in a group, those within a sliver of a bandwidth are added up first.
@@ -58,6 +59,7 @@ class Smoother:
         (groups,) or (groups, times). With `earlier`, only the jumps before each time count.
         """
         shape = (self.table.n_groups, times.shape[-1])
+        check_room((shape[0], "group"), (shape[1], "time"))
         widths = np.broadcast_to(bandwidth.reshape(shape[0], -1), shape).astype(float, order="C")
         points = np.broadcast_to(times, shape).astype(float, order="C")
         begins, ends = self.support
@@ -75,6 +77,7 @@ class Smoother:
         than two jumps gets half its follow-up.
         """
         table, (begins, ends) = self.table, self.support
+        check_room((table.n_groups, "group"), each=_BINS * ROW_BYTES)
         events = divide(self.increments**2, self.variances)
         total, so_far = group_sum(events, table.starts), running_sum(events, table.starts)
         rows = [

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import ParamSpec, TypeVar
 
 from riskset.base.errors import InputError, RowsNeededError
+from riskset.base.forks import check_process
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -86,6 +87,7 @@ def allows(
 
         @functools.wraps(function)
         def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+            check_process()
             for name, value in (*zip(names, args, strict=False), *kwargs.items()):
                 if isinstance(value, Observations):
                     declaration.check(value)

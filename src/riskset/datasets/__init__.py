@@ -4,6 +4,7 @@ from importlib import resources
 
 import polars as pl
 
+from riskset.base.forks import check_process
 from riskset.datasets.credits import About, about
 
 __all__ = [
@@ -93,5 +94,6 @@ def armature_bars() -> pl.DataFrame:
 
 
 def _load(name: str) -> pl.DataFrame:
+    check_process()
     content = resources.files(__name__).joinpath(f"{name}.csv").read_bytes()
     return pl.read_csv(content, infer_schema_length=None)

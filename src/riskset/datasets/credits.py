@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from riskset.base.errors import check_choice
+from riskset.base.text import encodable
 
 
 @dataclass(frozen=True, repr=False)
@@ -14,7 +15,7 @@ class About:
     licence: str
 
     def __repr__(self) -> str:
-        return f"Source: {self.source}\nCredit: {self.credit}\nLicence: {self.licence}"
+        return encodable(f"Source: {self.source}\nCredit: {self.credit}\nLicence: {self.licence}")
 
 
 _CREDITS = {

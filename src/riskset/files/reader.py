@@ -7,6 +7,7 @@ from typing import Any
 import narwhals as nw
 
 from riskset.base.errors import InputError, listing
+from riskset.base.forks import check_process
 from riskset.files.delimited import read_delimited
 from riskset.files.opening import format_of, read_bytes, unpack
 from riskset.files.options import Reading
@@ -69,6 +70,7 @@ def read_table(
         >>> rs.lifetimes(table, time="hours", event="mode", censored="").causes
         ('wear',)
     """
+    check_process()
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is a {type(path).__name__}. Give the name of a file.")
     marks = na if isinstance(na, Iterable) and not isinstance(na, str) else [na]
@@ -118,6 +120,7 @@ def _open(path: str, reading: Reading) -> Source:
 
 def as_table(data: Any, lazy: bool = False) -> Table:
     """A path, a frame or a dict of columns as a `Table`. `lazy` admits a lazy frame, unread."""
+    check_process()
     if isinstance(data, Table):
         return data
     if isinstance(data, str | os.PathLike):

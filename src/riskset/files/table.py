@@ -13,7 +13,7 @@ import polars as pl
 from riskset.base.arrays import Ints
 from riskset.base.errors import InputError, listing, nearest, warn
 from riskset.base.frames import Backend
-from riskset.base.text import counted, printable
+from riskset.base.text import counted, encodable, printable
 from riskset.files.cells import CellError, null_where, plain, present, trim, where
 from riskset.files.dates import DateStyle, date_order, read_times
 from riskset.files.labels import label_key, note_look_alikes, read_labels, with_value_labels
@@ -46,7 +46,7 @@ class Table:
         title = (
             f"Table{origin}, {counted(len(self.columns), 'column')}: {listing(self.columns, 20)}"
         )
-        return "\n".join(map(printable, [title, *self.notes]))
+        return encodable("\n".join(map(printable, [title, *self.notes])))
 
     def note(self, message: str) -> None:
         """Warn of how something was read, once."""

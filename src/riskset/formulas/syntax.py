@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from riskset.base.errors import InputError, listing, nearest
+from riskset.formulas.size import check_expansion
 
 MOST_CHARACTERS = 20_000
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "floor", "sin", "cos")
@@ -96,6 +97,7 @@ def _expand(text: str, formula: str) -> list[list[str]]:
         return [[name] for name in names]
     import formulaic
 
+    check_expansion(text)
     try:
         parsed: Any = formulaic.Formula(text)
         terms = [[factor.expr for factor in term.factors] for term in parsed]

@@ -2,20 +2,10 @@
 
 import contextlib
 import functools
-import warnings
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@contextlib.contextmanager
-def quiet_glyphs() -> Iterator[None]:
-    """Matplotlib warns of each missing character, each time that it measures or draws it."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does")
-        yield
 
 
 def add_fallbacks(figure: "Figure") -> set[str]:

@@ -2,12 +2,14 @@
 
 import re
 import textwrap
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from riskset.base.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
 # The width of a cell, as a share of the size of the font.
 CELL = 0.56
@@ -27,6 +29,13 @@ def literal(label: object, most: int = 40) -> str:
         most = max(3, most * len(text) // _cells(text))
         text = f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
     return text.replace("$", r"\$")
+
+
+def keep_from_latex(texts: "Iterable[Text]") -> None:
+    """On axes whose style uses LaTeX, it would take these characters in a label for commands."""
+    for text in texts:
+        if re.search(r"[%_&#^~{}<>|\\]|[^\x00-\x7f]", text.get_text()):
+            text.set_usetex(False)
 
 
 def fold(text: str, cells: int) -> str:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from riskset.plots.fonts import quiet_glyphs
+from riskset.plots.isolation import own_style
 from riskset.plots.labels import fold, widest
 from riskset.plots.style import legend_above
 
@@ -15,14 +15,14 @@ _TALLEST_PLOT = 2.5
 _LINE_INCHES = 0.15
 
 
+@own_style()
 def make_narrow(figure: "Figure") -> None:
     """Put the panels of a drawn figure in one narrow column, so that their text stays large."""
     first, spec = figure.axes[0], figure.axes[0].get_subplotspec()
     rows = 1 if spec is None else spec.get_gridspec().nrows
     whole = figure.get_figheight()
     drawn = first.get_position().height * whole
-    with quiet_glyphs():
-        above = sum(legend.get_window_extent().height for legend in figure.legends) / figure.dpi
+    above = sum(legend.get_window_extent().height for legend in figure.legends) / figure.dpi
     # Rows of names need their height, but curves look best wider than they are tall.
     wanted = _fold_names(first, drawn) if first.yaxis_inverted() else min(drawn, _TALLEST_PLOT)
     each = (whole - above) / rows - drawn + wanted + 0.2

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints
-from riskset.plots.style import COLOURS, GREY, colour, literal
+from riskset.plots.labels import keep_from_latex
+from riskset.plots.style import COLOURS, colour, literal, muted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,13 +113,14 @@ def draw_at_risk(
         )
 
     gap = -10 - 2.8 * max(len(row[0]) for row in cells)
-    write("At risk", 0, "axes fraction", gap, 0, ha="right", color=GREY, fontweight="bold")
+    write("At risk", 0, "axes fraction", gap, 0, ha="right", color=muted(ax), fontweight="bold")
     first = 0 if len(labels) == 1 else 1
     for row, (label, tint, counts) in enumerate(zip(labels, tints, cells, strict=True), first):
         if first:
             write(literal(label, 18), 0, "axes fraction", gap, row, ha="right", color=tint)
         for tick, count in zip(ticks, counts, strict=True):
             write(count, tick, "data", 0, row, ha="center")
+    keep_from_latex(ax.texts)
 
 
 def _amount(count: float) -> str:

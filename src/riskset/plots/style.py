@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 from riskset.base.errors import InputError, listing, warn
-from riskset.plots.fonts import add_fallbacks, quiet_glyphs
-from riskset.plots.labels import CELL, fit_titles, fold, widest
+from riskset.plots.fonts import add_fallbacks
+from riskset.plots.isolation import keep_own_style, own_style
+from riskset.plots.labels import CELL, fit_titles, fold, keep_from_latex, widest
 from riskset.plots.labels import literal as literal
 
 if TYPE_CHECKING:
@@ -34,6 +35,14 @@ def dash(index: int) -> str:
     return DASHES[index // len(COLOURS) % len(DASHES)]
 
 
+def muted(ax: "Axes") -> Any:
+    """Grey for a heading or, on the user's dark axes, their own colour of text."""
+    from matplotlib.colors import to_rgb
+
+    own = ax.xaxis.label.get_color()
+    return own if sum(to_rgb(own)) > 1.5 else GREY
+
+
 def panels(
     count: int = 1, ax: "Axes | None" = None, *, extra_height: float = 0.0, share_y: bool = True
 ) -> tuple["Figure", list["Axes"]]:
@@ -49,7 +58,7 @@ def panels(
                 f"This plot needs {count} panels, but ax is one. Leave ax out, or choose one "
                 "group or cause."
             )
-        return cast("Figure", ax.get_figure(root=True)), [ax]
+        return figure_of(ax), [ax]
     if count > MOST_PANELS:
         raise InputError(
             f"This plot would have {count} panels; the limit is {MOST_PANELS}. "
@@ -65,18 +74,29 @@ def panels(
     axes: list[Axes] = []
     for index in range(count):
         shared = axes[0] if axes and share_y else None
-        axes.append(figure.add_subplot(rows, columns, index + 1, sharey=shared))
+        axes.append(
+            figure.add_subplot(rows, columns, index + 1, sharey=shared, axes_class=_axes_type())
+        )
         axes[-1].spines[["top", "right"]].set_visible(False)
         axes[-1].grid(axis="y", color="#E5E5E5", linewidth=0.6)
         axes[-1].set_axisbelow(True)
     return figure, axes
 
 
+def figure_of(ax: "Axes") -> "Figure":
+    """The whole figure, even if the axes are in a subfigure."""
+    return cast("Figure", ax.figure).figure
+
+
 def label_axes(ax: "Axes", x_label: object, y_label: object, title: object = None) -> None:
     ax.set_xlabel(literal(x_label, 60))
     ax.set_ylabel(literal(y_label, 50))
     if title is not None:
-        ax.set_title(fold(literal(title, 100), 52), loc="left", fontsize="medium")
+        text = fold(literal(title, 100), 52)
+        keep_from_latex([ax.set_title(text, loc="left", fontsize="medium")])
+    keep_from_latex([ax.xaxis.label, ax.yaxis.label, *ax.texts])
+    if ax.yaxis_inverted():  # rows with names
+        keep_from_latex(ax.get_yticklabels())
 
 
 def legend(
@@ -85,7 +105,7 @@ def legend(
     """Inside the panel or, if it would hide the curves, once above a figure of our own."""
     # Handles are passed by hand because Matplotlib hides labels that start with an underscore.
     texts = [literal(label) for label in labels]
-    figure = ax.get_figure(root=True)
+    figure = figure_of(ax)
     crowded = len(texts) > _MOST_INSIDE or max(map(widest, texts), default=0) > _WIDEST_INSIDE
     if crowded and isinstance(figure, _figure_type()):
         if not figure.legends:
@@ -94,9 +114,11 @@ def legend(
             return
     if len(handles) > len(COLOURS):
         outside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
-        ax.legend(handles, texts, frameon=False, fontsize="x-small", **outside)
+        made = ax.legend(handles, texts, frameon=False, fontsize="x-small", **outside)
     else:
-        ax.legend(handles, texts, loc=place, fontsize="small", edgecolor="none", framealpha=0.7)
+        inside: dict[str, Any] = {"loc": place, "edgecolor": "none", "framealpha": 0.7}
+        made = ax.legend(handles, texts, fontsize="small", **inside)
+    keep_from_latex(made.texts)
 
 
 def legend_above(figure: "Figure", handles: Sequence[Any], texts: Sequence[str]) -> None:
@@ -117,15 +139,13 @@ def legend_above(figure: "Figure", handles: Sequence[Any], texts: Sequence[str])
 
 def render(figure: "Figure", file_format: str, *, live_text: bool = False) -> bytes:
     """The figure as a file's contents. With `live_text`, an SVG's viewer draws the text."""
-    import matplotlib
-
     buffer = io.BytesIO()
     # No date and no random identifiers, so that the same figure gives the same bytes.
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
     settings: Any = {"svg.hashsalt": "riskset"}
     if live_text:
         settings |= {"svg.fonttype": "none", "font.sans-serif": _VIEWERS_FONTS}
-    with matplotlib.rc_context(settings):
+    with own_style(settings):
         figure.savefig(buffer, format=file_format, dpi=150, metadata=undated)
     return buffer.getvalue()
 
@@ -149,13 +169,8 @@ def _figure_type() -> "type[Figure]":
                     f"No installed font has {listing(sorted(lacking), 4)}, so the plot shows "
                     "boxes instead. Install a font for that script, such as one of Noto Sans."
                 )
-            with quiet_glyphs():
-                fit_titles(self)
-                super().draw(renderer)
-
-        def get_tightbbox(self, *args: Any, **options: Any) -> Any:
-            with quiet_glyphs():
-                return super().get_tightbbox(*args, **options)
+            fit_titles(self)
+            super().draw(renderer)
 
         def _repr_png_(self) -> bytes:
             return render(self, "png")
@@ -163,4 +178,25 @@ def _figure_type() -> "type[Figure]":
         def __reduce__(self) -> tuple[Any, ...]:
             return object.__new__, (Figure,), self.__getstate__()
 
+    keep_own_style(NotebookFigure)
     return NotebookFigure
+
+
+@functools.cache
+def _axes_type() -> "type[Axes]":
+    from matplotlib.axes import Axes
+
+    class Panel(Axes):
+        def __init__(self, *args: Any, **options: Any) -> None:
+            super().__init__(*args, **options)
+            # Later ticks copy the first, which Matplotlib would make only when it is wanted.
+            for axis in (self.xaxis, self.yaxis):
+                axis.get_major_ticks(1)
+                axis.get_minor_ticks(1)
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            state: Any = self.__getstate__()
+            return object.__new__, (Axes,), state | {"_projection_init": (Axes, {})}
+
+    keep_own_style(Panel)
+    return Panel

@@ -1,11 +1,11 @@
 """Figures as small images inside the page."""
 
 import base64
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from riskset.plots.isolation import own_style
 from riskset.plots.narrow import make_narrow
 from riskset.plots.style import render
 from riskset.plots.svg import compact
@@ -30,12 +30,10 @@ def draw_for_screens(figure: "Figure") -> list[Drawing]:
     """The figure as it is and, if its labels leave room, in one narrow column."""
     drawings = [_draw(figure)]
     make_narrow(figure)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", "constrained_layout not applied")
-        try:
-            return [*drawings, _draw(figure)]
-        except UserWarning:
-            return drawings
+    with own_style(mute=("constrained_layout not applied",)) as heard:
+        narrow = _draw(figure)
+    collapsed = any(message.startswith("constrained_layout") for message in heard)
+    return drawings if collapsed else [*drawings, narrow]
 
 
 def _draw(figure: "Figure") -> Drawing:

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from riskset.base.errors import InputError
 from riskset.cli.options import (
     At,
     Cause,
@@ -13,6 +14,8 @@ from riskset.cli.options import (
 )
 from riskset.cli.output import Format, Plot, emit, save_plot
 from riskset.curves import kernel_hazard
+
+MOST_GROUPS = 2_000  # each has 101 rows
 
 
 def hazard(
@@ -29,6 +32,11 @@ def hazard(
 ) -> None:
     """A smooth estimate of the failure rate, overall or from one cause."""
     lives = data.load()
+    if at is None and len(lives.group_labels) > MOST_GROUPS:
+        raise InputError(
+            f"--by makes {len(lives.group_labels):,} groups; the limit is {MOST_GROUPS:,}. "
+            "Is it an identifier? Group by fewer values, or choose a few times with --at."
+        )
     rate = kernel_hazard(
         lives, parse_cause(cause, lives), bandwidth=bandwidth, start=start, conf_level=conf_level
     )

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from riskset.base.text import printable
+from riskset.base.text import encodable, printable
 from riskset.cli.messages import note, respell
 from riskset.cli.options import At, ConfLevel, LivesOptions, Seed, option, parse_numbers
 from riskset.files.writing import check_output
@@ -49,7 +49,7 @@ def report(
     made = write_report(study, output, wanted.title, _command(data, wanted), as_options)
     if output not in ("-", "/dev/stdout"):
         for finding in made.findings:
-            typer.echo(textwrap.fill(printable(finding), 100, subsequent_indent="  "))
+            typer.echo(textwrap.fill(encodable(printable(finding)), 100, subsequent_indent="  "))
         note(f"Wrote {output}.")
 
 
