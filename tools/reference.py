@@ -38,7 +38,7 @@ INTERNAL = {
     rs.Curves: "backend cause_labels group_labels kind limits mean_and_variance risk_table steps "
     "at_risk_at counts events grid shown spells time_label value_label",
     rs.Table: "backend codes columns engine error fetch file find labels locate note numbers "
-    "reading resolve size times values with_columns",
+    "index precision reading resolve size times values with_columns",
     rs.LawFamily: "bounds initial law",
 }
 

@@ -23,7 +23,7 @@ WRITERS = {
     "jsonl": FRAME.write_ndjson,
     "json": FRAME.write_json,
     "xlsx": FRAME.write_excel,
-    "ods": lambda path: PANDAS.to_excel(path, index=False),
+    "ods": lambda path: PANDAS.to_excel(path, index=False, engine="odf"),
     "dta": lambda path: pyreadstat.write_dta(PANDAS, path),
     "114.dta": lambda path: pyreadstat.write_dta(
         PANDAS.replace("ü|ã", "", regex=True), path, version=10
@@ -172,7 +172,9 @@ def test_an_error_cell_is_not_a_blank(tmp_path):
 
 def test_dates_in_ods(tmp_path):
     days = [datetime(2021, 3, 4), datetime(2020, 12, 25, 6, 30)]
-    pd.DataFrame({"day": days, "t": [1 / 3, 2]}).to_excel(path := tmp_path / "a.ods", index=False)
+    pd.DataFrame({"day": days, "t": [1 / 3, 2]}).to_excel(
+        path := tmp_path / "a.ods", index=False, engine="odf"
+    )
     assert rs.read_table(path).times("day").to_list() == days
     assert rs.read_table(path).numbers("t").to_list() == [1 / 3, 2]
 

@@ -8,11 +8,14 @@ import numbers
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextvars import ContextVar
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from riskset.base.precision import widen
 
 _PACKAGE = str(Path(__file__).parents[1])
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -82,7 +85,7 @@ def check_choice(option: str, value: object, choices: Collection[str]) -> None:
 def check_number(option: str, value: object, low: float = 0.0, high: float = math.inf) -> float:
     """The value as a finite number from `low` to `high`, both included."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value)
+        number = float(widen(np.array(value)) if isinstance(value, np.floating) else value)
         if math.isfinite(number) and low <= number <= high:
             return number
     raise InputError(f"{option} must be a finite number{_span(low, high)}; got {value!r}.")
@@ -93,12 +96,14 @@ def check_numbers(
 ) -> NDArray[np.float64]:
     """One number or several as a flat array, each finite and from `low` to `high`."""
     array = np.atleast_1d(np.asarray(values))
+    if array.dtype == object and all(isinstance(item, Decimal) for item in array.flat):
+        array = array.astype(float)
     if array.dtype.kind not in "iuf" or array.ndim != 1 or not array.size:
         raise InputError(f"{option} must be a number or a list of numbers; got {values!r:.80}.")
     bad = array[~(np.isfinite(array) & (array >= low) & (array <= high))]
     if bad.size:
         raise InputError(f"{option} must be finite{_span(low, high)}; got {listing(bad)}.")
-    return array.astype(float)
+    return widen(array)
 
 
 def check_level(conf_level: object) -> float:

@@ -23,7 +23,9 @@ class FileOptions:
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="The table to read; - for standard input.")
     ]
-    sheet: Annotated[str | None, option("A workbook's sheet, by name or number.", "NAME")] = None
+    sheet: Annotated[str | None, option("A sheet or R data frame, by name or number.", "NAME")] = (
+        None
+    )
     sep: Annotated[str | None, option("What is between cells; or tab or space.", "CHAR")] = None
     encoding: Annotated[str | None, option("The file's encoding, such as cp1252.", "NAME")] = None
     header_line: Annotated[int | None, option("The line of column names; 0 if none.", "N")] = None

@@ -89,6 +89,7 @@ def lifetimes(
     if start is not None:
         names["origin"] = origin
     settings = Settings(censored, start, unit, cause_sep, missing, tolerance, time_resolution)
+    settings = settings.to_precision(table, [names["time"], names["entry"]])
     build = validate if table.engine is None else lazy_lifetimes
     if where is None:
         lives, cautions = build(table, names, settings)

@@ -1,6 +1,7 @@
 """Users' labels for causes, groups and strata, and the codes that stand for them."""
 
 import functools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +12,8 @@ import polars as pl
 from riskset.base.arrays import Bools, Ints
 from riskset.base.errors import InputError, listing, nearest
 from riskset.base.kernels import kernel
+from riskset.base.precision import widen
+from riskset.files.categories import bare
 from riskset.files.labels import label_key as label_key
 
 # Both are below the size at which an array makes a kernel compile.
@@ -54,12 +57,18 @@ class Labels:
 
     def matches(self, label: Any) -> list[int]:
         """Codes of the label itself or, failing that, of its other spellings."""
+        if isinstance(label, np.float32 | np.float16):
+            label = widen(np.array([label])).item()
         if exact := [code for code, known in enumerate(self) if known == label]:
             return exact
         keys, key = [label_key(known) for known in self], label_key(label)
         if key not in keys:
             key = label_key(self.aliases[key]) if key in self.aliases else _TRUTHS.get(key, key)
-        return [code for code, known in enumerate(keys) if known == key]
+        if found := [code for code, known in enumerate(keys) if known == key]:
+            return found
+        # cBioPortal writes a code and its label together, as in 0:LIVING. Either names it.
+        parts = (re.fullmatch(r"(\d+): ?(\D.*)", known) for known in keys)
+        return [c for c, both in enumerate(parts) if both and label_key(label) in both.groups()]
 
     def index(self, label: Any, what: str) -> int:
         """The label's code. `what` names its role for the error, such as "cause"."""
@@ -79,8 +88,11 @@ def as_list(labels: Any) -> list[Any]:
 
 def encode(column: pl.Series) -> tuple[Ints, Labels]:
     """Codes and sorted labels for a column with nothing missing. Categories keep their order."""
-    if column.dtype.is_float() and ((column.abs() < 2**53) & (column == column.floor())).all():
-        column = column.cast(pl.Int64)
+    if isinstance(column.dtype, pl.Enum):
+        codes, used = encode(column.to_physical())
+        levels = bare(column.dtype.categories.gather(used.values).cast(column.dtype))
+        return codes, Labels(_whole_if_so(levels))
+    column = _whole_if_so(column)
     if column.dtype == pl.String:
         levels = column.unique().sort()
         codes = column.cast(pl.Enum(levels)).to_physical().to_numpy()
@@ -90,8 +102,6 @@ def encode(column: pl.Series) -> tuple[Ints, Labels]:
     if whole and (marked := _mark(physical.to_numpy())) is not None:
         low, offsets, present = marked
         distinct = pl.Series(np.flatnonzero(present) + low).cast(physical.dtype)
-        if isinstance(column.dtype, pl.Enum):
-            distinct = column.dtype.categories.gather(distinct)
         codes = offsets if present.all() else (np.cumsum(present) - 1)[offsets]
         return codes.astype(np.int32, copy=False), Labels(distinct.cast(column.dtype))
     codes = column.rank("dense").to_numpy().astype(np.int32) - 1
@@ -113,6 +123,11 @@ def encode_together(columns: Sequence[pl.Series]) -> tuple[Ints, Labels]:
         for column, (own_codes, own_labels) in zip(columns, encoded, strict=True)
     ]
     return codes, Labels(pl.Series([", ".join(part) for part in zip(*parts, strict=True)]))
+
+
+def _whole_if_so(column: pl.Series) -> pl.Series:
+    whole = column.dtype.is_float() and ((column.abs() < 2**53) & (column == column.floor())).all()
+    return column.cast(pl.Int64) if whole else column
 
 
 def _mark(numbers: Any) -> tuple[int, Ints, Bools] | None:

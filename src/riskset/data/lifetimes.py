@@ -25,7 +25,7 @@ from riskset.data.rows import Rows
 from riskset.data.subject_checks import check_time_zero
 from riskset.data.subjects import count_subjects, join_spells
 from riskset.data.tabulate import tabulate
-from riskset.files.series import gaps_in, to_series
+from riskset.files.series import gaps_in
 from riskset.files.table import Table
 
 
@@ -144,7 +144,7 @@ class Lifetimes(Result, Observations):
             raise rows_needed(role)
         rows, table, name = self.rows, self.source, given
         if hasattr(given, "__len__") and not isinstance(given, str):
-            table, name = replace(table, columns={role: to_series(given, role)}), role
+            table, name = replace(table, columns={}).with_columns({role: given}), role
         values: pl.Series = getattr(table, reading)(name)
         length = len(self.source.columns[self.columns["time"]])
         if len(values) != length:

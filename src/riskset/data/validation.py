@@ -43,13 +43,23 @@ class Settings:
     missing: str
     tolerance: float
     resolution: float | None
+    precision: float = 0.0  # the relative rounding error of times stored as float32
+
+    def to_precision(self, table: Table, clocks: list[Any]) -> "Settings":
+        """With no less tolerance than these columns of times were stored with."""
+        precision = max(table.precision(name) for name in clocks if name is not None)
+        return replace(self, precision=precision, tolerance=max(self.tolerance, precision))
+
+    @property
+    def _slack(self) -> float:
+        return max(self.tolerance / 2, self.precision)
 
     def round_up(self, time: Any, ceil: Callable[[Any], Any]) -> Any:
         """Exits, in an array or an engine's expression, rounded to the resolution."""
-        return ceil(time * (1 - self.tolerance / 2) / self.resolution) * self.resolution
+        return ceil(time * (1 - self._slack) / self.resolution) * self.resolution
 
     def round_down(self, entry: Any, floor: Callable[[Any], Any]) -> Any:
-        return floor(entry * (1 + self.tolerance / 2) / self.resolution) * self.resolution
+        return floor(entry * (1 + self._slack) / self.resolution) * self.resolution
 
     @property
     def chosen(self) -> dict[str, Any]:
@@ -181,7 +191,7 @@ def _read_numbers(
     numbers |= {role: elapsed(names[role], columns[role], origin, unit) for role in columns}
     for role in ("count", "weight"):
         if names[role] is not None:
-            numbers[role] = as_floats(table.numbers(names[role]))
+            numbers[role] = as_floats(table.numbers(names[role], counted=role == "count"))
     # Plain numbers are taken to be in `unit` already; the default says nothing about them.
     known = unit != "days" or any(values.dtype.is_temporal() for values in columns.values())
     return numbers, unit if known else None

@@ -42,7 +42,9 @@ def trim(cells: pl.Series) -> pl.Series:
 
 
 def null_where(cells: pl.Series, unwanted: pl.Series) -> pl.Series:
-    return cells.set(unwanted.fill_null(False), None) if unwanted.any() else cells
+    if not unwanted.any():
+        return cells
+    return pl.select(pl.when(~unwanted.fill_null(False)).then(cells)).to_series().alias(cells.name)
 
 
 def present(cells: pl.Series, na: tuple[str, ...] | None) -> pl.Series:

@@ -25,7 +25,7 @@ _DATE = (
 )
 _NUMBER = r"\d+(?:\.\d+)?"
 _DURATIONS = (
-    rf"^(?:(?<d>{_NUMBER}) days?,? ?)?(?:(?<h>\d+):(?<m>[0-5]\d):(?<s>[0-5]\d(?:\.\d+)?))?$",
+    rf"^(?:(?<d>{_NUMBER}) days?,? ?)?(?:(?<h>\d+):(?<m>[0-5]\d)(?::(?<s>[0-5]\d(?:\.\d+)?))?)?$",
     rf"^p(?:(?<d>\d+)d)?(?:t(?:(?<h>\d+)h)?(?:(?<m>\d+)m)?(?:(?<s>{_NUMBER})s)?)?$",
 )
 _ISO = ("%Y-%m-%d", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f")
@@ -58,7 +58,13 @@ def read_times(cells: pl.Series, style: DateStyle, note: Callable[[str], None]) 
         return None
     if 2 * _durations(sample).count() >= len(sample):
         text = plain(present(cells, style.na))
-        return _complete(text, _durations(text), "duration", "")
+        durations = _complete(text, _durations(text), "duration", "")
+        if not (short := text.filter(text.str.contains(r"^\d+:\d\d$"))).is_empty():
+            note(
+                f"Column {cells.name!r} was read as hours and minutes, as in {short[0]!r}. If they "
+                "are minutes and seconds, write the hours too."
+            )
+        return durations
     pattern = style.format if style.format and "%" in style.format else None
     patterned = pattern is not None and by_pattern(sample, pattern).count() > 0
     if not patterned and 2 * _parts(sample)["a"].count() < len(sample):

@@ -9,7 +9,7 @@ from riskset.base.arrays import Ints
 from riskset.base.errors import InputError
 from riskset.files.decoding import to_utf8
 from riskset.files.dialect import Dialect, line_start, sniff, split_rows
-from riskset.files.layout import TAIL_ROWS, Row, find_last_line
+from riskset.files.layout import TAIL_ROWS, Row, find_last_line, is_comment
 from riskset.files.options import Reading
 from riskset.files.records import Records, regular_quotes, single_spaces, survey
 from riskset.files.source import Columns, Source, name_lines
@@ -32,6 +32,7 @@ def read_delimited(path: str, content: bytes, reading: Reading) -> Source:
     tail = [row for index in kept[-TAIL_ROWS:] for row in text.rows(index)]
     if (last_line := find_last_line(layout, tail, reading, "line", notes)) is not None:
         kept = kept[records.lines[kept] <= last_line]
+    kept = _without_comments(text, kept, notes)
     _check_widths(text, kept, notes)
     _check_line_breaks(text, notes)
 
@@ -76,6 +77,20 @@ class _Text:
 
     def quote(self, indices: Ints) -> str:
         return f"{name_lines(self.records.lines[indices])}: {self.raw(indices[0]).strip()[:80]!r}"
+
+
+def _without_comments(text: _Text, kept: Ints, notes: list[str]) -> Ints:
+    data = np.frombuffer(text.content, dtype=np.uint8)
+    marked = kept[data[text.records.offsets[kept]] == ord("#")]
+    layout = text.dialect.layout
+    if len(marked) > _ROWS_INSPECTED and 0 not in layout.shape.valued:
+        # So many are labels such as #4, unless they are of the wrong width.
+        marked = marked[text.records.widths[marked] != layout.width]
+    comments = [i for i in marked if any(is_comment(row, layout) for row in text.rows(i))]
+    if not comments:
+        return kept
+    notes.append(f"Skipped the comment in {text.quote(np.array(comments))}.")
+    return np.setdiff1d(kept, comments, assume_unique=True)
 
 
 def _check_widths(text: _Text, kept: Ints, notes: list[str]) -> None:

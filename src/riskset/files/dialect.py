@@ -96,6 +96,7 @@ def _guess_separator(text: str, most: int, header_line: int) -> str:
     def agreement(sep: str) -> float:
         """The share of rows that split into the same number of cells, more than one."""
         rows = [row for row in split_rows(text, sep, 1, most) if row.line >= header_line]
+        rows = [row for row in rows if not row[0].startswith("#")] or rows
         widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
         width = max(widths, key=widths.__getitem__, default=0)
         # A header over R's row numbers or trailing separators is one cell short.

@@ -66,6 +66,9 @@ def count_distinct(
         found = query.to_native().collect(engine="streaming")
     else:
         found = query.collect(backend="polars").to_native()
+    # An engine's Enum comes back without its order.
+    kinds = query.collect_schema().items()
+    found = found.cast({n: pl.Enum(k.categories) for n, k in kinds if isinstance(k, nw.Enum)})
     # Engines return groups in any order, and sums of weights must not depend on it.
     found = found.sort(list(grouping))
     distinct = found.select(list(grouping)).rename(dict(zip(grouping, keys, strict=True)))

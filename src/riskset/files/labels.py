@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from riskset.base.errors import listing
+from riskset.files.categories import has_order, in_order, levels_of
 from riskset.files.cells import MISSING_LABELS, MISSING_VALUES, PADDING, null_where, trim
 from riskset.files.options import Reading
 
@@ -56,9 +57,9 @@ def read_labels(
         meanings = dict(zip(counts, counts, strict=True))
     meanings |= dict.fromkeys(blanks, "")
     labels = pl.Series(list(meanings.values()), dtype=None if meanings else pl.String)
-    if isinstance(cells.dtype, pl.Enum) and labels.dtype == pl.String:
-        order = [meanings[name] for name in (*cells.dtype.categories, "") if name in meanings]
-        labels = labels.cast(pl.Enum(list(dict.fromkeys(order))))
+    if isinstance(cells.dtype, pl.Enum) and meanings:
+        order = [meanings[name] for name in (*levels_of(cells), "") if name in meanings]
+        labels = in_order(labels, pl.Series(order), has_order(cells))
     spellings = pl.Series(list(meanings), dtype=pl.String)
     return labels.gather(text.cast(pl.Enum(spellings), strict=False).to_physical()).alias(text.name)
 

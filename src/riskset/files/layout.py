@@ -29,6 +29,7 @@ _TOTAL = re.compile(
     r"((grand|sub)[- ]?)?(totals?|totale|totaal|sum|summe|gesamt|mean|average|合計|合计|итого):?",
     re.IGNORECASE,
 )
+_ERROR = re.compile(r"#(n/a|[a-z/0]+[!?])", re.IGNORECASE)
 _REMARK = re.compile(
     r"[#*†]+ |```|\(\d+ rows?|(source|note|key|legend)s? ?:|(exported|generated|printed|end of)\b",
     re.IGNORECASE,
@@ -118,10 +119,10 @@ def find_layout(
             f"If it is data, use read_table(first_line={body[0].line})."
         )
         first_line, body = body[0].last_line + 1, body[1:]
-    cells = header.cells
+    cells = _without_hash(header, body)
     if not header.line:
         cells = ("",) * max((len(row.cells) for row in body), default=1)
-    elif _has_row_names(header, body):
+    elif cells == header.cells and _has_row_names(header, body):
         cells = ("", *cells)
         notes.append("The header is one cell short, so the first column is taken as row numbers.")
     used = {column for row in body for column in row.filled}
@@ -191,8 +192,43 @@ def _header(
     return header
 
 
+def is_comment(row: Row, layout: Layout) -> bool:
+    """Whether a line among the data is a comment. A label such as #4 does not make it one."""
+    if not _opens_with_hash(row):
+        return False
+    spaced = re.match(r"#+(\s|$)", row[0]) is not None
+    if spaced and 0 in layout.shape.valued:
+        return True
+    values = [row[column] for column in layout.shape.valued]
+    if len(row.cells) != layout.width:
+        return not any(map(_VALUE.fullmatch, values)) or (spaced and len(row.cells) > layout.width)
+    return spaced and not any(_VALUE.fullmatch(cell) or _is_missing(cell) for cell in values)
+
+
+def _opens_with_hash(row: Row) -> bool:
+    return row[0].startswith("#") and not _ERROR.fullmatch(row[0])
+
+
+def _without_hash(header: Row, body: Sequence[Row]) -> tuple[str, ...]:
+    """The names in a header such as '# time event', which NumPy writes whatever the separator."""
+    widths = Counter(len(row.cells) for row in body if not _opens_with_hash(row))
+    words = " ".join(header.cells).lstrip("#").split()
+    spaced = header[0] == "#" or (len(header.cells) == 1 and _opens_with_hash(header))
+    fits = widths and len(words) == widths.most_common(1)[0][0] != len(header.cells)
+    return tuple(words) if spaced and fits else header.cells
+
+
 def _guess_header(rows: Sequence[Row], shape: Shape) -> Row:
     """The first row with most names over the columns of data."""
+    # Comments may be as wide as the table, as cBioPortal's are.
+    start = next((index for index, row in enumerate(rows) if not _opens_with_hash(row)), 0)
+    if start:
+        after, cells = rows[start], [rows[start][column] for column in shape.valued]
+        named = not any(_VALUE.fullmatch(cell) or _is_missing(cell) for cell in cells)
+        if cells and named and not all(map(_UNIT.fullmatch, cells)):
+            return _guess_header(rows[start:], shape)
+        if shape.is_data(after) and _without_hash(rows[start - 1], rows) != rows[start - 1].cells:
+            return rows[start - 1]
     is_data = [shape.is_data(row) for row in rows]
     last_data = max((index for index, data in enumerate(is_data) if data), default=len(rows))
     columns = shape.filled | shape.valued

@@ -21,6 +21,8 @@ class NumberStyle:
     semicolons: bool
     # The decimal mark that the other columns show, if they agree on one.
     elsewhere: Callable[[], str | None]
+    # Whether they are numbers of units, for which 1,100 is not 1.1.
+    counted: bool = False
 
 
 def read_numbers(cells: pl.Series, style: NumberStyle, note: Callable[[str], None]) -> pl.Series:
@@ -104,6 +106,10 @@ def _choose(text: pl.Series, style: NumberStyle, note: Callable[[str], None]) ->
     example = int(differing[0])
     if lead == 0:
         found = style.elsewhere() or (None if has_commas or style.semicolons else ".")
+        if found is None and style.counted:
+            found, decimals = (".", readings[","]) if has_commas else (",", point)
+            if (decimals % 1 != 0).any():
+                return readings[found]
         if found is None:
             low, high = sorted(reading[example] for reading in readings.values())
             raise CellError(

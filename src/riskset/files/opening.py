@@ -13,7 +13,9 @@ from typing import Literal
 from riskset.base.errors import InputError, nearest
 from riskset.files.source import unreadable
 
-Format = Literal["text", "json", "parquet", "arrow", "workbook", "sas7bdat", "xport", "dta", "sav"]
+Format = Literal[
+    "text", "json", "parquet", "arrow", "workbook", "sas7bdat", "xport", "dta", "sav", "r"
+]
 
 HEAD_BYTES = 1 << 20
 MAX_UNPACKED_BYTES = 2 << 30
@@ -26,11 +28,12 @@ _SIGNATURES: dict[bytes, Format] = {
     rb"HEADER RECORD\*{7}LIB": "xport",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "dta",
     rb"\$FL[23]": "sav",
+    rb"RD[ABX][23]\r?\n|X\n\x00\x00|B\n[\x02\x03]\x00": "r",
+    rb"A\r?\n[23]\r?\n\d{6}\r?\n(131840|197888)": "r",
 }
 _FOREIGN = {
     rb"%PDF-": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff": "a picture",
-    rb"RD[XA][23]\n|X\n\x00\x00": "an R data file",
     rb"SQLite format": "an SQLite database",
     rb"\x28\xb5\x2f\xfd": "packed with Zstandard",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "a web page or XML",

@@ -1,6 +1,7 @@
 """The one way in for a file or a frame."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,8 +10,11 @@ import narwhals as nw
 from riskset.base.errors import InputError, listing
 from riskset.base.forks import check_process
 from riskset.files.delimited import read_delimited
+from riskset.files.dictionaries import declares_order
 from riskset.files.opening import format_of, read_bytes, unpack
 from riskset.files.options import Reading
+from riskset.files.r_data import read_r_data
+from riskset.files.series import from_arrow
 from riskset.files.source import Source
 from riskset.files.statistical import read_statistical
 from riskset.files.table import Table
@@ -41,8 +45,9 @@ def read_table(
 
     Args:
         path: Delimited text, Parquet (a file or a folder), Arrow, Excel, ODS, JSON Lines, SAS,
-            Stata or SPSS, perhaps packed with gzip, bzip2 or xz. "-" is standard input.
-        sheet: A workbook's sheet, by name or by number from 1. By default the first table.
+            Stata, SPSS or R, perhaps packed with gzip, bzip2 or xz. "-" is standard input.
+        sheet: A workbook's sheet, or a data frame of an R workspace, by name or by number from 1.
+            By default the first table.
         sep: The character between cells; "tab"; or "space" for any run of white space.
         encoding: The encoding of the text, such as "cp1252".
         header_line: The line or sheet row of the column names, from 1. With 0 there is none, and
@@ -114,6 +119,8 @@ def _open(path: str, reading: Reading) -> Source:
             return read_workbook(path, content, reading)
         case "parquet" | "arrow":
             return read_columnar(path, content, kind, reading)
+        case "r":
+            return read_r_data(path, content, reading)
         case _:
             return read_statistical(path, content, kind, reading)
 
@@ -127,12 +134,17 @@ def as_table(data: Any, lazy: bool = False) -> Table:
         return read_table(data)
     if isinstance(data, Mapping):
         from_pandas = any(map(nw.dependencies.is_pandas_series, data.values()))
-        return Table(dict(data), "pandas" if from_pandas else "polars")
+        return Table({}, "pandas" if from_pandas else "polars").with_columns(data)
     if nw.dependencies.is_pandas_dataframe(data):
-        if data.columns.has_duplicates:
-            twice = data.columns[data.columns.duplicated()]
-            raise InputError(f"More than one column is called {listing(twice)}. Rename them.")
-        return Table(dict(data.items()), "pandas")
+        _check_names(data.columns)
+        return Table(dict(data.items()), "pandas", index=data.index)
+    if type(data).__module__.startswith("pyarrow") and hasattr(data, "column_names"):
+        _check_names(data.column_names)
+        columns = dict(zip(data.column_names, data.columns, strict=True))
+        if declares_order(data.schema):
+            coded = [name for name, column in columns.items() if hasattr(column.type, "ordered")]
+            columns |= {name: from_arrow(columns[name], name, declared=True) for name in coded}
+        return Table(columns)
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         if not lazy:
@@ -146,3 +158,8 @@ def as_table(data: Any, lazy: bool = False) -> Table:
             * lazy
         )
     return Table(frame.to_polars().to_dict())
+
+
+def _check_names(names: Iterable[Any]) -> None:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"More than one column is called {listing(twice)}. Rename them.")

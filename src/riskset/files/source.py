@@ -1,6 +1,6 @@
 """What every format's reader hands back: raw columns, and where their rows stand in the file."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,8 @@ from riskset.base.arrays import Ints
 from riskset.base.errors import InputError, listing
 
 SAMPLE_ROWS = 500
+# Finishes a column when it is used: takes its cells and a way to warn. It may raise `CellError`.
+Typing = Callable[[pl.Series, Callable[[str], None]], pl.Series]
 
 
 class Columns(Mapping[str, pl.Series]):
@@ -69,6 +71,7 @@ class Source:
     # For each column of codes, what they stand for.
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    typings: Mapping[str, Typing] = field(default_factory=dict)
 
     def locate(self, rows: Ints) -> str:
         lines = rows + self.lines if isinstance(self.lines, int) else self.lines[rows]

@@ -4,9 +4,12 @@ import io
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from riskset.base.errors import InputError
+from riskset.base.precision import Doubles, as_typed
+from riskset.files.display_formats import as_displayed
 from riskset.files.opening import read_bytes
 from riskset.files.options import Reading
 from riskset.files.series import to_series
@@ -30,7 +33,10 @@ def read_statistical(path: str, content: bytes, kind: str, reading: Reading) -> 
     notes: list[str] = []
     options: dict[str, Any] = {"encoding": reading.encoding, "output_format": "dict"}
     try:
-        columns, about = getattr(pyreadstat, f"read_{kind}")(io.BytesIO(content), **options)
+        # The library would turn a duration into a time of day, which wraps at 24 hours.
+        columns, about = getattr(pyreadstat, f"read_{kind}")(
+            io.BytesIO(content), disable_datetime_conversion=True, **options
+        )
         labels = about.variable_value_labels
         if program == "SAS" and reading.value_labels and (catalog := _catalog(path, reading)):
             _, formats = pyreadstat.read_sas7bcat(io.BytesIO(read_bytes(catalog)), **options)
@@ -49,7 +55,9 @@ def read_statistical(path: str, content: bytes, kind: str, reading: Reading) -> 
                 'read_table(encoding="cp1252").'
             ) from None
         raise unreadable(path, problem) from None
-    frame = pl.DataFrame({name: _column(values, name) for name, values in columns.items()})
+    frame = pl.DataFrame(
+        {name: _column(values, name, program, about) for name, values in columns.items()}
+    )
     return Source(
         Columns(path, frame.lazy()),
         value_labels=labels if reading.value_labels else {},
@@ -57,9 +65,26 @@ def read_statistical(path: str, content: bytes, kind: str, reading: Reading) -> 
     )
 
 
-def _column(values: Any, name: str) -> pl.Series:
+def _column(values: Any, name: str, program: str, about: Any) -> pl.Series:
     column = to_series(values, name)
-    return column.fill_nan(None) if column.dtype.is_float() else column
+    if not column.dtype.is_numeric():
+        return column
+    width = about.variable_storage_width.get(name, 8)
+    if program == "SAS" and 3 <= width < 8:
+        column = pl.Series(_untruncated(column.cast(pl.Float64).to_numpy(), width))
+    column = column.fill_nan(None) if column.dtype.is_float() else column
+    column = as_displayed(column, program, about.original_variable_types.get(name))
+    is_narrow = about.readstat_variable_types.get(name) == "float" and column.dtype.is_float()
+    return column.cast(pl.Float32) if is_narrow else column
+
+
+def _untruncated(stored: Doubles, width: int) -> Doubles:
+    """SAS shortens a number by dropping its last bytes, which makes 0.1 into 0.09999996."""
+    if (stored == np.floor(stored))[~np.isnan(stored)].all():
+        return stored
+    kept = np.uint64(2**64 - 2 ** (64 - 8 * width))
+    digits = int((8 * width - 13) * np.log10(2))
+    return as_typed(stored, lambda x: (x.view(np.uint64) & kept).view(np.float64), digits)
 
 
 def _catalog(path: str, reading: Reading) -> str | None:

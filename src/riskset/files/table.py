@@ -14,13 +14,20 @@ from riskset.base.arrays import Ints
 from riskset.base.errors import InputError, listing, nearest, warn
 from riskset.base.frames import Backend
 from riskset.base.text import counted, encodable, printable
+from riskset.files.alignment import align
+from riskset.files.categories import bare, is_text, levels_of
 from riskset.files.cells import CellError, null_where, plain, present, trim, where
 from riskset.files.dates import DateStyle, date_order, read_times
 from riskset.files.labels import label_key, note_look_alikes, read_labels, with_value_labels
 from riskset.files.numerals import NumberStyle, decimal_mark, parse, read_numbers
 from riskset.files.options import Reading
-from riskset.files.series import to_series
+from riskset.files.series import precision_of, to_series
 from riskset.files.source import Source, name_lines
+
+_STAND_IN = re.compile(
+    r"(not|un) ?(recorded|known|asked|available|stated|reported|measured|done|answered|applicable)"
+    r"|missing|refused|no (answer|data)|don.?t know|n/?a"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +47,8 @@ class Table:
     reading: Reading = field(default_factory=Reading)
     # A Narwhals lazy frame, if the rows are to be counted where they are rather than read.
     engine: Any = None
+    # The pandas index of the rows, by which a Series given beside them is matched.
+    index: Any = None
 
     def __repr__(self) -> str:
         origin = f" from {self.path!r}" if self.path else ""
@@ -97,7 +106,16 @@ class Table:
 
     def with_columns(self, arrays: Mapping[Any, Any]) -> "Table":
         """The table with further columns, leaving the file's own unread."""
-        return replace(self, columns=ChainMap(dict(arrays), self.columns))  # type: ignore[arg-type]
+        aligned, index = align(arrays, self.index, self.note, placed=bool(self.columns))
+        columns = ChainMap(aligned, self.columns) if self.columns else aligned  # type: ignore[arg-type]
+        return replace(self, columns=columns, index=index)
+
+    def precision(self, name: Any) -> float:
+        """The relative rounding error of a column stored as float32 or float16; otherwise 0."""
+        name = self.resolve(name)
+        if self.engine is not None:
+            return precision_of(self.engine.collect_schema()[name])
+        return precision_of(self.columns[name])
 
     def values(self, name: Any) -> pl.Series:
         """The column in its natural type: numbers, dates or text."""
@@ -105,8 +123,11 @@ class Table:
         if not self._in_file(name):
             return self.labels(name) if cells.dtype == pl.String else cells
         if codes := self.codes(name):
-            labelled = all(code in codes for code in cells.drop_nulls().unique())
-            return self.labels(name) if labelled or cells.dtype == pl.String else self.numbers(name)
+            present_codes = self._without_marks(cells).drop_nulls().unique()
+            if cells.dtype != pl.String and not all(code in codes for code in present_codes):
+                return self.numbers(name)
+            self._note_stand_ins(name, present_codes)
+            return self.labels(name)
         if cells.dtype != pl.String:
             return self.labels(name) if cells.dtype == pl.Enum else self._without_marks(cells)
         with self._placing(name):
@@ -122,7 +143,7 @@ class Table:
         cells = self._cells(name)
         if codes := self.codes(name):
             cells = with_value_labels(self._without_marks(cells), codes)
-        if cells.dtype not in (pl.String, pl.Enum):
+        if not is_text(cells):
             cells = self._without_marks(cells)
             return _blanks_as_text(cells) if "" in keep else cells
         if self._in_file(name):
@@ -134,14 +155,15 @@ class Table:
             cells = null_where(cells, trim(cells) == "")
         return _blanks_as_text(cells) if "" in keep else cells
 
-    def numbers(self, name: Any) -> pl.Series:
-        """The column as numbers."""
-        cells = self._cells(name)
+    def numbers(self, name: Any, counted: bool = False) -> pl.Series:
+        """The column as numbers. If they are `counted`, 1,100 is over a thousand."""
+        cells = bare(self._cells(name))
         if cells.dtype.is_temporal():
             raise InputError(f"Column {name!r} holds {cells.dtype} values; it must hold numbers.")
         if not cells.dtype.is_numeric():
             with self._placing(name):
-                cells = read_numbers(cells.cast(pl.String), self._number_style, self.note)
+                style = replace(self._number_style, counted=counted)
+                cells = read_numbers(cells.cast(pl.String), style, self.note)
         if self._in_file(name):
             cells = self._without_marks(cells)
             self._note_codes_as_numbers(name, cells)
@@ -150,7 +172,7 @@ class Table:
 
     def times(self, name: Any) -> pl.Series:
         """The column as numbers, dates or durations."""
-        cells = self._cells(name)
+        cells = bare(self._cells(name))
         if cells.dtype in (pl.String, pl.Enum):
             with self._placing(name):
                 times = read_times(cells.cast(pl.String), self._date_style, self.note)
@@ -175,13 +197,22 @@ class Table:
 
     def error(self, name: Any, rows: Ints, fault: str, remedy: str) -> InputError:
         """An error that names the column, the rows and their values."""
-        cells = [cell for cell in self._cells(name).gather(rows[:8]) if cell not in (None, "")]
+        cells = [
+            cell for cell in bare(self._cells(name).gather(rows[:8])) if cell not in (None, "")
+        ]
         found = f": {listing(cells)}" if cells else ""
         return InputError(f"Column {name!r} {fault} in {self.locate(rows)}{found}. {remedy}")
 
     def _cells(self, name: Any) -> pl.Series:
         name = self.resolve(name)
-        return to_series(self.columns[name], str(name)).alias(str(name))
+        cells = to_series(self.columns[name], str(name)).alias(str(name))
+        if self.file is None or name not in self.file.typings or not self._in_file(name):
+            return cells
+        try:
+            return self.file.typings[name](cells, self.note).alias(str(name))
+        except CellError as error:
+            place = self.locate(error.rows)
+            raise InputError(f"Column {name!r} {error.fault} in {place}. {error.remedy}") from None
 
     def _in_file(self, name: Any) -> bool:
         """Whether the column is the file's own, not an array given beside it."""
@@ -228,10 +259,10 @@ class Table:
 
     def _without_marks(self, cells: pl.Series) -> pl.Series:
         """Stored numbers, less those such as -99 that `na` names."""
-        if not self.reading.na or not cells.dtype.is_numeric():
+        if not self.reading.na or not bare(cells.head(0)).dtype.is_numeric():
             return cells
         marks = pl.Series(self.reading.na).cast(pl.Float64, strict=False).drop_nulls()
-        return null_where(cells, cells.cast(pl.Float64).is_in(marks.implode()))
+        return null_where(cells, bare(cells).cast(pl.Float64).is_in(marks.implode()))
 
     def _numbers_or_labels(self, name: Any, cells: pl.Series) -> pl.Series:
         """One slip must not turn a measurement into categories unnoticed."""
@@ -253,15 +284,25 @@ class Table:
 
     def _note_codes_as_numbers(self, name: Any, numbers: pl.Series) -> None:
         codes = self.codes(name)
-        used = (
-            [f"{code:g} ({codes[code]!r})" for code in numbers.unique().sort() if code in codes]
-            if codes
-            else []
-        )
+        found = [code for code in numbers.unique().sort() if code in codes] if codes else []
+        # The first few are shown, so those that read as missing come first.
+        found.sort(key=lambda code: not _STAND_IN.fullmatch(label_key(codes[code])))
+        used = [f"{code:g} ({codes[code]!r})" for code in found]
         if used:
             self.note(
                 f"Column {name!r} is read as numbers, including the labelled {', '.join(used[:4])}."
-                " If a code marks a missing value, name it, as in read_table(na=[999])."
+                " If a code marks a missing value, name it, as in "
+                f"read_table(na=[{found[0]:g}])."
+            )
+
+    def _note_stand_ins(self, name: Any, used: pl.Series) -> None:
+        codes = self.codes(name)
+        found = [c for c in used.sort() if _STAND_IN.fullmatch(label_key(codes.get(c, "")))]
+        if found and self.reading.na is None:
+            marks = [code if isinstance(code, str) else int(code) for code in found]
+            self.note(
+                f"In column {name!r}, {listing(codes[code] for code in found)} is taken as a "
+                f"category of its own. If it marks a missing value, use read_table(na={marks})."
             )
 
     def _note_bare_total(self, numbers: pl.Series) -> None:
@@ -282,6 +323,8 @@ def _name_key(name: Any) -> str:
 
 
 def _blanks_as_text(column: pl.Series) -> pl.Series:
+    if isinstance(column.dtype, pl.Enum) and not column.has_nulls():
+        return column
     if column.dtype.is_float():
         column = column.fill_nan(None)
         if ((column == column.floor()) & (column.abs() < 2**53)).all():
@@ -290,5 +333,5 @@ def _blanks_as_text(column: pl.Series) -> pl.Series:
         return column
     text = column.cast(pl.String).fill_null("")
     if isinstance(column.dtype, pl.Enum):
-        return text.cast(pl.Enum(list(dict.fromkeys([*column.dtype.categories, ""]))))
+        return text.cast(pl.Enum(list(dict.fromkeys([*levels_of(column), ""]))))
     return text

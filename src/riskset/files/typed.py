@@ -9,6 +9,7 @@ import polars as pl
 
 from riskset.base.errors import InputError
 from riskset.files.decoding import to_utf8
+from riskset.files.dictionaries import parquet_categories, read_arrow
 from riskset.files.options import Reading
 from riskset.files.source import Columns, Source, unreadable
 
@@ -36,13 +37,17 @@ def read_columnar(path: str, content: bytes | None, kind: str, reading: Reading)
     reading.refuse_layout(f"{kind.title()} data")
     reading.refuse(f"{kind.title()} data", "encoding", "catalog")
     try:
+        if content is not None and kind == "arrow":
+            return Source(Columns(path, read_arrow(content).lazy()))
         if content is not None:
-            scan = pl.scan_parquet(content) if kind == "parquet" else pl.read_ipc(content).lazy()
-            return Source(Columns(path, scan))
+            scan = pl.scan_parquet(content)
+            typings = parquet_categories([content], scan.collect_schema())
+            return Source(Columns(path, scan), typings=typings)
         folder = os.path.isdir(path)
         files = _parquet_files(path) if folder else [os.path.abspath(path)]
         scan = pl.scan_parquet(files, glob=False, hive_partitioning=folder and _has_parts(path))
-        return Source(_DiskColumns(path, scan, files))
+        typings = parquet_categories(files, scan.collect_schema())
+        return Source(_DiskColumns(path, scan, files), typings=typings)
     except (OSError, pl.exceptions.PolarsError) as problem:
         raise unreadable(path, problem) from None
 

@@ -1,22 +1,25 @@
 """Excel and OpenDocument workbooks."""
 
-import io
 import itertools
-import re
 import zipfile
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
 
+from riskset.base.arrays import Ints
 from riskset.base.errors import InputError, listing, nearest
-from riskset.files.cells import PADDING, where
+from riskset.files.cells import PADDING, CellError, where
 from riskset.files.layout import HEAD_ROWS, TAIL_ROWS, Row, find_last_line, find_layout
 from riskset.files.options import Reading
 from riskset.files.source import Columns, Source, unreadable
+from riskset.files.workbook_archives import UNSAVED, prepared
 
 MAX_WORKBOOK_BYTES = 1 << 30
-MAX_SHEET_CELLS = 100_000_000
+# A duration such as 36:30 is stored as a date soon after day zero, in 1899 or 1904.
+_EARLY_DATE = r"^(1899|19[012]\d)-\d\d-\d\d \d"
+_FIRST_YEAR = 366
 
 
 def read_workbook(path: str, content: bytes, reading: Reading) -> Source:
@@ -25,7 +28,7 @@ def read_workbook(path: str, content: bytes, reading: Reading) -> Source:
     reading.refuse("a workbook", "sep", "encoding", "catalog")
     try:
         if content.startswith(b"PK"):
-            content = _prepared(path, content)
+            content = prepared(path, content, MAX_WORKBOOK_BYTES)
         return _read_sheet(path, fastexcel.read_excel(content), reading)
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError) as problem:
         if "EncryptedPackage".encode("utf-16-le") in content:
@@ -51,17 +54,44 @@ def _read_sheet(path: str, book: Any, reading: Reading) -> Source:
     columns = []
     for column, name in layout.names.items():
         text = cells.to_series(column).gather(kept)
-        # A duration such as 36:30 is stored as a date soon after 1900.
-        if text.str.contains(r"^(1899|19[012]\d)-\d\d-\d\d ").any():
-            first, span = int(kept[0]), int(kept[-1] - kept[0]) + 1
-            typed = _load(book, sheet.name, skip_rows=first, n_rows=span).to_series(column)
-            text = typed.gather(kept - first) if typed.dtype == pl.Duration else text
+        if text.str.contains(_EARLY_DATE).any():
+            text = _with_durations(book, sheet.name, column, kept, text)
         columns.append(text.alias(name))
     return Source(
         Columns(path, pl.DataFrame(columns).lazy()),
         lines=kept + 1,
         header_line=layout.header_line,
         notes=tuple(notes),
+        typings={text.name: _refuse_unsaved for text in columns if (text == UNSAVED).any()},
+    )
+
+
+def _with_durations(book: Any, sheet: str, column: int, kept: Ints, text: pl.Series) -> pl.Series:
+    """The column with its cells written as h:mm:ss, if they are durations and not dates."""
+    spans = _load(book, sheet, skip_rows=0, dtypes="duration").to_series(column).gather(kept)
+    stored = where(spans.is_not_null() & text.str.contains(r"^\d{4}-"))
+    if not stored.size:
+        return text
+    # The format [h]:mm says that it is a duration; h:mm does not.
+    if not (spans.dt.total_days() < _FIRST_YEAR).all():
+        first = _load(book, sheet, skip_rows=int(kept[stored[0]]), n_rows=1)
+        if first.to_series(column).dtype != pl.Duration:
+            return text
+    ms = spans.dt.total_milliseconds().abs()
+    parts = (ms // 60_000 % 60, ms // 1000 % 60, ms % 1000)
+    minutes, seconds, rest = (
+        part.cast(pl.String).str.zfill(width) for part, width in zip(parts, (2, 2, 3), strict=True)
+    )
+    sign = pl.when(spans.dt.total_milliseconds() < 0).then(pl.lit("-")).otherwise(pl.lit(""))
+    written = pl.format("{}{}:{}:{}.{}", sign, ms // 3_600_000, minutes, seconds, rest)
+    return pl.select(pl.coalesce(written, text)).to_series()
+
+
+def _refuse_unsaved(cells: pl.Series, note: Callable[[str], None]) -> pl.Series:
+    raise CellError(
+        where(cells == UNSAVED),
+        "has a formula with no saved value",
+        "Open the workbook in a spreadsheet program, recalculate it and save it.",
     )
 
 
@@ -122,62 +152,3 @@ def _cells(book: Any, sheet: Any, decimal: str | None) -> pl.DataFrame:
             for text, truth in zip(columns, truths, strict=True)
         ]
     return pl.DataFrame(columns)
-
-
-def _prepared(path: str, content: bytes) -> bytes:
-    """The archive, checked against the limits, with errors such as #REF! turned into text.
-
-    The library would read those as blanks, and a blank can mean a loss.
-    """
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _check_archive(path, archive)
-        mended = {}
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                sheet = archive.read(name)
-                _check_extent(path, sheet)
-                if b' t="e"' in sheet:
-                    mended[name] = re.sub(rb'(<c [^>]*?)t="e"', rb'\1t="str"', sheet)
-        if not mended:
-            return content
-        with zipfile.ZipFile(rewritten := io.BytesIO(), "w") as copy:
-            for name in dict.fromkeys(archive.namelist()):
-                copy.writestr(name, mended.get(name) or archive.read(name))
-    return rewritten.getvalue()
-
-
-def _check_archive(path: str, archive: zipfile.ZipFile) -> None:
-    names = archive.namelist()
-    if not any(name == "content.xml" or name.startswith("xl/") for name in names):
-        raise InputError(
-            f"{path!r} is a zip archive of {listing(names, 4)}, not a workbook. "
-            "Unpack it and name the table."
-        )
-    size = sum(member.file_size for member in archive.infolist())
-    if size > MAX_WORKBOOK_BYTES:
-        raise InputError(
-            f"{path!r} unpacks to {size / 2**30:.3g} GiB; the limit for a workbook is "
-            f"{MAX_WORKBOOK_BYTES / 2**30:g} GiB. Save the sheet as CSV."
-        )
-
-
-def _check_extent(path: str, sheet: bytes) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far away can need gigabytes."""
-    declared = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet[:4096])
-    if declared and _area(declared) <= MAX_SHEET_CELLS:
-        return
-    # The declared extent also counts cells that are only formatted.
-    used = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', sheet)
-    if used and _area(used) > MAX_SHEET_CELLS:
-        raise InputError(
-            f"A sheet of {path!r} spans {_area(used):,} cells; the limit is {MAX_SHEET_CELLS:,}. "
-            "Delete stray cells far from the table, or save the sheet as CSV."
-        )
-
-
-def _area(cells: list[tuple[bytes, bytes]]) -> int:
-    letters = max({column for column, _ in cells}, key=lambda column: (len(column), column))
-    width = 0
-    for letter in letters:
-        width = 26 * width + letter - ord("A") + 1
-    return width * max(int(row) for _, row in cells)

@@ -12,6 +12,7 @@ import polars as pl
 
 from riskset.base.arrays import Floats
 from riskset.base.errors import InputError, listing
+from riskset.files.categories import bare
 from riskset.formulas import bases
 from riskset.formulas.syntax import ELEMENTWISE, LEARNED, PAIRWISE, Factor
 
@@ -140,9 +141,10 @@ def _is_text(column: pl.Series) -> bool:
 
 def _numbers(value: Any) -> Floats:
     if isinstance(value, pl.Series):
-        if value.dtype.is_numeric() or value.dtype == pl.Boolean:
-            return (value if value.dtype == pl.Float64 else value.cast(pl.Float64)).to_numpy()
-        held = "text" if _is_text(value) else f"{value.dtype.base_type()} values"
+        own = bare(value)
+        if own.dtype.is_numeric() or own.dtype == pl.Boolean:
+            return (own if own.dtype == pl.Float64 else own.cast(pl.Float64)).to_numpy()
+        held = "text" if _is_text(own) else f"{own.dtype.base_type()} values"
         raise InputError(
             f"column {value.name!r} holds {held}, such as {listing(value.head(2))}, where numbers "
             "are needed. Convert it first."

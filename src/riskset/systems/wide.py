@@ -14,6 +14,7 @@ from riskset.data.durations import SECONDS, as_floats, elapsed, read_origin
 from riskset.data.labels import as_list
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO, Auto
+from riskset.files.categories import bare
 from riskset.files.reader import as_table
 from riskset.files.series import gaps_in
 from riskset.files.table import Table
@@ -104,7 +105,7 @@ def component_lifetimes(
         censored=censored,
         by="component",
         count=None if count is None else "count",
-        tie_tolerance=tie_tolerance,
+        tie_tolerance=max(tie_tolerance, *map(table.precision, time_columns)),
     )
     dated = unit != "days" or table.times(time_columns[0]).dtype.is_temporal()
     return replace(
@@ -163,13 +164,14 @@ def _statuses(table: Table, names: list[Any], censored: Any) -> pl.Series:
     for name, column in zip(names, columns, strict=True):
         _require(table, name, column)
     if len({column.dtype for column in columns}) > 1:
+        columns = list(map(bare, columns))
         numeric = all(c.dtype.is_numeric() or c.dtype == pl.Boolean for c in columns)
         columns = [column.cast(pl.Float64 if numeric else pl.String) for column in columns]
     return pl.concat(columns)
 
 
 def _counts(table: Table, name: Any) -> Floats:
-    counts = as_floats(table.numbers(name))
+    counts = as_floats(table.numbers(name, counted=True))
     if (
         bad := np.flatnonzero(~((counts >= 0) & (counts < np.inf) & (counts == np.floor(counts))))
     ).size:

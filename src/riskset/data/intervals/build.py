@@ -47,7 +47,8 @@ def intervals(
     Args:
         data: A frame, a dict of columns or a file path, with one row per interval. Leave it out
             to give the other arguments as arrays.
-        start: The age at which each interval starts. Bands such as "1-4" and "85+" are read too.
+        start: The age at which each interval starts. Bands such as "1-4 years" and "85+" are
+            read too.
         end: Where each ends; blank or infinite for an open last interval. One number is the end
             of the last. By default each ends where the next starts, and the last is open.
         at_risk: The number under observation at the start. Blanks after a group's first row are

@@ -15,16 +15,22 @@ from riskset.data.arguments import column_for, is_array
 from riskset.data.durations import as_floats
 from riskset.data.intervals.counts import name_interval
 from riskset.data.labels import Labels, encode_together
+from riskset.files.categories import is_text
 from riskset.files.reader import as_table
 from riskset.files.series import gaps_in, to_series
 from riskset.files.table import Table
 
 TOLERANCE = 1e-9
-# Published tables write ages as "1-4", "85+" and "<1".
-_AGE_BAND = r"^\s*(\d+(?:\.\d+)?)\s*(?:\+|(?:-|–|to)\s*\d+(?:\.\d+)?|and over)?\s*$"
-_CLOSED_BAND = r"\d\s*(?:-|–|to)\s*\d"
-_BAND_END = r"\d\s*(?:-|–|to)\s*(\d+(?:\.\d+)?)\s*$"
-_FIRST_BAND = r"(?i)^\s*(?:<|under)\s*\d+\s*$"
+# Published tables write ages as "1-4", "85+" and "<1", often with "years".
+_YEARS = r"\s*(?:years?|yrs?|y)?\.?(?:\s+old|\s+of\s+age)?\s*"
+_OPEN = r"\+|plus|(?:and|or|&)\s+(?:over|older|above|more|up)"
+_AGE_BAND = (
+    rf"(?i)^\s*(?:ages?d?\s+)?(?:≥|>=)?\s*(\d+(?:\.\d+)?){_YEARS}"
+    rf"(?:{_OPEN}|(?:-|–|to)\s*\d+(?:\.\d+)?)?{_YEARS}$"
+)
+_CLOSED_BAND = rf"(?i)\d{_YEARS}(?:-|–|to)\s*\d"
+_BAND_END = rf"(?i)\d{_YEARS}(?:-|–|to)\s*(\d+(?:\.\d+)?){_YEARS}$"
+_FIRST_BAND = rf"(?i)^\s*(?:<|under|less than)\s*\d+{_YEARS}$"
 
 
 def several(role: str, given: Any, has_data: bool) -> dict[str, Any]:
@@ -108,6 +114,12 @@ class IntervalColumns:
     def is_last(self) -> Bools:
         return np.append(self.group[1:] != self.group[:-1], True)
 
+    @property
+    def tolerance(self) -> float:
+        """How close, relatively, two ages must be to be one."""
+        ages = [name for role, name in self.names.items() if role.endswith(("start", "end", "age"))]
+        return max(TOLERANCE, 2 * max(map(self.table.precision, ages)))
+
     def following(self, values: Floats, last: float = np.nan) -> Floats:
         """The value on the group's next row."""
         return np.where(self.is_last, last, np.roll(values, -1))
@@ -117,7 +129,8 @@ class IntervalColumns:
         if role not in self.names:
             return np.full(len(self), np.nan if blanks else 0.0)
         name = self.names[role]
-        values = check_amounts(self.table, name, as_floats(self.table.numbers(name)), blanks)
+        numbers = self.table.numbers(name, counted=not role.endswith("_age"))
+        values = check_amounts(self.table, name, as_floats(numbers), blanks)
         if whole and (broken := np.flatnonzero(values % 1 > 0)).size:
             remedy = "These are numbers of units. For a published table, use survivors= or "
             raise self.table.error(name, broken, "is not a whole number", remedy + "population=.")
@@ -126,8 +139,9 @@ class IntervalColumns:
     def mean_age(self, role: str, amounts: Floats) -> Floats:
         """A column of mean ages, with NaN where it is blank or there is nothing to average."""
         ages = np.where(amounts > 0, self.amounts(role, blanks=True), np.nan)
+        tolerance = self.tolerance
         self.refuse(
-            (ages < earliest_tie(self.start, TOLERANCE)) | (ages > latest_tie(self.end, TOLERANCE)),
+            (ages < earliest_tie(self.start, tolerance)) | (ages > latest_tie(self.end, tolerance)),
             lambda row: f"{role} is {show(ages[row])}, which is outside it",
             "Mean ages count from age 0, like start and end, not from the start of the interval.",
         )
@@ -164,7 +178,7 @@ def open_ledger(
         end = as_floats(table.numbers(names["end"]))[order]
         end = np.where(np.isnan(end), np.inf, end)
         joined = np.where(given_table.is_last, end, joined)
-    elif last_end is None and not (written := table.labels(names["start"])).dtype.is_numeric():
+    elif last_end is None and is_text(written := table.labels(names["start"])):
         closed = written.cast(pl.String).str.contains(_CLOSED_BAND).to_numpy()[order]
         if (rows := order[closed & given_table.is_last]).size:
             remedy = "Give the age at which it ends with end=, or write it as open, like 85+."
@@ -176,7 +190,7 @@ def open_ledger(
         "Give each interval once. If the rows belong to different groups, name them with by=.",
     )
     given_table.refuse(
-        ~np.isclose(end, joined, rtol=TOLERANCE, atol=0),
+        ~np.isclose(end, joined, rtol=given_table.tolerance, atol=0),
         lambda row: f"the end is not the start of the next interval, {show(joined[row])}",
         "Intervals must join, and only the last may be open. For ages such as 0-4, 5-9, leave "
         "end out.",
@@ -198,7 +212,7 @@ def _check_bands(given_table: IntervalColumns) -> None:
     """A band such as 5-9 or 5-10 must be followed by one that starts at 10."""
     table, name = given_table.table, given_table.names["start"]
     written = to_series(table.columns[name], str(name))
-    if written.dtype.is_numeric():
+    if not is_text(written):
         return
     upper = as_floats(written.cast(pl.String).str.extract(_BAND_END))[given_table.order]
     gap = given_table.end - upper

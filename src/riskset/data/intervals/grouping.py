@@ -6,6 +6,7 @@ import numpy as np
 
 from riskset.base.arrays import Bools, Floats, divide
 from riskset.base.errors import InputError, listing, warn
+from riskset.base.precision import widen
 from riskset.base.text import counted, show
 from riskset.base.times import earliest_tie, latest_tie
 from riskset.data.intervals.counts import Counts, Flow
@@ -22,7 +23,7 @@ def check_breaks(breaks: Any) -> Floats:
             f"breaks must be a list of two or more numbers, such as [0, 1, 2, 5]; "
             f"got {breaks!r:.80}."
         )
-    ages = array.astype(float)
+    ages = widen(array)
     if not (ages[0] >= 0 and (ages[1:] > ages[:-1]).all()):
         raise InputError(
             f"breaks must rise, from 0 or more, with no repeats; got {listing(array, 12)}. "

@@ -45,6 +45,9 @@ def plan_query(table: Table, names: dict[str, Any], settings: Settings, strata: 
         _sum_amounts(plan, amounts)
     roles = [role for role in ("time", "entry") if names[role] is not None]
     roles += ["origin"] * (names["origin"] is not None and settings.start is None)
+    # Unless it is rounded, float32 comes back as it is, to be widened as in any other table.
+    if settings.precision and settings.resolution is None:
+        return plan
     if all(map(plain, roles)) and (clocks := _clocks(table, names, settings)) is not None:
         _shrink_times(plan, clocks, settings, schema[names["time"]].is_temporal())
     return plan
