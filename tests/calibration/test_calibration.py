@@ -105,7 +105,7 @@ def test_each_cell_is_counted_once_as_what_it_is():
         *row("safe but close", 40, conservative=True),
         *row("safe", 10, conservative=True),
         *row("warned", 90, 1.0),
-        *row("missed", 10),
+        *row("missed", 11),
         *row("no default", 200, default=False),
     ]
     expected = {"within": 8, "conservative": 4, "warned": 4, "missed": 4, "repeated": 4}
