@@ -53,7 +53,6 @@ def test_multipliers_find_the_equal_precision_value():
     assert_allclose(drawn, curves.band().ranges["critical_value"], rtol=0.015)
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize("design", DESIGNS, ids=str)
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_curve_has_a_band_around_its_limits(name, design):
@@ -179,8 +178,16 @@ def test_heavy_ties_get_the_multiplier_band_by_default():
         assert rs.kaplan_meier(rs.lifetimes(time=recorded, event=time < 99)).band().method == method
 
 
-def test_a_band_warns_of_uneven_weights_on_few_failures():
+def test_a_band_reaches_further_under_uneven_weights():
     time = np.arange(1, 101)
-    with pytest.warns(rs.RisksetWarning, match="weights are uneven"):
-        rs.kaplan_meier(rs.lifetimes(time=time, event=time < 99, weight=1 + time % 2 * 2)).band()
-    rs.kaplan_meier(rs.lifetimes(time=time, event=time < 99, weight=np.full(100, 3))).band()
+
+    def reach(weight):
+        lives = rs.lifetimes(time=time, event=time < 99, weight=weight)
+        band = rs.kaplan_meier(lives, conf_type="plain").band()
+        row = band.at(50).row(0, named=True)
+        return (
+            (row["upper"] - row["estimate"]) / row["std_error"] / band.ranges["critical_value"][0]
+        )
+
+    assert reach(np.full(100, 3)) == pytest.approx(1)
+    assert reach(1 + (time % 10 == 0) * 8) > 1.05

@@ -86,3 +86,37 @@ def test_differences_of_quantiles_keep_their_size():
         group=600, measure="difference"
     )
     assert table["estimate"][0] / table["std_error"][0] == pytest.approx(z[0])
+
+
+def test_each_cause_may_have_its_own_share():
+    lives = rs.lifetimes(**columns())
+    table = rs.cause_quantiles(lives, p={2: [0.1, 0.2], 1: 0.4}).table
+    order = [(group, *pair) for group in (0, 1) for pair in ((1, 0.4), (2, 0.1), (2, 0.2))]
+    assert table.select("group", "cause", "p").rows() == order
+    alone = rs.kaplan_meier(lives, 1, conf_level=0.95 ** (1 / 6)).quantile(0.4)
+    assert table.filter(cause=1).equals(alone)
+    for wrong in ({"p": {}}, {"p": {None: 0.5}}, {"p": {1: 0.5}, "cause": 1}, {"p": {7: 0.5}}):
+        with pytest.raises(rs.InputError):
+            rs.cause_quantiles(lives, **wrong)
+
+
+def test_a_thin_tail_does_not_make_a_quantile_look_precise():
+    # The median falls where 10 are at risk, just before the last two fail.
+    time = np.r_[np.linspace(0.02, 4.5, 145), np.linspace(5, 5.9, 150), 5.91, [6.2] * 7, 6.44, 6.46]
+    event = np.r_[np.ones(145), np.zeros(150), 1, np.zeros(7), 1, 1]
+    draws = np.random.default_rng(0).integers(len(time), size=(500, len(time)))
+    again = rs.lifetimes(
+        time=time[draws].ravel(),
+        event=event[draws].ravel(),
+        by=np.repeat(np.arange(500), len(time)),
+    )
+    bootstrap = rs.kaplan_meier(again).quantile()["estimate"].std()
+    found = rs.kaplan_meier(rs.lifetimes(time=time, event=event)).quantile()
+    assert found["std_error"][0] == pytest.approx(bootstrap, rel=0.25)
+
+
+def test_differences_of_quantiles_keep_their_size_near_the_tail():
+    found = rs.kaplan_meier(many_samples(np.random.default_rng(5), 2000, 100)).quantile(0.9)
+    estimate, error = (found[name].to_numpy().reshape(2, -1) for name in ("estimate", "std_error"))
+    z = (estimate[1] - estimate[0]) / np.hypot(*error)
+    assert np.mean(np.abs(z[~np.isnan(z)]) > 1.96) < 0.06

@@ -17,7 +17,7 @@ from riskset.data.risk_table import RiskTable
 from riskset.inference.influence import Hazards, Influence, Slopes
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def cumulative_incidence(
     lives: Lifetimes,
     cause: Any = None,
@@ -33,6 +33,12 @@ def cumulative_incidence(
 
     `cause=None` gives each cause in turn; a list gives one curve for failure from any of them.
     The other arguments are those of `kaplan_meier`.
+
+    Returns:
+        `Curves`, one for each group and cause.
+
+    References:
+        Aalen and Johansen (1978).
 
     Examples:
         >>> import riskset as rs
@@ -52,7 +58,16 @@ def cumulative_incidence(
     steps = in_parallel(lambda own: aalen_johansen(table, own), chosen, len(table))
     title = "Cumulative incidence"
     return make_curves(
-        lives, table, title, "incidence", labels, steps, conf_level, conf_type, notes
+        lives,
+        table,
+        title,
+        "incidence",
+        labels,
+        steps,
+        conf_level,
+        conf_type,
+        notes,
+        product_limit=all(own[1:].all() for own in chosen),
     )
 
 
@@ -97,25 +112,25 @@ def _add_incidence(
     earlier rows. The delta method carries the covariance matrix of (S, F) from row to row.
     """
     for group in range(len(starts) - 1):
-        survival, risk, rivals = 1.0, 0.0, 0.0
-        survival_variance = risk_variance = covariance = 0.0
+        survival, incidence, competing = 1.0, 0.0, 0.0
+        survival_variance = incidence_variance = covariance = 0.0
         for row in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
             if at_risk[row] > 0:
-                each = 1 / at_risk[row]
-                hazard = own[row] * each
+                reciprocal = 1 / at_risk[row]
+                hazard = own[row] * reciprocal
                 surviving = (at_risk[row] - failures[row]) / at_risk[row]
-                noise = survival * survival * each
-                risk_variance += hazard * (
-                    2 * covariance + hazard * survival_variance + noise * (1 - hazard)
+                step_variance = survival * survival * reciprocal
+                incidence_variance += hazard * (
+                    2 * covariance + hazard * survival_variance + step_variance * (1 - hazard)
                 )
-                covariance = surviving * (covariance + hazard * (survival_variance - noise))
+                covariance = surviving * (covariance + hazard * (survival_variance - step_variance))
                 survival_variance = surviving * (
-                    surviving * survival_variance + noise * failures[row] * each
+                    surviving * survival_variance + step_variance * failures[row] * reciprocal
                 )
-                risk += survival * hazard
-                rivals += survival * (failures[row] - own[row])
+                incidence += survival * hazard
+                competing += survival * (failures[row] - own[row])
                 survival *= surviving
-                if survival == 0 and rivals == 0:
-                    risk, risk_variance = 1.0, 0.0  # exactly, whatever the rounding
-            estimate[row], variance[row] = risk, max(risk_variance, 0.0)
+                if survival == 0 and competing == 0:
+                    incidence, incidence_variance = 1.0, 0.0  # exactly, whatever the rounding
+            estimate[row], variance[row] = incidence, max(incidence_variance, 0.0)
         complete[group] = survival == 0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskset.base.arrays import Bools, Floats, Ints, divide, first_row, group_sum, pick, previous
-from riskset.base.errors import InputError, check_choice, check_number, check_numbers, warn
+from riskset.base.errors import InputError, check_choice, check_number, check_numbers
 from riskset.base.frames import Frame, export
 from riskset.base.resampling import Seed, check_whole, generator
 from riskset.base.results import Result, Summary
@@ -28,7 +28,9 @@ from riskset.curves.steps import (
     values_at,
 )
 from riskset.curves.tables import per_curve, per_row
-from riskset.inference.weights import FEW_WEIGHTED_FAILURES, too_few_for_weights
+from riskset.inference import degrees_of_freedom
+from riskset.inference.limits import student_quantile
+from riskset.inference.weights import squared_weights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +50,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class _Strip:
+class _CauseBand:
     """One cause's band. A group that has none has NaN throughout."""
 
     margin: Floats  # per row, on the plain scale; NaN outside the band
@@ -62,7 +64,7 @@ class Band(Result):
     """A simultaneous confidence band for each curve. Make it with `Curves.band`."""
 
     _curves: StepFunctions
-    _strips: Sequence[_Strip]
+    _bands: Sequence[_CauseBand]
     method: str
     conf_level: float
     notes: tuple[str, ...]
@@ -72,8 +74,8 @@ class Band(Result):
         """`group, cause, time, estimate, std_error, lower, upper`; null limits outside the band."""
         curves, table = self._curves, self._curves.grid
         columns = [
-            {"time": table.time, **self._columns(*steps.tabled, strip.margin)}
-            for steps, strip in zip(curves.steps, self._strips, strict=True)
+            {"time": table.time, **self._columns(*steps.tabled, band.margin)}
+            for steps, band in zip(curves.steps, self._bands, strict=True)
         ]
         labelled = per_row(
             curves.group_labels, curves.cause_labels, table.starts, columns, curves.shown
@@ -84,7 +86,7 @@ class Band(Result):
     def ranges(self) -> Frame:
         """`group, cause, start, limit, critical_value`: where each band holds."""
         names = ("start", "limit", "critical_value")
-        return self._frame([{n: getattr(s, n)[:, None] for n in names} for s in self._strips])
+        return self._frame([{n: getattr(s, n)[:, None] for n in names} for s in self._bands])
 
     def at(self, times: ArrayLike) -> Frame:
         """The rows of `table` at chosen times, in order of time."""
@@ -95,9 +97,9 @@ class Band(Result):
             earliest_tie(grid, table.tie_tolerance),
         )
         columns = []
-        for steps, strip in zip(curves.steps, self._strips, strict=True):
-            inside = (begun >= strip.start[:, None]) & (ended <= strip.limit[:, None])
-            margin = np.where(inside, pick(strip.margin, table.rows_at(grid)), np.nan)
+        for steps, band in zip(curves.steps, self._bands, strict=True):
+            inside = (begun >= band.start[:, None]) & (ended <= band.limit[:, None])
+            margin = np.where(inside, pick(band.margin, table.rows_at(grid)), np.nan)
             values = values_at(table, steps, curves.kind, grid)
             columns.append({"time": grid, **self._columns(*values, margin)})
         return self._frame(columns)
@@ -109,13 +111,13 @@ class Band(Result):
         return plot_curves(self._curves, ax, group, False, False, at_risk, self._outline)
 
     def _outline(self, cause: int, group: int) -> Edges:
-        table, strip = self._curves.grid, self._strips[cause]
+        table, band = self._curves.grid, self._bands[cause]
         first, end = table.starts[group : group + 2]
-        rows = first + np.flatnonzero(~np.isnan(strip.margin[first:end]))
+        rows = first + np.flatnonzero(~np.isnan(band.margin[first:end]))
         rows = np.append(rows, rows[-1:])
-        time = np.maximum(table.time[rows], strip.start[group])
-        time[-1:] = strip.limit[group]
-        return time, *self._edges(self._curves.steps[cause].estimate[rows], strip.margin[rows])
+        time = np.maximum(table.time[rows], band.start[group])
+        time[-1:] = band.limit[group]
+        return time, *self._edges(self._curves.steps[cause].estimate[rows], band.margin[rows])
 
     def _edges(self, estimate: Floats, margin: Floats) -> tuple[Floats, Floats]:
         return self._curves.limits(np.where(np.isnan(margin), np.nan, estimate), margin)
@@ -148,6 +150,8 @@ def make_band(
     seed: Seed,
 ) -> Band:
     table = curves.grid
+    if curves.conf_type == "exact":
+        raise InputError('Exact limits are pointwise. For a band, use conf_type="log-log".')
     method = _choose_method(curves, method)
     start = None if start is None else check_number("start", start, table.origin)
     limit = None if limit is None else check_number("limit", limit, table.origin)
@@ -163,16 +167,21 @@ def make_band(
             f'{"seed" if replicates is None else "replicates"}, or use method="multiplier".'
         )
 
-    strips, sparse = [], 0
+    bands, sparse = [], 0
     for steps in curves.steps:
         inside, begins, ends, thin = _range(curves, steps, start, limit)
         if method == "multiplier":
             critical = _multiplier(curves, steps, inside, normals)
-            margin = critical[table.group] * np.sqrt(steps.variance)
+            reach = critical[table.group]
+            if curves.spells is not None:
+                uneven = degrees_of_freedom.uneven_groups(curves.risk_table)
+                df = degrees_of_freedom.on_rows(curves.risk_table, steps.events, uneven)
+                reach = student_quantile(reach, np.where(inside, df, np.inf))
+            margin = reach * np.sqrt(steps.variance)
         else:
             critical, margin = _product_limit_band(curves, steps, inside, method)
         critical[np.isnan(begins)] = np.nan
-        strips.append(_Strip(np.where(inside, margin, np.nan), begins, ends, critical))
+        bands.append(_CauseBand(np.where(inside, margin, np.nan), begins, ends, critical))
         sparse += int(thin.sum())
 
     notes = ["Each band holds over its own range of times; the limits are null outside it."]
@@ -186,14 +195,9 @@ def make_band(
             'Times are heavily tied, which makes this band too wide. method="multiplier" allows '
             "for ties."
         )
-    if curves.spells is not None and any(
-        too_few_for_weights(curves.risk_table, s.events) for s in curves.steps
-    ):
-        notes.append(FEW_WEIGHTED_FAILURES)
-        warn(notes[-1])
-    if missing := sum(int(np.isnan(strip.start).sum()) for strip in strips):
+    if missing := sum(int(np.isnan(band.start).sum()) for band in bands):
         notes.append(f"No band for {counted(missing, 'curve')} with no variance in the range.")
-    return Band(curves, strips, method, curves.conf_level, (*notes, *curves.notes))
+    return Band(curves, bands, method, curves.conf_level, (*notes, *curves.notes))
 
 
 def _choose_method(curves: StepFunctions, method: str | None) -> str:
@@ -204,7 +208,7 @@ def _choose_method(curves: StepFunctions, method: str | None) -> str:
     if method != "multiplier" and not plain:
         raise InputError(
             f"The {_TITLES[method]} band is for Kaplan-Meier curves without sampling weights "
-            '(weight=). For these curves, use method="multiplier".'
+            '(weight=) or clusters. For these curves, use method="multiplier".'
         )
     return method
 
@@ -264,7 +268,7 @@ def _product_limit_band(
 ) -> tuple[Floats, Floats]:
     """Critical values and margins. The error is a Brownian bridge on the clock nσ²/(1 + nσ²)."""
     table = curves.risk_table
-    size = group_sum(table.losses + table.failures, table.starts)[table.group]
+    size = group_sum(table.leaving, table.starts)[table.group]
     scaled = size * _share_and_spread(curves, steps)[1]
     ends = first_row(inside, table.starts), last_row(inside, table.starts)
     first, last = (pick(scaled / (1 + scaled), row, 0.5) for row in ends)
@@ -302,10 +306,9 @@ def _heavily_tied(curves: StepFunctions) -> bool:
 def _tied_share(curves: StepFunctions, steps: Steps) -> Floats:
     """Per group, the share of events that repeat the time of another: near 1 for rounded times."""
     table, events = curves.grid, curves.events(steps.events)
-    if (spells := curves.spells) is not None:
+    if curves.spells is not None:
         # A spell may stand for many units, so count them by their weights (Kish, 1965).
-        squares = spells.squared_weight * steps.events[spells.outcome]
-        events = divide(events**2, np.asarray(np.bincount(spells.exit_row, squares, len(table))))
+        events = divide(events**2, squared_weights(curves.risk_table, steps.events))
     repeats = group_sum(np.fmax(events - 1, 0), table.starts)
     return divide(repeats, group_sum(np.nan_to_num(events), table.starts))
 

@@ -4,16 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskset.base.arrays import Bools, first_row
-from riskset.base.errors import InputError, check_number, listing, warn
+from riskset.base.arrays import Bools, Floats, first_row
+from riskset.base.errors import InputError, check_level, check_number, listing, warn
 from riskset.base.text import counted, show
+from riskset.base.times import latest_tie
+from riskset.curves import beta_product
 from riskset.curves.curve import Curves
-from riskset.curves.steps import Kind, Steps
+from riskset.curves.steps import Kind, Steps, initial_value
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
+from riskset.data.subjects import count_subjects
 from riskset.inference.limits import check_limits
 
+_FEW_CLUSTERS = 50
 _VALUE_LABELS = {
     "survival": "Survival",
     "incidence": "Cumulative incidence",
@@ -47,16 +51,26 @@ def make_curves(
     conf_level: float,
     conf_type: str,
     notes: Sequence[str] = (),
+    *,
+    product_limit: bool = False,
 ) -> Curves:
-    """Wrap an estimator's steps, one for each of `causes`, as the common result."""
-    check_limits(conf_level, conf_type)
+    """Wrap an estimator's steps, one for each of `causes`, as the common result.
+
+    A `product_limit` curve, or one minus it, can have exact limits.
+    """
+    if product_limit and isinstance(conf_type, str) and conf_type == "exact":
+        check_level(conf_level)
+        beta_product.check_exact(table)
+    else:
+        check_limits(conf_level, conf_type)
+        exact = product_limit and beta_product.obstacle(table) is None
+        notes = [*notes, *_no_events_note(lives, table, kind, steps, exact)]
     if table.origin:
         notes = [*notes, f"Given survival past {show(table.origin)}."]
     if (first := table.observed_from).max() > table.origin:
         ages = " to ".join(dict.fromkeys(show(float(age)) for age in (first.min(), first.max())))
         notes = [*notes, f"Each curve is given survival to its group's first entry, at {ages}."]
-    if table.spells is not None:
-        notes = [*notes, "Counts are weighted and standard errors are robust."]
+    notes = [*notes, *design_notes(lives, table)]
     return Curves(
         title=title,
         kind=kind,
@@ -70,7 +84,59 @@ def make_curves(
         time_label=lives.time_label,
         value_label=_VALUE_LABELS[kind],
         notes=tuple(notes),
+        _subjects=_count_subjects(lives, table),
     )
+
+
+def design_notes(lives: Lifetimes, table: RiskTable) -> list[str]:
+    """What weights, clusters and changes of group mean for an estimate."""
+    notes = []
+    if table.spells is not None and lives.uses("weight"):
+        notes.append("Counts are weighted and standard errors are robust.")
+    if (clusters := table.clusters) is not None:
+        notes.append("Standard errors are robust to dependence within clusters.")
+        if (lone := np.flatnonzero(clusters == 1)).size:
+            notes.append(
+                f"Group {listing(lives.group_labels.take(lone))} lies within one cluster, so its "
+                "standard errors and limits are null."
+            )
+        if (few := clusters[(clusters > 1) & (clusters < _FEW_CLUSTERS)]).size:
+            notes.append(
+                f"A curve rests on only {few.min()} clusters. With fewer than {_FEW_CLUSTERS}, "
+                "pointwise limits are somewhat too narrow."
+            )
+    if table.transfers is not None:
+        notes.append(
+            "A subject who changes group or weight is at risk under each in turn, and the change "
+            "is no loss. A curve is that of a subject who stays in its group."
+        )
+    return notes
+
+
+def _no_events_note(
+    lives: Lifetimes, table: RiskTable, kind: Kind, steps: Sequence[Steps], exact: bool
+) -> list[str]:
+    flat = np.any([curve.estimate[table.last] == initial_value(kind) for curve in steps], axis=0)
+    if not flat.any():
+        return []
+    groups = listing(lives.group_labels.take(np.flatnonzero(flat)))
+    where = f" in group {groups}" * (table.n_groups > 1)
+    remedy = ' conf_type="exact" gives valid limits.' * exact
+    return [
+        f"A curve{where} has no events, so its limits equal its estimate and do not show how "
+        f"uncertain it is.{remedy}"
+    ]
+
+
+def _count_subjects(lives: Lifetimes, table: RiskTable) -> Floats | None:
+    """The subjects ever at risk in each group, each with its last weight there."""
+    if not lives.uses("id"):
+        return None
+    rows = lives.joined().rows
+    if rows.subject is None:
+        return None
+    rows = rows.subset(rows.time > latest_tie(table.origin, table.tie_tolerance))
+    return count_subjects(rows, rows.mass, table.n_groups)
 
 
 def _warn_if_staggered(lives: Lifetimes, table: RiskTable) -> None:
@@ -93,7 +159,7 @@ def warn_if_emptied(lives: Lifetimes, table: RiskTable, fatal: Bools) -> None:
     if table.entries is None:
         return
     _warn_if_staggered(lives, table)
-    emptied = (table.at_risk > 0) & (table.losses + table.failures >= table.at_risk)
+    emptied = (table.at_risk > 0) & (table.leaving >= table.at_risk)
     emptied[table.last] = False
     ended = emptied & (table.events(fatal) >= table.at_risk)
     # Units that enter at that very time leave no gap.

@@ -1,13 +1,16 @@
 """Simultaneous intervals for the quantiles of several causes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import ArrayLike
 
-from riskset.base.errors import InputError
-from riskset.base.frames import Frame
+from riskset.base.arrays import Floats
+from riskset.base.errors import InputError, check_numbers
+from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
 from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.kaplan_meier import product_limit
@@ -35,12 +38,12 @@ class CauseQuantiles(Result):
         return Summary(title, self.table, self.notes)
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def cause_quantiles(
     lives: Lifetimes,
     cause: Any = None,
     *,
-    p: ArrayLike = 0.5,
+    p: ArrayLike | Mapping[Any, ArrayLike] = 0.5,
     method: str = "inverted",
     start: float | None = None,
     conf_level: float = 0.95,
@@ -50,10 +53,17 @@ def cause_quantiles(
 
     The quantiles of independent causes are asymptotically independent (Doss and Freitag, 1986,
     Theorem 2), so m intervals of level conf_level^(1/m) hold together at `conf_level`. That is
-    exact for one `p` and conservative for several.
+    exact for one quantile of each cause, and conservative for several.
 
     `cause` lists the causes to take, each on its own; by default, all. `p` and `method` are those
-    of `Curves.quantile`, and the other arguments those of `kaplan_meier`.
+    of `Curves.quantile`, but `p` may also be a dict that gives each cause its own share or
+    shares, in place of `cause`. The other arguments are those of `kaplan_meier`.
+
+    Returns:
+        `CauseQuantiles`.
+
+    References:
+        Doss and Freitag (1986), section 3.
 
     Examples:
         >>> import riskset as rs
@@ -62,7 +72,8 @@ def cause_quantiles(
         [586.0, 643.0, 432.0]
     """
     table = table_from(lives, start)
-    codes = lives.outcomes.codes(cause)
+    shares = _shares_by_cause(lives, cause, p)
+    codes = list(shares)
     if not codes:
         raise InputError("No unit failed, so there are no causes to take quantiles of.")
     labels = Labels(lives.outcomes.causes.take(np.array(codes)))
@@ -72,6 +83,40 @@ def cause_quantiles(
         "Other causes count as losses. These are quantiles of net life only if the causes are "
         "independent, which the data cannot show (see net_bounds)."
     )
-    curves = make_curves(lives, table, "", "survival", labels, steps, conf_level, conf_type, [note])
-    quantiles = curves.quantile(p, method=method, simultaneous=True)
-    return CauseQuantiles(quantiles, conf_level, curves.notes)
+    curves = make_curves(
+        lives,
+        table,
+        "",
+        "survival",
+        labels,
+        steps,
+        conf_level,
+        conf_type,
+        [note],
+        product_limit=True,
+    )
+    intervals = table.n_groups * sum(len(np.unique(own)) for own in shares.values())
+    joint = replace(curves, conf_level=conf_level ** (1 / intervals), backend="polars")
+    parts, groups = [], []
+    for place, own in enumerate(shares.values()):
+        label = Labels(labels.take(np.array([place])))
+        one = replace(joint, steps=[steps[place]], cause_labels=label)
+        parts.append(one.quantile(own, method=method))
+        groups.append(np.repeat(np.arange(table.n_groups), len(own)))
+    quantiles = pl.concat(parts)[np.argsort(np.concatenate(groups), kind="stable")]
+    return CauseQuantiles(export(quantiles, lives.backend), conf_level, curves.notes)
+
+
+def _shares_by_cause(lives: Lifetimes, cause: Any, p: Any) -> dict[int, Floats]:
+    """The shares wanted, by the code of the cause."""
+    if not isinstance(p, Mapping):
+        return dict.fromkeys(lives.outcomes.codes(cause), check_numbers("p", p, 0, 1))
+    if cause is not None:
+        raise InputError("A dict for p names the causes itself. Leave cause out.")
+    codes = [lives.outcomes.codes(label) for label in p]
+    if not codes or any(len(one) != 1 for one in codes) or len({*map(min, codes)}) < len(codes):
+        raise InputError(
+            f"Each key of p must name a different cause, such as {{'a': 0.1, 'b': 0.5}}; got {p!r}."
+        )
+    shares = (check_numbers("p", own, 0, 1) for own in p.values())
+    return dict(sorted(zip(map(min, codes), shares, strict=True)))

@@ -1,12 +1,13 @@
 """`Curves`: the result of every estimator of a step function."""
 
+import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Bools, Floats, divide, group_sum, pick, running_sum
+from riskset.base.arrays import Bools, Floats, Ints, divide, group_sum, pick, running_sum
 from riskset.base.errors import InputError, check_number, check_numbers
 from riskset.base.frames import Frame, export
 from riskset.base.parallel import in_blocks
@@ -18,12 +19,12 @@ from riskset.curves.quantiles import inverted_quantiles, quantile_columns, quant
 from riskset.curves.step_functions import StepFunctions
 from riskset.curves.steps import (
     Steps,
+    area_weights,
     point_weights,
     share_failed,
     values_at,
 )
 from riskset.curves.tables import per_curve, per_row
-from riskset.inference.limits import normal_quantile
 from riskset.inference.wald import wald_limits
 
 if TYPE_CHECKING:
@@ -40,11 +41,7 @@ class Curves(StepFunctions):
         """One row for each group, cause and time at which a unit failed or was lost."""
         table = self.grid
         columns = [
-            {
-                "time": table.time,
-                **self._counts(steps),
-                **in_blocks(self._with_limits, *steps.tabled),
-            }
+            {"time": table.time, **self._counts(steps), **self._on_every_row(steps)}
             for steps in self.steps
         ]
         labelled = per_row(self.group_labels, self.cause_labels, table.starts, columns, self.shown)
@@ -58,11 +55,7 @@ class Curves(StepFunctions):
         """
         grid = np.sort(check_numbers("times", times))
         return self._frame(
-            {
-                "time": grid,
-                **self._counts_at(steps, grid),
-                **self._with_limits(*values_at(self.grid, steps, self.kind, grid, extend)),
-            }
+            {"time": grid, **self._counts_at(steps, grid), **self._read(steps, grid, extend)}
             for steps in self.steps
         )
 
@@ -77,7 +70,8 @@ class Curves(StepFunctions):
         """The first time by which a share `p` has failed; null if it is not reached.
 
         `std_error` is Doss and Freitag's (1986): the curve's standard error at the quantile,
-        divided by a kernel estimate of its slope there.
+        divided by a kernel estimate of its slope there. Where that slope is far steeper than the
+        inverted interval allows, as it is in a thin tail, the interval sets the error.
 
         Args:
             p: One share or several.
@@ -107,7 +101,7 @@ class Curves(StepFunctions):
 
         Args:
             method: "equal-precision" (Nair, 1984) or "hall-wellner" (1980), for a Kaplan-Meier
-                curve without sampling weights; or "multiplier" (Lin, 1997), for any curve. By
+                curve without weights or clusters; or "multiplier" (Lin, 1997), for any curve. By
                 default, equal precision where it applies and times are not heavily tied.
             start: Where the band begins. By default, after about ten events, or a quarter of
                 them in a small sample.
@@ -128,7 +122,9 @@ class Curves(StepFunctions):
         """
         limits = np.sort(check_numbers("limit", limit, self.grid.origin))
         if corrected and self.spells is not None:
-            raise InputError("corrected=True counts events, so it is not valid with weight=.")
+            raise InputError(
+                "corrected=True counts events, so it is not valid with weight= or cluster=."
+            )
         if corrected and self.counts is None:
             raise InputError("corrected=True counts events, and these curves have no counts.")
         columns = []
@@ -139,7 +135,12 @@ class Curves(StepFunctions):
                 events = self._exits_by(steps.events, limits)
                 variance = variance * divide(events, np.maximum(events - 1, 0), np.nan)
             longest = limits - self.grid.origin
-            wald = wald_limits(estimate, np.sqrt(variance), self.conf_level, 0.0, longest)
+            df: Floats | float = np.inf
+            if self.spells is not None:
+                df = np.stack(
+                    [self._df_of_sum(steps, area_weights(self.grid, end)) for end in limits], 1
+                )
+            wald = wald_limits(estimate, np.sqrt(variance), self.conf_level, 0.0, longest, df)
             columns.append({"limit": limits, **wald})
         return self._frame(columns)
 
@@ -223,9 +224,29 @@ class Curves(StepFunctions):
         )
         return {"at_risk": self.at_risk_at(times), "events": events, "censored": censored}
 
-    def _with_limits(self, estimate: Floats, variance: Floats) -> dict[str, Floats]:
+    def _read(self, steps: Steps, times: Floats, extend: bool = False) -> dict[str, Floats]:
+        """(groups, times): `estimate, std_error, lower, upper`."""
+        rows, values = (
+            self.grid.rows_at(times),
+            values_at(self.grid, steps, self.kind, times, extend),
+        )
+        return self._with_limits(steps, *values, rows, self.grid.on_row(times, rows))
+
+    def _on_every_row(self, steps: Steps) -> dict[str, Floats]:
+        if self.conf_type == "exact" or self._df_on_rows or steps.lowest is not None:
+            return self._with_limits(steps, *steps.tabled, None, True)
+        return in_blocks(functools.partial(self._with_limits, steps), *steps.tabled)
+
+    def _with_limits(
+        self,
+        steps: Steps,
+        estimate: Floats,
+        variance: Floats,
+        rows: Ints | None = None,
+        on_time: Bools | bool = True,
+    ) -> dict[str, Floats]:
+        lower, upper = self._pointwise(steps, estimate, variance, rows, on_time)
         error = np.sqrt(variance)
-        lower, upper = self.limits(estimate, normal_quantile(self.conf_level) * error)
         return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
 
     def _exits_by(self, outcomes: Bools, times: Floats) -> Floats:
@@ -240,15 +261,17 @@ class Curves(StepFunctions):
         table = self.grid
         columns = []
         for steps in self.steps:
+            exits = group_sum(self.events(np.ones_like(steps.events)), table.starts)
             totals = {
-                "n": group_sum(self.events(np.ones_like(steps.events)), table.starts),
+                "n": exits if self._subjects is None else self._subjects,
                 "events": group_sum(self.events(steps.events), table.starts),
             }
             if self.kind == "survival":
                 median = inverted_quantiles(self, steps, np.array([0.5]), "first", self.conf_level)
                 shown = {"median": median.pop("estimate"), **median}
             else:
-                ends = self._with_limits(steps.estimate[table.last], steps.variance[table.last])
+                last = table.last[:, None]
+                ends = self._with_limits(steps, steps.estimate[last], steps.variance[last], last)
                 shown = {"last_time": table.time[table.last], **ends}
             columns.append({k: v.reshape(-1, 1) for k, v in (totals | shown).items()})
         title = f"{self.title}, with {100 * self.conf_level:g}% {self.conf_type} limits"

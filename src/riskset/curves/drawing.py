@@ -12,7 +12,6 @@ from riskset.curves.steps import Steps, initial_value
 from riskset.data.labels import Labels, as_list
 from riskset.data.risk_table import RiskTable
 from riskset.data.time_grid import TimeGrid
-from riskset.inference.limits import normal_quantile
 from riskset.plots import style
 from riskset.plots.steps import (
     ROW_INCHES,
@@ -71,8 +70,8 @@ def step_line(
     value = np.append(initial_value(curves.kind), steps.estimate[rows])
     lower = upper = marked = None
     if limits:
-        error = np.sqrt(np.append(0.0, steps.variance[rows]))
-        lower, upper = curves.limits(value, normal_quantile(curves.conf_level) * error)
+        variance, own = np.append(0.0, steps.variance[rows]), np.append(-1, np.r_[rows])
+        lower, upper = curves._pointwise(steps, value, variance, own, group=group)
     if marks and isinstance(table, RiskTable):
         marked = np.append(False, (table.exits[steps.censoring, rows] > 0).any(axis=0))
     line = StepLine(np.append(table.origin, table.time[rows]), value, lower, upper, marked)

@@ -16,7 +16,7 @@ from riskset.data.risk_table import RiskTable
 from riskset.inference.influence import Hazards, Influence, Slopes
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def kaplan_meier(
     lives: Lifetimes,
     cause: Any = None,
@@ -28,7 +28,7 @@ def kaplan_meier(
     """The product-limit estimate of survival (Kaplan and Meier, 1958).
 
     S(t) = Π (1 − d/n) over times up to t, with Greenwood's variance S² Σ d/(n(n − d)), or the
-    infinitesimal jackknife under sampling weights.
+    infinitesimal jackknife under sampling weights or clusters.
 
     Args:
         lives: From `lifetimes`.
@@ -36,7 +36,15 @@ def kaplan_meier(
             survival only if the causes are independent. By default, failure from any cause.
         start: Condition on survival past this time.
         conf_level: The coverage of the limits.
-        conf_type: Their scale: "log-log", "log", "plain", "logit" or "arcsine".
+        conf_type: Their scale: "log-log", "log", "plain", "logit" or "arcsine". Or "exact",
+            for beta-product limits, which are valid with few or no failures.
+
+    Returns:
+        `Curves`, one for each group.
+
+    References:
+        Kaplan and Meier (1958), equations (2b) and (2f). Fay, Brittain and Proschan (2013) for
+        the exact limits.
 
     Examples:
         >>> import riskset as rs
@@ -57,7 +65,18 @@ def kaplan_meier(
     steps = [product_limit(table, own)]
     labels = Labels.of(lives.outcomes.label(cause))
     title = "Kaplan-Meier survival"
-    return make_curves(lives, table, title, "survival", labels, steps, conf_level, conf_type, notes)
+    return make_curves(
+        lives,
+        table,
+        title,
+        "survival",
+        labels,
+        steps,
+        conf_level,
+        conf_type,
+        notes,
+        product_limit=True,
+    )
 
 
 def product_limit(table: RiskTable, own: Bools) -> Steps:
@@ -65,6 +84,7 @@ def product_limit(table: RiskTable, own: Bools) -> Steps:
     survival, variance = survival_and_variance(table.starts, table.at_risk, table.events(own))
 
     def influence() -> Influence:
+        # ∂S(t)/∂h(s) = −S(t)/(1 − h(s)), for the hazard h = d/n at s ≤ t.
         hazards = Hazards(table, own, np.zeros_like(own))
         return Influence(hazards, [(survival, Slopes(divide(-1.0, 1 - hazards.own)))])
 

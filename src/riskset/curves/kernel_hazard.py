@@ -11,7 +11,7 @@ from riskset.base.arrays import Bools, Floats, divide, first_row, pick
 from riskset.base.errors import InputError, check_level, check_number, check_numbers
 from riskset.base.frames import Backend, Frame, export
 from riskset.base.results import Result, Summary
-from riskset.curves.build import table_from, warn_if_emptied
+from riskset.curves.build import design_notes, table_from, warn_if_emptied
 from riskset.curves.drawing import plot_rates
 from riskset.curves.smoothing import Smoother
 from riskset.curves.steps import last_row, units_at_risk
@@ -20,6 +20,8 @@ from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
+from riskset.inference.degrees_of_freedom import uneven_groups
+from riskset.inference.influence import Hazards, Slopes
 from riskset.inference.limits import normal_quantile, positive_limits
 from riskset.inference.weights import squared_weights
 
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 _GRID_POINTS = 101
 _FEWEST_AT_RISK = 10
+_AMPLE_RISK_SET = 50_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,6 +46,7 @@ class KernelHazard(Result):
     _time_label: str
     conf_level: float
     notes: tuple[str, ...]
+    _hazards: Hazards
 
     @property
     def table(self) -> Frame:
@@ -65,12 +69,25 @@ class KernelHazard(Result):
 
     def _columns(self, times: Floats) -> dict[str, Floats]:
         rate, variance = self._smoother.at(times, self._bandwidth)
+        if (robust := _needs_jackknife(self._hazards.table)).any():
+            variance = np.where(robust[:, None], self._jackknife(times), variance)
         # With no failure nearby the variance is zero, which is no proof that the hazard is.
         error = np.where(rate > 0, np.sqrt(variance), np.nan)
         lower, upper = positive_limits(rate, normal_quantile(self.conf_level) * error, "log")
         lower[rate == 0] = upper[rate == 0] = np.nan
         columns = {"time": times, "estimate": rate, "std_error": error}
         return columns | {"lower": lower, "upper": upper, "bandwidth": self._bandwidth[:, None]}
+
+    def _jackknife(self, times: Floats) -> Floats:
+        """(groups, times): the variance from each unit's part in the failures and the risk sets."""
+        hazards, table = self._hazards, self._hazards.table
+        # This gives independent units the variance that `hazard_smoother` does, ties included.
+        scale = table.at_risk * np.sqrt(divide(_untied(table)[1], 1 - hazards.own))
+        columns = []
+        for time in np.broadcast_to(times, (table.n_groups, times.shape[-1])).T:
+            slopes = Slopes(scale * self._smoother.weights(time, self._bandwidth))
+            columns.append(hazards.covariance(slopes, slopes))
+        return np.stack(columns, 1)
 
     def _frame(self, columns: dict[str, Floats]) -> Frame:
         return export(per_curve(self._groups, self._cause, [columns]), self._backend)
@@ -81,7 +98,7 @@ class KernelHazard(Result):
         return Summary(title, self._frame(self._columns(times)), self.notes)
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def kernel_hazard(
     lives: Lifetimes,
     cause: Any = None,
@@ -105,6 +122,12 @@ def kernel_hazard(
         start: Use only the time after this.
         conf_level: The coverage of the limits.
 
+    Returns:
+        `KernelHazard`.
+
+    References:
+        Ramlau-Hansen (1983); Müller and Wang (1994) for the bandwidth.
+
     Examples:
         >>> import riskset as rs
         >>> lives = rs.lifetimes(time=[1, 2, 3, 4], event=[0, 1, 0, 0])
@@ -116,8 +139,7 @@ def kernel_hazard(
     warn_if_emptied(lives, table, np.zeros_like(own))
     smoother = hazard_smoother(table, own)
     notes = ["The limits are pointwise, and make no allowance for the bias of smoothing."]
-    if table.spells is not None:
-        notes.append("Counts are weighted and standard errors are robust.")
+    notes += design_notes(lives, table)
     return KernelHazard(
         smoother,
         choose_bandwidth(smoother, bandwidth),
@@ -127,7 +149,16 @@ def kernel_hazard(
         lives.time_label,
         check_level(conf_level),
         tuple(notes),
+        Hazards(table, own, np.zeros_like(own)),
     )
+
+
+def _needs_jackknife(table: RiskTable) -> Bools:
+    """The groups whose increments are correlated: by clusters, or by a few heavy units at risk."""
+    if table.spells is None or table.spells.clustered:
+        return np.full(table.n_groups, table.spells is not None)
+    most = np.maximum.reduceat(units_at_risk(table), table.starts[:-1])
+    return uneven_groups(table) & (most < _AMPLE_RISK_SET)
 
 
 def hazard_smoother(table: RiskTable, own: Bools) -> Smoother:

@@ -15,7 +15,7 @@ from riskset.data.risk_table import RiskTable
 from riskset.inference.influence import Hazards, Influence, Slopes
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def nelson_aalen(
     lives: Lifetimes,
     cause: Any = None,
@@ -26,7 +26,15 @@ def nelson_aalen(
 ) -> Curves:
     """The cumulative hazard H(t) = Σ d/n, with variance Σ d/n² (Nelson, 1972; Aalen, 1978).
 
-    The arguments are those of `kaplan_meier`. Quantiles are those of 1 − exp(−H).
+    The arguments are those of `kaplan_meier`. Quantiles are those of 1 − exp(−H). For repeated
+    failures, give each spell a row and name the subject with `cluster`: H is then the mean number
+    of failures.
+
+    Returns:
+        `Curves`, one for each group.
+
+    References:
+        Nelson (1972); Aalen (1978).
 
     Examples:
         >>> import riskset as rs
@@ -48,4 +56,6 @@ def cumulative_hazard(table: RiskTable, own: Bools) -> Steps:
     influence = Influence(hazards, [(1.0, Slopes(np.ones(len(table))))])
     estimate = running_sum(hazards.own, table.starts)
     complete = table.events(~own)[table.last] == 0
+    if table.transfers is not None:
+        complete &= table.transfers[table.last] == 0
     return Steps(estimate, influence.variance(), own, ~own, complete, lambda: influence)

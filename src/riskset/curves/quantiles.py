@@ -10,9 +10,9 @@ from riskset.base.arrays import Floats, Ints, divide, first_row, pick, previous
 from riskset.base.errors import InputError, check_choice, check_number, check_numbers, warn
 from riskset.curves.smoothing import Smoother
 from riskset.curves.step_functions import StepFunctions
-from riskset.curves.steps import Steps, first_gap, initial_value, last_row, share_failed
+from riskset.curves.steps import Kind, Steps, first_gap, initial_value, last_row, share_failed
 from riskset.data.time_grid import TimeGrid
-from riskset.inference.limits import normal_quantile
+from riskset.inference.limits import normal_quantile, probability_limits
 from riskset.inference.wald import wald_limits
 
 RULES = ("first", "midpoint")
@@ -21,6 +21,8 @@ _ROUNDING = 1e-9
 _FEWEST_EITHER_SIDE = 20
 # Epanechnikov's kernel must be this much wider than a flat one to smooth as much.
 _KERNEL_WIDENING = 1.272
+# A quantile's error is at least this share of what its inverted 95% interval implies.
+_LEAST_SHARE = 0.85
 
 
 def crossing(table: TimeGrid, failed: Floats, p: float, rule: str = "first") -> Floats:
@@ -70,15 +72,29 @@ def inverted_quantiles(
             inverted_quantiles(curves, s, shares, rule, conf_level) for s in (on, after)
         )
         return {name: np.fmin(first[name], second[name]) for name in first}
-    margin = normal_quantile(conf_level) * np.sqrt(steps.variance)
-    limits = curves.limits(steps.estimate, margin)
+    limits = curves._pointwise(steps, steps.estimate, steps.variance, conf_level=conf_level)
     early, late = limits if curves.kind == "survival" else limits[::-1]
     table, columns = curves.grid, {}
     unbroken = _unbroken(table, steps)
     for name, values in (("estimate", steps.estimate), ("lower", early), ("upper", late)):
         failed = share_failed(values, curves.kind) * unbroken
         columns[name] = np.stack([crossing(table, failed, p, rule) for p in shares], 1)
+    if curves.conf_type == "exact":
+        # In a small sample the exact limit is past p from the outset, and holds until the end.
+        start = np.full((table.n_groups, 1), initial_value(curves.kind))
+        before = curves._pointwise(
+            steps, start, 0 * start, np.full(start.shape, -1), False, conf_level
+        )
+        passed = share_failed(before[curves.kind != "survival"], curves.kind) >= shares
+        columns["lower"] = np.where(passed, table.origin, columns["lower"])
     return columns
+
+
+def quantile_weights(curves: StepFunctions, steps: Steps, shares: Floats) -> list[Floats]:
+    """For each share, row weights for which Σ weights × curve errs as the quantile does."""
+    linear, table = _linearise(curves, steps, shares), curves.grid
+    pairs = zip(linear.rows.T, np.nan_to_num(1 / linear.slope).T, strict=True)
+    return [table.row_weights(rows) * scale[table.group] for rows, scale in pairs]
 
 
 def quantile_covariance(
@@ -126,6 +142,8 @@ def _linearise(curves: StepFunctions, steps: Steps, shares: Floats) -> _Linearis
     rate, _ = smoother.at(pick(table.time, rows), np.stack(widths, 1))
     slope = rate if kind == "hazard" else rate * left
     slope = np.where((slope > 0) & (variance > 0), slope, np.nan)
+    least = _least_error(table, failed, steps.variance, kind, shares, rows)
+    slope = np.minimum(slope, divide(np.sqrt(variance), least, np.inf))
     few = size * np.minimum(shares, 1 - shares) < _FEWEST_EITHER_SIDE
     coarse = ~few & (pick(moves, rows) ** 2 > variance) & (variance > 0)
     cautions = {
@@ -134,6 +152,29 @@ def _linearise(curves: StepFunctions, steps: Steps, shares: Floats) -> _Linearis
     }
     raised = [caution for caution, where in cautions.items() if where.any()]
     return _Linearised(rows, slope, np.sqrt(variance) / slope, raised)
+
+
+def _least_error(
+    table: TimeGrid, failed: Floats, variance: Floats, kind: Kind, shares: Floats, rows: Ints
+) -> Floats:
+    """(groups, shares): the least standard error that the inverted 95% interval allows.
+
+    In a thin tail single failures are large steps, and make the kernel slope far too steep. The
+    interval needs no slope. If it is still open when follow-up ends, its lower half stands for it.
+    """
+    z, ends = normal_quantile(0.95), table.time[table.last]
+    errors = np.sqrt(variance) * (1 - failed) if kind == "hazard" else np.sqrt(variance)
+    # Limits move only where the curve does, and matter only where they may reach a share.
+    moving = np.flatnonzero(failed != previous(failed, table.starts, 0.0))
+    near = moving[failed[moving] + 20 * errors[moving] >= shares.min()]
+    error = errors[near]
+    early, late = np.full((2, len(table)), np.nan)
+    early[near], late[near] = probability_limits(1 - failed[near], z * error, "log-log")
+    early, late = 1 - early, np.where(late > 0, 1 - late, np.nan)
+    lower, upper = (np.stack([crossing(table, f, p) for p in shares], 1) for f in (early, late))
+    lower_half = np.maximum(pick(table.time, rows) - lower, (ends[:, None] - lower) / 2)
+    half = np.where(np.isnan(upper), lower_half, _LEAST_SHARE * (upper - lower) / 2)
+    return np.nan_to_num(half / z)
 
 
 def _bandwidth(smoother: Smoother, failed: Floats, p: float, size: Floats) -> Floats:

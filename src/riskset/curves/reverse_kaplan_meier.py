@@ -17,7 +17,7 @@ from riskset.data.risk_table import RiskTable
 from riskset.inference.influence import Hazards, Influence, Slopes
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def censoring_curve(
     lives: Lifetimes,
     *,
@@ -27,7 +27,11 @@ def censoring_curve(
 ) -> Curves:
     """The probability of still being followed: Kaplan-Meier with losses as the events.
 
-    A unit that fails at the time of a loss is not at risk of that loss.
+    A unit that fails at the time of a loss is not at risk of that loss. With `id`, a row that
+    is continued is no loss. The arguments are those of `kaplan_meier`.
+
+    Returns:
+        `Curves`, one for each group.
 
     Examples:
         >>> import riskset as rs
@@ -39,16 +43,29 @@ def censoring_curve(
     warn_if_emptied(lives, table, ~table.any_failure)
     steps, labels = [reverse_product_limit(table)], Labels.of("censored")
     curves = make_curves(
-        lives, table, "Censoring curve", "survival", labels, steps, conf_level, conf_type
+        lives,
+        table,
+        "Censoring curve",
+        "survival",
+        labels,
+        steps,
+        conf_level,
+        conf_type,
+        product_limit=True,
     )
     return replace(curves, value_label="Probability of being followed")
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def median_follow_up(
     lives: Lifetimes, *, conf_level: float = 0.95, conf_type: str = "log-log"
 ) -> Frame:
     """The median of the censoring curve (Schemper and Smith, 1996), as a table of quantiles.
+
+    The arguments are those of `kaplan_meier`.
+
+    Returns:
+        `group, cause, p, estimate, std_error, lower, upper`.
 
     Examples:
         >>> import riskset as rs

@@ -69,6 +69,20 @@ class Smoother:
         rate, variance = _convolve(*jumps, points, widths, begins, ends, not earlier)
         return np.maximum(rate, 0.0), variance
 
+    def weights(self, time: Floats, bandwidth: Floats) -> Floats:
+        """K((t − s)/b)/b on each row s, for one time t and bandwidth b in each group."""
+        (begins, ends), group = self.support, self.table.group
+        with np.errstate(all="ignore"):
+            level, slope = _boundary_line(
+                np.maximum((begins - time) / bandwidth, -1),
+                np.minimum((ends - time) / bandwidth, 1),
+            )
+            u = (self.table.time - time[group]) / bandwidth[group]
+            weights = (
+                np.maximum(1 - u * u, 0) * (level[group] + slope[group] * u) / bandwidth[group]
+            )
+        return np.where(np.isfinite(weights), weights, 0.0)
+
     def bandwidth(self) -> Floats:
         """Per group, a fixed share of the bandwidth with the least estimated squared error.
 
@@ -144,10 +158,10 @@ def _binned_kernels() -> list[Floats]:
     kernels = []
     for width in _CANDIDATES:
         offset = (centres[:, None] - centres) / width
-        level, tilt = _boundary_line(
+        level, slope = _boundary_line(
             np.maximum(-centres / width, -1), np.minimum((_BINS - centres) / width, 1)
         )
-        weights = np.maximum(1 - offset**2, 0) * (level + tilt * offset)
+        weights = np.maximum(1 - offset**2, 0) * (level + slope * offset)
         kernels.append(weights / weights.sum(axis=0))
     return kernels
 
@@ -171,7 +185,7 @@ def _convolve(
             point, width = points[group, index], widths[group, index]
             if np.isnan(point) or not width > 0 or ends[group] <= begins[group]:
                 continue
-            level, tilt = _boundary_line(
+            level, slope = _boundary_line(
                 max((begins[group] - point) / width, -1.0), min((ends[group] - point) / width, 1.0)
             )
             first = starts[group] + np.searchsorted(own, point - width)
@@ -180,7 +194,7 @@ def _convolve(
                 first, starts[group] + np.searchsorted(own, point + both_sides * width)
             ):
                 offset = (time[jump] - point) / width
-                weight = (1 - offset * offset) * (level + tilt * offset) / width
+                weight = (1 - offset * offset) * (level + slope * offset) / width
                 total += weight * size[jump]
                 squares += weight * weight * noise[jump]
             rate[group, index], variance[group, index] = total, squares

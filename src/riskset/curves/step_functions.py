@@ -1,16 +1,19 @@
 """The estimates behind `Curves`, as quantiles, bands and plots read them."""
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, first_row
+from riskset.base.arrays import Bools, Floats, Ints, first_row, pick
 from riskset.base.errors import InputError
 from riskset.base.frames import Backend
 from riskset.base.results import Result
 from riskset.base.times import latest_tie
+from riskset.curves.beta_product import beta_product_limits
 from riskset.curves.steps import (
+    HazardInfluence,
     Kind,
     Steps,
     area,
@@ -22,7 +25,16 @@ from riskset.curves.steps import (
 from riskset.data.labels import Labels
 from riskset.data.risk_table import RiskTable, Spells
 from riskset.data.time_grid import TimeGrid
-from riskset.inference.limits import positive_limits, probability_limits
+from riskset.inference import degrees_of_freedom
+from riskset.inference.limits import (
+    normal_quantile,
+    positive_limits,
+    probability_limits,
+    student_quantile,
+)
+
+# Under weights more efficient than this, normal limits hold their level, and are R's.
+_UNEVEN = 0.7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,6 +53,8 @@ class StepFunctions(Result):
     time_label: str = "time"
     value_label: str = "Survival"
     notes: tuple[str, ...] = ()
+    # The subjects in each group, if some leave it more than once or by a transfer.
+    _subjects: Floats | None = field(default=None, kw_only=True)
 
     @property
     def counts(self) -> RiskTable | None:
@@ -75,6 +89,57 @@ class StepFunctions(Result):
         if self.counts is None:
             return np.full((self.grid.n_groups, len(times)), np.nan)
         return self.counts.at_risk_at(times)
+
+    def _pointwise(
+        self,
+        steps: Steps,
+        estimate: Floats,
+        variance: Floats,
+        rows: Ints | None = None,
+        on_time: Bools | bool = False,
+        conf_level: float | None = None,
+        group: Ints | int | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Pointwise limits on every row, or on (groups, points) `rows` with -1 before the first.
+
+        With `group`, all the rows are that group's.
+        Exact limits at the very time of a row (`on_time`) differ from those just after it.
+        """
+        level, grid = conf_level or self.conf_level, self.grid
+        if self.conf_type != "exact":
+            reach: Floats | float = normal_quantile(level)
+            if (df := self._df_on_rows.get(steps.events.tobytes())) is not None:
+                reach = student_quantile(reach, df if rows is None else pick(df, rows, np.inf))
+            lower, upper = self.limits(estimate, reach * np.sqrt(variance))
+            if steps.lowest is not None:
+                second = steps.lowest(np.arange(len(grid)) if rows is None else rows, level)
+                lower = np.where(second < lower, second, lower)
+            return lower, upper
+        if group is None:
+            group = grid.group if rows is None else np.arange(grid.n_groups)[:, None]
+        rows = np.arange(len(grid)) if rows is None else rows
+        found = beta_product_limits(self.risk_table, steps.events, rows, group, on_time, level)
+        lower, upper = (np.where(np.isnan(estimate), np.nan, limit) for limit in found)
+        return (lower, upper) if self.kind == "survival" else (1 - upper, 1 - lower)
+
+    @functools.cached_property
+    def _df_on_rows(self) -> dict[bytes, Floats]:
+        """For the events of each curve, the degrees of freedom under very uneven weights."""
+        if self.spells is None:
+            return {}
+        table = self.risk_table
+        uneven = degrees_of_freedom.efficiency_of_weights(table) < _UNEVEN
+        if not uneven.any():
+            return {}
+        events = [steps.events for steps in self.steps]
+        return {own.tobytes(): degrees_of_freedom.on_rows(table, own, uneven) for own in events}
+
+    def _df_of_sum(self, steps: Steps, weights: Floats) -> Floats:
+        """Per group, the degrees of freedom of the variance of Σ weights × curve."""
+        if self.spells is None or not isinstance(error := steps.error(), HazardInfluence):
+            return np.full(self.grid.n_groups, np.inf)
+        terms = error.hazards.unit_terms(error.slopes(weights))
+        return degrees_of_freedom.of_statistic(error.hazards.table, terms)
 
     def limits(self, estimate: Floats, margin: Floats) -> tuple[Floats, Floats]:
         """Limits of this result's `conf_type` that reach `margin` on the plain scale."""

@@ -10,6 +10,7 @@ from riskset.base.arrays import Bools, Floats, Ints, first_row, group_sum, pick,
 from riskset.base.times import earliest_tie
 from riskset.data.risk_table import RiskTable
 from riskset.data.time_grid import TimeGrid
+from riskset.inference.influence import Hazards, Slopes
 
 Kind: TypeAlias = Literal["survival", "incidence", "hazard"]
 
@@ -27,6 +28,25 @@ class MatrixCovariance(Protocol):
 
     def covariance_matrix(self, rows: Ints) -> Floats:
         """(groups, k, k): the covariances of the curve at (groups, k) rows, in rising order."""
+
+
+@runtime_checkable
+class GroupCovariance(Protocol):
+    """The error of curves whose groups are not independent."""
+
+    def covariance_between_groups(self, weights: Floats, base: int) -> Floats:
+        """Per group, the covariance of Σ weights × curve with the same sum in group `base`."""
+
+
+@runtime_checkable
+class HazardInfluence(Protocol):
+    """An error that comes from a risk table's hazards, so that each unit's part in it is known."""
+
+    @property
+    def hazards(self) -> Hazards: ...
+
+    def slopes(self, weights: Floats) -> Slopes:
+        """The slopes of Σ weights × curve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +67,8 @@ class Steps:
     # For a curve that is not right-continuous: the estimate and variance at each row's own time.
     # Those above then hold from just after it.
     on_row: tuple[Floats, Floats] | None = None
+    # A second lower limit, from rows (-1 before the first) and the level. The lower one is used.
+    lowest: Callable[[Ints, float], Floats] | None = None
 
     @property
     def tabled(self) -> tuple[Floats, Floats]:
@@ -153,7 +175,7 @@ def units_at_risk(table: TimeGrid) -> Floats:
     if (spells := table.spells) is None:
         return table.at_risk
     squares = np.bincount(table.group[spells.exit_row], spells.squared_weight, table.n_groups)
-    total = group_sum(table.losses + table.failures, table.starts)
+    total = group_sum(table.leaving, table.starts)
     units: Floats = table.at_risk * (total / squares)[table.group]
     return units
 

@@ -22,6 +22,8 @@ class Spells:
     squared_weight: Floats  # count × weight²
     units: IndependentUnits
     continued: Bools | None = None  # ends in a transfer
+    count: Floats | None = None
+    clustered: bool = False
 
     def ends_in(self, outcomes: Bools) -> Bools:
         """Whether each spell ends by one of the outcomes. A transfer is none of them."""
@@ -39,6 +41,8 @@ class Spells:
             self.squared_weight[stay],
             self.units.subset(stay),
             None if self.continued is None else self.continued[stay],
+            None if self.count is None else self.count[stay],
+            self.clustered,
         )
 
 
@@ -73,6 +77,19 @@ class RiskTable(TimeGrid):
     @functools.cached_property
     def failures(self) -> Floats:
         return self._total(np.arange(1, len(self.exits)))
+
+    @property
+    def leaving(self) -> Floats:
+        """Losses, failures and transfers."""
+        exits = self.losses + self.failures
+        return exits if self.transfers is None else exits + self.transfers
+
+    @functools.cached_property
+    def clusters(self) -> Ints | None:
+        """How many clusters each group has, if there are any."""
+        if self.spells is None or not self.spells.clustered:
+            return None
+        return np.bincount(self.units_by_group[2])
 
     @functools.cached_property
     def units_by_group(self) -> tuple[IndependentUnits, Ints, Ints]:

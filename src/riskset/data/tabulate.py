@@ -79,7 +79,14 @@ def tabulate(
         squares = np.ones(len(rows)) if rows.weight is None else rows.weight**2
         squares = squares if rows.count is None else squares * rows.count
         spells = Spells(
-            entry_row, row_of[: len(rows)], rows.outcome, squares, rows.units, rows.continued
+            entry_row,
+            row_of[: len(rows)],
+            rows.outcome,
+            squares,
+            rows.units,
+            rows.continued,
+            rows.count,
+            rows.cluster is not None,
         )
     table = RiskTable(
         starts, distinct, at_risk, exits, entries, transfers, spells, tie_tolerance=tolerance

@@ -61,7 +61,8 @@ class Hazards:
             return group_sum(self._row_covariance(first, second), table.starts)
         terms = self.unit_terms(first)
         products = terms * (terms if second is first else self.unit_terms(second))
-        return np.asarray(np.bincount(table.units_by_group[2], products, table.n_groups), float)
+        sums = np.bincount(table.units_by_group[2], products, table.n_groups)
+        return np.where(jackknife.lone_cluster(table), np.nan, sums)
 
     def covariance_between_groups(self, slopes: Slopes, base: int) -> Floats:
         """Per group, the covariance of a statistic with that of group `base`.

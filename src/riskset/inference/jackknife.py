@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskset.base.arrays import Floats, pick, running_sum
+from riskset.base.arrays import Bools, Floats, pick, running_sum
 from riskset.base.recurrences import forwards
 from riskset.data.risk_table import RiskTable
 
@@ -33,8 +33,8 @@ def running_covariance(table: RiskTable, first: Martingale, second: Martingale) 
     """On each row, Σ U U′ over the independent units of its group."""
     changes = table.unit_changes
     b, b_before = changes.at_risk, changes.at_risk - changes.entering
-    a, a_before = _offsets(table, first)
-    c, c_before = (a, a_before) if second is first else _offsets(table, second)
+    a, a_before = offsets(table, first)
+    c, c_before = (a, a_before) if second is first else offsets(table, second)
 
     def total(change: Floats, *discounted: Martingale) -> Floats:
         arriving = np.asarray(np.bincount(changes.row, change, len(table)), dtype=float)
@@ -45,12 +45,19 @@ def running_covariance(table: RiskTable, first: Martingale, second: Martingale) 
 
     ab = total(a * b - a_before * b_before, first)
     cb = ab if second is first else total(c * b - c_before * b_before, second)
-    return (
+    covariance = (
         total(a * c - a_before * c_before, first, second)
         - first.drift * cb
         - second.drift * ab
         + first.drift * second.drift * total(b * b - b_before * b_before)
     )
+    lone = lone_cluster(table)
+    return np.where(lone[table.group], np.nan, covariance) if lone.any() else covariance
+
+
+def lone_cluster(table: RiskTable) -> Bools:
+    """The groups that lie in one cluster. Its influence is 0, which says nothing of the error."""
+    return np.zeros(table.n_groups, dtype=bool) if table.clusters is None else table.clusters == 1
 
 
 def kept_from_previous(level: Floats) -> Floats:
@@ -60,7 +67,7 @@ def kept_from_previous(level: Floats) -> Floats:
     return np.exp(np.subtract(earlier, level, out=np.zeros(len(level)), where=earlier < level))
 
 
-def _offsets(table: RiskTable, martingale: Martingale) -> tuple[Floats, Floats]:
+def offsets(table: RiskTable, martingale: Martingale) -> tuple[Floats, Floats]:
     """A just after each change of a unit, and just before."""
     spells, changes, drift = table.spells, table.unit_changes, martingale.drift
     assert spells is not None

@@ -3,21 +3,36 @@
 from statistics import NormalDist
 
 import numpy as np
+import scipy
 
 from riskset.base.arrays import Floats
-from riskset.base.errors import check_choice, check_level
+from riskset.base.errors import InputError, check_choice, check_level
 
 CONF_TYPES = ("log-log", "log", "plain", "logit", "arcsine")
 
 
 def check_limits(conf_level: float, conf_type: str) -> None:
     check_level(conf_level)
+    if isinstance(conf_type, str) and conf_type == "exact":
+        raise InputError(
+            'conf_type="exact" is for Kaplan-Meier curves, and for the incidence of all causes '
+            'together. For this estimate, use conf_type="log-log".'
+        )
     check_choice("conf_type", conf_type, CONF_TYPES)
 
 
 def normal_quantile(conf_level: float) -> float:
     """How many standard errors a two-sided interval reaches."""
     return -NormalDist().inv_cdf((1 - check_level(conf_level)) / 2)
+
+
+def student_quantile(z: Floats | float, df: Floats | float) -> Floats:
+    """The point of Student's t with the tail of the normal law at z; z itself for infinite `df`."""
+    points, degrees = np.broadcast_arrays(np.asarray(z, dtype=float), df)
+    points, few = points.copy(), np.isfinite(degrees)
+    if few.any():
+        points[few] = -scipy.special.stdtrit(degrees[few], scipy.special.ndtr(-points[few]))
+    return points
 
 
 def probability_limits(estimate: Floats, margin: Floats, conf_type: str) -> tuple[Floats, Floats]:

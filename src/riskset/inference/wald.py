@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from riskset.base.arrays import Floats
-from riskset.inference.limits import normal_quantile
+from riskset.inference.limits import normal_quantile, student_quantile
 
 _FEW = 1_000
 
@@ -17,25 +17,33 @@ def wald_limits(
     conf_level: float,
     least: Floats | float = -np.inf,
     most: Floats | float = np.inf,
+    df: Floats | float = np.inf,
 ) -> dict[str, Floats]:
     """`estimate, std_error, lower, upper`, the limits kept within the quantity's range."""
-    margin = normal_quantile(conf_level) * error
+    margin = student_quantile(normal_quantile(conf_level), df) * error
     lower, upper = np.maximum(estimate - margin, least), np.minimum(estimate + margin, most)
     return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
 
 
 def wald_columns(
-    estimate: Floats, error: Floats, conf_level: float, largest: Floats | float = np.inf
+    estimate: Floats,
+    error: Floats,
+    conf_level: float,
+    largest: Floats | float = np.inf,
+    df: Floats | float = np.inf,
 ) -> dict[str, Floats]:
     """`wald_limits` within ±`largest`, and the `p_value` for a true value of 0."""
     # A standard error of zero shows a lack of information, not certainty.
     usable = np.where(error > 0, error, np.nan)
-    columns = wald_limits(estimate, usable, conf_level, -largest, largest)
-    return columns | {"std_error": error, "p_value": two_sided_p(estimate / usable)}
+    columns = wald_limits(estimate, usable, conf_level, -largest, largest, df)
+    return columns | {"std_error": error, "p_value": two_sided_p(estimate / usable, df)}
 
 
-def two_sided_p(z: Floats) -> Floats:
-    """The chance that a standard normal variable is as far from 0."""
+def two_sided_p(z: Floats, df: Floats | float = np.inf) -> Floats:
+    """The chance that a standard normal variable, or Student's t on `df`, is as far from 0."""
+    if (few := np.isfinite(df)).any():
+        student = 2 * scipy.special.stdtr(np.where(few, df, 1.0), -np.abs(z))
+        return np.where(few, student, two_sided_p(z))
     if np.size(z) <= _FEW:  # spares a short analysis the import of SciPy's special functions
         return np.reshape([math.erfc(abs(v) / math.sqrt(2)) for v in np.ravel(z)], np.shape(z))
     return np.asarray(2 * scipy.special.ndtr(-np.abs(z)))

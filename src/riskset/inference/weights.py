@@ -35,5 +35,5 @@ def squared_weights(table: RiskTable, own: Bools) -> Floats:
     """Per row, the sum of the squared weights of the `own` failures."""
     if (spells := table.spells) is None:
         return table.events(own)
-    failing = spells.squared_weight * own[spells.outcome]
+    failing = spells.squared_weight * spells.ends_in(own)
     return np.asarray(np.bincount(spells.exit_row, failing, len(table)))

@@ -181,7 +181,7 @@ class SystemCurves(Curves):
         )
 
 
-@allows("count", "lazy")
+@allows("count", "id", "lazy")
 def system_survival(
     structure: Structure | str,
     lives: Lifetimes,
@@ -224,7 +224,7 @@ def system_survival(
         >>> rs.system_survival("a | b", lives, system="unit").at(2)["estimate"].to_list()
         [0.75]
     """
-    structure = as_structure(structure)
+    structure, lives = as_structure(structure), lives.joined() if lives.uses("id") else lives
     check_choice("ties", ties, ("rounded", "discrete"))
     numbers = match_components(structure, lives)
     system = lives.columns.get("system") if system is None else system

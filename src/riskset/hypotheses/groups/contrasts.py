@@ -1,6 +1,6 @@
-"""Differences and ratios between the curves of independent groups."""
+"""Differences and ratios between the curves of groups."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,16 @@ from riskset.base.errors import InputError
 from riskset.base.frames import Frame, build_frame, export, to_polars
 from riskset.base.results import Result, Summary
 from riskset.curves import Curves
+from riskset.curves.steps import (
+    GroupCovariance,
+    HazardInfluence,
+    Steps,
+    area_weights,
+    point_weights,
+)
 from riskset.hypotheses.groups.drawing import plot_contrasts
 from riskset.hypotheses.groups.scores import check_groups
+from riskset.inference import degrees_of_freedom
 from riskset.inference.wald import wald_columns
 
 if TYPE_CHECKING:
@@ -58,13 +66,18 @@ def compare_at(
 
     For independent groups with estimates a and b, the difference a − b has variance
     Var a + Var b, and log(a/b) has variance Var a/a² + Var b/b². Intervals and two-sided
-    p-values are normal on those scales, at the `conf_level` of the curves.
+    p-values are normal on those scales, at the `conf_level` of the curves. Where groups share
+    clusters or weighted subjects, their covariance is allowed for. Under uneven weights or
+    clusters, Student's t on Satterthwaite's degrees of freedom replaces the normal law.
 
     Args:
         curves: Any curves with two or more groups, such as from `cumulative_incidence`.
         times: When to compare them. Choose the times before looking at the curves.
         reference: The group that the others are compared with. By default, the first.
         extend: Carry a curve past its last observation, where it is otherwise null.
+
+    Returns:
+        `Contrasts`.
 
     Examples:
         >>> import riskset as rs
@@ -76,7 +89,12 @@ def compare_at(
     check_curves(curves)
     largest = np.inf if curves.kind == "hazard" else 1.0
     quantity = curves.value_label[:1].lower() + curves.value_label[1:]
-    return contrast(curves, curves.at(times, extend=extend), "time", quantity, reference, largest)
+    values = curves.at(times, extend=extend)
+
+    def weights(_: Steps) -> Iterable[Floats]:
+        return (point_weights(curves.grid, time) for time in _points(curves, values, "time"))
+
+    return contrast(curves, values, "time", quantity, reference, largest, weights=weights)
 
 
 def compare_means(
@@ -88,6 +106,9 @@ def compare_means(
     the mean time lost to the cause under incidence curves (Andersen, 2013). The intervals and
     the other arguments are those of `compare_at`.
 
+    Returns:
+        `Contrasts`.
+
     Examples:
         >>> import riskset as rs
         >>> lives = rs.lifetimes(time=[2, 4, 1, 2], event=[1, 1, 1, 1], by=["b", "b", "a", "a"])
@@ -96,9 +117,19 @@ def compare_means(
     """
     check_curves(curves)
     means = to_polars(curves.restricted_mean(limit, extend=extend))
-    limits = means["limit"].to_numpy().reshape(len(curves.group_labels), len(curves.steps), -1)
-    longest = limits[0] - curves.grid.origin
-    return contrast(curves, means, "limit", _MEAN_LABELS[curves.kind], reference, longest)
+    limits, quantity = _points(curves, means, "limit"), _MEAN_LABELS[curves.kind]
+
+    def weights(_: Steps) -> Iterable[Floats]:
+        return (area_weights(curves.grid, end) for end in limits)
+
+    longest = limits - curves.grid.origin
+    return contrast(curves, means, "limit", quantity, reference, longest, weights=weights)
+
+
+def _points(curves: Curves, values: Frame, name: str) -> Floats:
+    """The times or limits at which each curve was read."""
+    size = len(values) // (len(curves.group_labels) * len(curves.steps))
+    return np.asarray(to_polars(values)[name][:size].to_numpy(), dtype=float)
 
 
 def check_curves(curves: object) -> None:
@@ -118,11 +149,13 @@ def contrast(
     reference: Any,
     largest: Floats | float = np.inf,
     notes: Sequence[str] = (),
+    weights: Callable[[Steps], Iterable[Floats]] | None = None,
 ) -> Contrasts:
     """Compare any quantity read off the curves that cannot be negative.
 
     `values` has a row for each group, cause and point, in that order, with the columns `group`,
-    `cause`, `point`, `estimate` and `std_error`. No difference can exceed `largest`.
+    `cause`, `point`, `estimate` and `std_error`. No difference can exceed `largest`. For each point,
+    `weights` gives the row weights for which Σ weights × curve errs as the quantity does.
     """
     frame, labels = to_polars(values), curves.group_labels
     base = 0 if reference is None else labels.index(reference, "reference group")
@@ -131,10 +164,13 @@ def contrast(
     value, error = (
         frame[name].cast(pl.Float64).to_numpy().reshape(shape) for name in ("estimate", "std_error")
     )
-    sides = value[others], error[others], value[base], error[base]
-    spread = np.hypot(error[others], error[base])
-    difference = wald_columns(value[others] - value[base], spread, curves.conf_level, largest)
-    ratio = _ratio(*sides, curves.conf_level)
+    covariance, df, log_df = _dependence(curves, weights, value, base)[:, others]
+    a, b, level = value[others], value[base], curves.conf_level
+    spread = _error_of_difference(error[others], error[base], covariance)
+    difference = wald_columns(a - b, spread, level, largest, df)
+    relative = divide(error, value, np.nan)
+    log_error = _error_of_difference(relative[others], relative[base], divide(covariance, a * b))
+    ratio = _ratio(divide(a, b, np.nan), log_error, level, log_df)
 
     rows = np.repeat(np.arange(len(frame)).reshape(shape)[others].ravel(), len(_MEASURES))
     table = build_frame(
@@ -151,12 +187,50 @@ def contrast(
     return Contrasts(quantity, export(table, curves.backend), curves.conf_level, tuple(notes))
 
 
-def _ratio(
-    value: Floats, error: Floats, base: Floats, base_error: Floats, conf_level: float
-) -> dict[str, Floats]:
-    ratio = divide(value, base, np.nan)
-    log_error = np.hypot(divide(error, value, np.nan), divide(base_error, base, np.nan))
-    logged = wald_columns(np.log(np.where(ratio > 0, ratio, np.nan)), log_error, conf_level)
+def _dependence(
+    curves: Curves, weights: Callable[[Steps], Iterable[Floats]] | None, value: Floats, base: int
+) -> Floats:
+    """Three (groups, causes, points) arrays that say how each group errs with group `base`.
+
+    They are the covariance, and the degrees of freedom of the difference and of the log ratio.
+    """
+    found = np.stack([np.zeros_like(value), *np.full((2, *value.shape), np.inf)])
+    if weights is None or (curves.counts is not None and curves.spells is None):
+        return found
+    for cause, steps in enumerate(curves.steps):
+        error = steps.error()
+        if isinstance(error, GroupCovariance):
+            for point, on_rows in enumerate(weights(steps)):
+                found[0, :, cause, point] = error.covariance_between_groups(on_rows, base)
+        elif isinstance(error, HazardInfluence) and error.hazards.table.spells is not None:
+            hazards, table = error.hazards, error.hazards.table
+            for point, on_rows in enumerate(weights(steps)):
+                slopes = error.slopes(on_rows)
+                terms = np.nan_to_num(hazards.unit_terms(slopes))
+                logged = divide(terms, np.nan_to_num(value[table.units_by_group[2], cause, point]))
+                found[:, :, cause, point] = (
+                    hazards.covariance_between_groups(slopes, base),
+                    degrees_of_freedom.of_difference(table, terms, base),
+                    degrees_of_freedom.of_difference(table, logged, base),
+                )
+        elif curves.spells is not None:
+            unit = curves.risk_table.units_by_group[1]
+            if len(np.unique(unit)) < len(unit):
+                raise InputError(
+                    "These groups share clusters or weighted subjects, and these curves do not "
+                    "know their covariance. Compare kaplan_meier or cumulative_incidence curves."
+                )
+    return found
+
+
+def _error_of_difference(first: Floats, second: Floats, covariance: Floats) -> Floats:
+    variance = first**2 + second**2 - 2 * covariance
+    # Identical paired samples leave only rounding.
+    return np.sqrt(np.where(variance < 1e-12 * covariance, 0.0, variance))
+
+
+def _ratio(ratio: Floats, log_error: Floats, conf_level: float, df: Floats) -> dict[str, Floats]:
+    logged = wald_columns(np.log(np.where(ratio > 0, ratio, np.nan)), log_error, conf_level, df=df)
     with np.errstate(over="ignore"):
         limits = {end: np.exp(logged[end]) for end in ("lower", "upper")}
     return logged | {"estimate": ratio, "std_error": ratio * log_error} | limits

@@ -1,10 +1,13 @@
-"""Differences and ratios between the quantiles of independent groups."""
+"""Differences and ratios between the quantiles of groups."""
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from riskset.base.errors import check_numbers
 from riskset.curves import Curves
+from riskset.curves.quantiles import quantile_weights
 from riskset.hypotheses.groups.contrasts import Contrasts, check_curves, contrast
 
 
@@ -15,6 +18,9 @@ def compare_quantiles(
 
     Each quantile has Doss and Freitag's (1986) standard error, as in `Curves.quantile`, whose
     arguments `p` and `rule` are. The intervals and `reference` are those of `compare_at`.
+
+    Returns:
+        `Contrasts`.
 
     Examples:
         >>> import riskset as rs
@@ -28,4 +34,13 @@ def compare_quantiles(
         "large samples and times that are not heavily tied."
     )
     quantiles = curves.quantile(p, rule=rule, method="asymptotic")
-    return contrast(curves, quantiles, "p", "quantiles of time", reference, notes=[note])
+    shares = np.sort(check_numbers("p", p, 0, 1))
+    return contrast(
+        curves,
+        quantiles,
+        "p",
+        "quantiles of time",
+        reference,
+        notes=[note],
+        weights=lambda steps: quantile_weights(curves, steps, shares),
+    )

@@ -1,0 +1,112 @@
+"""How many independent units a robust variance rests on (Satterthwaite, 1946).
+
+V = Σ U² over units has a variance of about Σ U⁴, so it is like a chi-square on ν = 2 V²/Σ U⁴
+degrees of freedom. Student's t on ν then stands in for the normal law, which matters when a few
+heavy units or clusters carry the variance. With equal weights and no clusters, ν is infinite.
+"""
+
+import math
+
+import numpy as np
+
+from riskset.base.arrays import Bools, Floats, divide, group_sum, remaining_sum, running_sum
+from riskset.data.risk_table import RiskTable
+from riskset.inference import jackknife
+from riskset.inference.influence import Hazards, Slopes
+
+# With this effective number of failures, a curve's ν is not worth working out on every row.
+_PLENTY = 2_000
+
+
+def efficiency_of_weights(table: RiskTable) -> Floats:
+    """Per group, Kish's (1965) effective sample size as a share of the real one."""
+    if (spells := table.spells) is None:
+        return np.ones(table.n_groups)
+    group = table.group[spells.exit_row]
+    size, squares = (np.bincount(group, values) for values in (spells.count, spells.squared_weight))
+    return divide(group_sum(table.leaving, table.starts) ** 2, size * squares)
+
+
+def uneven_groups(table: RiskTable) -> Bools:
+    """The groups with clusters or unequal weights."""
+    clustered = table.spells is not None and table.spells.clustered
+    return (efficiency_of_weights(table) < 1 - 1e-9) | clustered
+
+
+def of_statistic(table: RiskTable, terms: Floats) -> Floats:
+    """Per group, ν for a statistic with these `Hazards.unit_terms`."""
+    group, squares = table.units_by_group[2], terms**2
+    variance = np.bincount(group, squares)
+    fourth = np.bincount(group, squares**2 / _copies(table))
+    return np.where(uneven_groups(table), divide(2 * variance**2, fourth, np.inf), np.inf)
+
+
+def of_difference(table: RiskTable, terms: Floats, base: int) -> Floats:
+    """Per group, ν for its statistic less that of group `base`, with which it may share units."""
+    (_, unit, group), copies = table.units_by_group, _copies(table)
+    in_base = np.bincount(unit, terms * (group == base))[unit]
+
+    def total(power: int, divisor: Floats | float) -> Floats:
+        change = ((terms - in_base) ** power - in_base**power) / divisor
+        sums: Floats = np.bincount(group, change) + np.sum((terms**power / divisor)[group == base])
+        return sums
+
+    uneven = uneven_groups(table)
+    df = np.maximum(divide(2 * total(2, 1.0) ** 2, total(4, copies), np.inf), 2.0)
+    return np.where(uneven | uneven[base], df, np.inf)
+
+
+def on_rows(table: RiskTable, own: Bools, wanted: Bools) -> Floats:
+    """On each row of the `wanted` groups, ν for the cumulative hazard of the `own` outcomes.
+
+    Limits on a log or log-log scale already allow for there being only d failures, so the part of
+    Σ U⁴/V² that d equal terms would give, 1/d, is left out.
+    """
+    spells, (units, _, group) = table.spells, table.units_by_group
+    assert spells is not None
+    failing = spells.ends_in(own).astype(float)
+    failed = units.terms(failing)
+    total = group_sum(table.events(own), table.starts)
+    wanted = wanted & (total**2 < _PLENTY * np.bincount(group, failed**2))
+    if not wanted.any():
+        return np.full(len(table), np.inf)
+    martingale = Hazards(table, own, np.zeros_like(own)).martingale(Slopes(np.ones(len(table))))
+    variance = jackknife.running_covariance(table, martingale, martingale)
+    counted = failing if spells.count is None else failing * spells.count
+    on_row = np.asarray(np.bincount(spells.exit_row, counted, len(table)), dtype=float)
+    failures = running_sum(on_row, table.starts)
+    excess = divide(_fourth_powers(table, martingale), variance**2) - divide(1.0, failures)
+    return divide(2.0, np.clip(excess, 0.0, 1.0) * wanted[table.group], np.inf)
+
+
+def _fourth_powers(table: RiskTable, martingale: jackknife.Martingale) -> Floats:
+    """On each row, Σ (A − B × drift)⁴ over units, by the binomial theorem."""
+    changes, copies = table.unit_changes, _copies(table)
+    a, a_before = jackknife.offsets(table, martingale)
+    b, b_before = changes.at_risk, changes.at_risk - changes.entering
+    copies = np.repeat(copies, np.diff(changes.starts)) if np.ndim(copies) else copies
+
+    def arriving(power: int) -> Floats:
+        change = a ** (4 - power) * b**power - a_before ** (4 - power) * b_before**power
+        return np.asarray(np.bincount(changes.row, change / copies, len(table)), dtype=float)
+
+    total = running_sum(arriving(0), table.starts)
+    for power in range(1, 5):
+        # These sums end at 0. Taken backwards, heavy units that have left leave no rounding.
+        change = arriving(power)
+        at_risk = change - remaining_sum(change, table.starts)
+        total += math.comb(4, power) * (-martingale.drift) ** power * at_risk
+    return total
+
+
+def _copies(table: RiskTable) -> Floats | float:
+    """How many independent units each of `units_by_group` stands for."""
+    spells, (units, _, group) = table.spells, table.units_by_group
+    assert spells is not None
+    if spells.count is None or spells.clustered:
+        return 1.0
+    if units.code is None:
+        return spells.count
+    copies = np.empty(len(group))
+    copies[units.code] = spells.count
+    return copies
