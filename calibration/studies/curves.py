@@ -84,8 +84,7 @@ def multiplier_bands(sampler: Sampler) -> Scores:
         ("Nelson-Aalen", rs.nelson_aalen(lives), summed),
         ("Kaplan-Meier, weights", rs.kaplan_meier(weighted), truth.survival),
     ):
-        warning = "weights are uneven" if name.endswith("weights") else None
-        yield band(f"Band, {name}", found.band(seed=seed), true, sampler, warning=warning)
+        yield band(f"Band, {name}", found.band(seed=seed), true, sampler)
 
 
 def kernel_hazard(sampler: Sampler) -> Scores:

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Bools, Floats, Ints, divide, first_row, group_sum, pick, previous
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    divide,
+    first_row,
+    group_sum,
+    pick,
+    previous,
+    remaining_sum,
+)
 from riskset.base.errors import InputError, check_choice, check_number, check_numbers
 from riskset.base.frames import Frame, export
 from riskset.base.resampling import Seed, check_whole, generator
@@ -24,7 +34,6 @@ from riskset.curves.steps import (
     initial_value,
     last_row,
     share_failed,
-    units_at_risk,
     values_at,
 )
 from riskset.curves.tables import per_curve, per_row
@@ -222,7 +231,7 @@ def _range(
     usable = (spread > 0) & (failed > _ROUNDING) & (rows < first_gap(table, steps)[table.group])
     # Worked out from the variance, these two suit weighted and system curves too.
     events = np.where(usable, divide(failed**2, spread * (1 - failed)), 0.0)
-    remaining = np.where(usable, np.fmin(divide(failed, spread), units_at_risk(table)), 0.0)
+    remaining = np.where(usable, np.fmin(divide(failed, spread), _effective_at_risk(curves)), 0.0)
 
     def plenty(amounts: Floats) -> Bools:
         """Ten, or a quarter of what a small sample ever has."""
@@ -253,6 +262,19 @@ def _range(
     inside = usable & exists[table.group] & (rows >= low[table.group]) & (rows <= high[table.group])
     thin = exists & (np.minimum(events[low], remaining[high]) < _FEWEST * _NEARLY)
     return inside, np.where(exists, begins, np.nan), np.where(exists, ends, np.nan), thin
+
+
+def _effective_at_risk(curves: StepFunctions) -> Floats:
+    """Kish's (1965) effective size of each risk set; NaN without counts."""
+    if (table := curves.counts) is None:
+        return np.full(len(curves.grid), np.nan)
+    if (spells := table.spells) is None:
+        return table.at_risk
+    leaving, entering = (
+        np.bincount(rows + 1, spells.squared_weight, len(table) + 1)[1:]
+        for rows in (spells.exit_row, spells.entry_row)
+    )
+    return divide(table.at_risk**2, remaining_sum(np.subtract(leaving, entering), table.starts))
 
 
 def _share_and_spread(curves: StepFunctions, steps: Steps) -> tuple[Floats, Floats]:

@@ -19,13 +19,11 @@ from riskset.curves.quantiles import inverted_quantiles, quantile_columns, quant
 from riskset.curves.step_functions import StepFunctions
 from riskset.curves.steps import (
     Steps,
-    area_weights,
     point_weights,
     share_failed,
     values_at,
 )
 from riskset.curves.tables import per_curve, per_row
-from riskset.inference.wald import wald_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -134,14 +132,8 @@ class Curves(StepFunctions):
             if corrected:
                 events = self._exits_by(steps.events, limits)
                 variance = variance * divide(events, np.maximum(events - 1, 0), np.nan)
-            longest = limits - self.grid.origin
-            df: Floats | float = np.inf
-            if self.spells is not None:
-                df = np.stack(
-                    [self._df_of_sum(steps, area_weights(self.grid, end)) for end in limits], 1
-                )
-            wald = wald_limits(estimate, np.sqrt(variance), self.conf_level, 0.0, longest, df)
-            columns.append({"limit": limits, **wald})
+            found = self._mean_limits(steps, limits, estimate, np.sqrt(variance))
+            columns.append({"limit": limits, **found})
         return self._frame(columns)
 
     def covariance(self, time: float, other_time: float) -> Frame:

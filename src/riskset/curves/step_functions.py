@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, first_row, pick
+from riskset.base.arrays import Bools, Floats, Ints, divide, first_row, group_sum, pick
 from riskset.base.errors import InputError
 from riskset.base.frames import Backend
 from riskset.base.results import Result
@@ -32,6 +32,7 @@ from riskset.inference.limits import (
     probability_limits,
     student_quantile,
 )
+from riskset.inference.wald import wald_limits
 
 # Under weights more efficient than this, normal limits hold their level, and are R's.
 _UNEVEN = 0.7
@@ -134,12 +135,32 @@ class StepFunctions(Result):
         events = [steps.events for steps in self.steps]
         return {own.tobytes(): degrees_of_freedom.on_rows(table, own, uneven) for own in events}
 
-    def _df_of_sum(self, steps: Steps, weights: Floats) -> Floats:
-        """Per group, the degrees of freedom of the variance of Σ weights × curve."""
-        if self.spells is None or not isinstance(error := steps.error(), HazardInfluence):
-            return np.full(self.grid.n_groups, np.inf)
-        terms = error.hazards.unit_terms(error.slopes(weights))
-        return degrees_of_freedom.of_statistic(error.hazards.table, terms)
+    def _mean_limits(
+        self, steps: Steps, limits: Floats, estimate: Floats, error: Floats
+    ) -> dict[str, Floats]:
+        """(groups, limits): plain normal limits for restricted means.
+
+        A few heavy units or clusters make a mean skewed and its error unsteady. Such groups get
+        Student's t, on the log-log scale of the mean's share of the time.
+        """
+        longest = limits - self.grid.origin
+        columns = wald_limits(estimate, error, self.conf_level, 0.0, longest)
+        if self.spells is None or not isinstance(influence := steps.error(), HazardInfluence):
+            return columns
+        table, df = self.risk_table, []
+        if not (uneven := degrees_of_freedom.uneven_groups(table)).any():
+            return columns
+        failures = degrees_of_freedom.count_failures(table, steps.events)
+        for limit in limits:
+            weights = area_weights(table, limit)
+            terms = influence.hazards.unit_terms(influence.slopes(weights))
+            so_far = group_sum(failures * (weights > 0), table.starts)
+            df.append(degrees_of_freedom.of_statistic(influence.hazards.table, terms, so_far))
+        margin = student_quantile(normal_quantile(self.conf_level), np.stack(df, 1)) * error
+        shares = probability_limits(divide(estimate, longest), divide(margin, longest), "log-log")
+        for name, share in zip(("lower", "upper"), shares, strict=True):
+            columns[name] = np.where(uneven[:, None] & (error > 0), share * longest, columns[name])
+        return columns
 
     def limits(self, estimate: Floats, margin: Floats) -> tuple[Floats, Floats]:
         """Limits of this result's `conf_type` that reach `margin` on the plain scale."""

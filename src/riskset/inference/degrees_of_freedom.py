@@ -8,6 +8,7 @@ heavy units or clusters carry the variance. With equal weights and no clusters, 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskset.base.arrays import Bools, Floats, divide, group_sum, remaining_sum, running_sum
 from riskset.data.risk_table import RiskTable
@@ -33,12 +34,19 @@ def uneven_groups(table: RiskTable) -> Bools:
     return (efficiency_of_weights(table) < 1 - 1e-9) | clustered
 
 
-def of_statistic(table: RiskTable, terms: Floats) -> Floats:
-    """Per group, ν for a statistic with these `Hazards.unit_terms`."""
+def of_statistic(table: RiskTable, terms: Floats, failures: Floats) -> Floats:
+    """Per group, ν for log-log limits of a statistic with these `Hazards.unit_terms`."""
     group, squares = table.units_by_group[2], terms**2
-    variance = np.bincount(group, squares)
     fourth = np.bincount(group, squares**2 / _copies(table))
-    return np.where(uneven_groups(table), divide(2 * variance**2, fourth, np.inf), np.inf)
+    return _beyond_equal_terms(np.bincount(group, squares), fourth, failures)
+
+
+def count_failures(table: RiskTable, own: Bools) -> Floats:
+    """On each row, how many units fail by the `own` outcomes, whatever their weights."""
+    spells = table.spells
+    assert spells is not None
+    counted = spells.ends_in(own) * (1.0 if spells.count is None else spells.count)
+    return np.asarray(np.bincount(spells.exit_row, counted, len(table)), dtype=float)
 
 
 def of_difference(table: RiskTable, terms: Floats, base: int) -> Floats:
@@ -57,26 +65,28 @@ def of_difference(table: RiskTable, terms: Floats, base: int) -> Floats:
 
 
 def on_rows(table: RiskTable, own: Bools, wanted: Bools) -> Floats:
-    """On each row of the `wanted` groups, ν for the cumulative hazard of the `own` outcomes.
-
-    Limits on a log or log-log scale already allow for there being only d failures, so the part of
-    Σ U⁴/V² that d equal terms would give, 1/d, is left out.
-    """
+    """On each row of the `wanted` groups, ν for log-log limits of the `own` cumulative hazard."""
     spells, (units, _, group) = table.spells, table.units_by_group
     assert spells is not None
-    failing = spells.ends_in(own).astype(float)
-    failed = units.terms(failing)
+    failed = units.terms(spells.ends_in(own).astype(float))
     total = group_sum(table.events(own), table.starts)
     wanted = wanted & (total**2 < _PLENTY * np.bincount(group, failed**2))
     if not wanted.any():
         return np.full(len(table), np.inf)
     martingale = Hazards(table, own, np.zeros_like(own)).martingale(Slopes(np.ones(len(table))))
     variance = jackknife.running_covariance(table, martingale, martingale)
-    counted = failing if spells.count is None else failing * spells.count
-    on_row = np.asarray(np.bincount(spells.exit_row, counted, len(table)), dtype=float)
-    failures = running_sum(on_row, table.starts)
-    excess = divide(_fourth_powers(table, martingale), variance**2) - divide(1.0, failures)
-    return divide(2.0, np.clip(excess, 0.0, 1.0) * wanted[table.group], np.inf)
+    failures = running_sum(count_failures(table, own), table.starts)
+    df = _beyond_equal_terms(variance, _fourth_powers(table, martingale), failures)
+    return np.where(wanted[table.group], df, np.inf)
+
+
+def _beyond_equal_terms(variance: ArrayLike, fourth: ArrayLike, failures: Floats) -> Floats:
+    """ν without the part of Σ U⁴/V² that d equal terms would give, which is 1/d.
+
+    A log-log scale already allows for there being only d failures.
+    """
+    excess = divide(fourth, np.square(variance)) - divide(1.0, failures)
+    return divide(2.0, np.clip(excess, 0.0, 1.0), np.inf)
 
 
 def _fourth_powers(table: RiskTable, martingale: jackknife.Martingale) -> Floats:

@@ -154,7 +154,7 @@ def contrast(
     """Compare any quantity read off the curves that cannot be negative.
 
     `values` has a row for each group, cause and point, in that order, with the columns `group`,
-    `cause`, `point`, `estimate` and `std_error`. No difference can exceed `largest`. For each point,
+    `cause`, `point`, `estimate` and `std_error`. No difference can exceed `largest`. At each point,
     `weights` gives the row weights for which Σ weights × curve errs as the quantity does.
     """
     frame, labels = to_polars(values), curves.group_labels
