@@ -92,3 +92,52 @@ def test_halleys_table_has_his_total():
     assert halley["age"].to_list() == list(range(1, 85))
     assert halley["survivors"].sum() + 107 == 34_000
     assert halley["survivors"][:23].to_list() == SURVIVORS[1:24]
+
+
+def solve_model(attack, fatality, ages):
+    """The susceptible, the immune and the disease's deaths, under a rising hazard of others."""
+
+    def change(age, state):
+        cases, other = attack(age) * state[0], 0.01 + 0.002 * age
+        killed = fatality(age) * cases
+        return [-cases - other * state[0], cases - killed - other * state[1], killed]
+
+    options = {"t_eval": ages, "rtol": 1e-11, "atol": 1e-13}
+    return integrate.solve_ivp(change, ages[[0, -1]], [1, 0, 0], **options).y
+
+
+@pytest.mark.parametrize("smooth", [True, False], ids=["functions", "lists"])
+@pytest.mark.parametrize(
+    ("method", "size", "tolerance"), [("formula", 4, 1e-8), ("stepwise", 400, 1e-4)]
+)
+def test_rates_that_vary_with_age_solve_the_model(smooth, method, size, tolerance):
+    def attack(age):
+        return 0.4 * np.exp(-age / 6) if smooth else 0.3 - 0.25 * (age > 5)
+
+    def fatality(age):
+        return 0.1 + 0.03 * age if smooth else 0.1 + 0.4 * (age > 2.5)
+
+    ages = np.linspace(0, 10, size + 1)
+    susceptible, immune, killed = solve_model(attack, fatality, ages)
+    middles = (ages[1:] + ages[:-1]) / 2
+    rates = {"attack_rate": attack, "fatality": fatality}
+    rates = rates if smooth else {name: rate(middles) for name, rate in rates.items()}
+    counts = rs.intervals(start=ages, survivors=susceptible + immune)
+    table = rs.eliminate_disease(counts, method=method, **rates).table[:-1]
+    assert_close(table["susceptible"], susceptible[1:], 1e-8)
+    assert_close(table["survivors_without"], np.exp(-0.01 * ages - 0.001 * ages**2)[1:], tolerance)
+    if size > 4:
+        assert_close(table["disease_deaths"].cum_sum(), killed[1:], tolerance)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"attack_rate": [0.1, 0.2]}, "2 values for 26 intervals"),
+        ({"attack_rate": lambda age: 0.1 - age}, "attack_rate"),
+        ({"fatality": [0.1] * 24 + [1.2]}, "fatality"),
+    ],
+)
+def test_bad_rates(options, message):
+    with pytest.raises(rs.InputError, match=message):
+        smallpox(**options)

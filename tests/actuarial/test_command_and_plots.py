@@ -28,6 +28,7 @@ def counts_file(tmp_path):
         (("--show", "crude", "--eliminate", "b"), "probability", 0.2),
         (("--eliminate", "a", "--fraction", "0.5"), "survival", 0.64**0.75),
         (("--eliminate", "a", "--show", "gain"), "estimate", 0.08 + 0.16),
+        (("--attack-rate", "0.2,0", "--fatality", "0.5"), "saved", 67.2 * np.tanh(0.1)),
     ],
 )
 def test_counts(run, counts_file, options, name, expected):

@@ -94,7 +94,8 @@ def test_removing_a_cause_from_an_open_interval():
     assert_close(gain["std_error"], np.sqrt(variance))
     assert (gain["lower_bound"], gain["upper_bound"]) == (0, np.inf)
     limited = rs.eliminate_cause(counts, "a", limit=100).gain
-    assert_close(limited["upper_bound"], [(20 - 5 * (1 - np.exp(-4))) / 4])
+    # The quarter who die of a may all do so at 80.
+    assert_close(limited["upper_bound"], [20 / 4])
     assert rs.eliminate_cause(counts, ["a", "b"]).gain["estimate"].to_list() == [None]
 
 
@@ -108,8 +109,9 @@ def test_the_bounds_are_the_two_extreme_fates_of_those_saved(fraction, limit):
     table, gain = without.table, without.gain
     assert_close(table["lower_bound"], actual.table["survival"])
     assert_close(table["upper_bound"], best.table["survival"])
-    means = [life.restricted_mean(limit)["estimate"][0] for life in (actual, best)]
-    assert_close(gain["upper_bound"][0], means[1] - means[0])
+    # Without ages, those saved may have died at the very start of their intervals.
+    years = np.maximum(limit - np.array(AGES["start"]), 0)
+    assert_close(gain["upper_bound"][0], fraction * DEATHS[1] @ years / 500)
     for frame, name in ((table, "survival"), (gain.drop_nulls(), "estimate")):
         assert (frame["lower_bound"] <= frame[name] + 1e-12).all()
         assert (frame[name] <= frame["upper_bound"] + 1e-12).all()

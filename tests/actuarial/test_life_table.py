@@ -204,7 +204,7 @@ def test_a_table_begins_when_someone_is_at_risk_and_stops_at_a_gap():
     with pytest.warns(rs.RisksetWarning, match="cannot be carried into interval 5 to 6"):
         life = rs.life_table(lives.grouped([0, 2, 3, 5, 6]))
     assert life.table["survival"].to_list() == [None, 0.5, None, None]
-    assert life.table["expectation"].to_list() == [None, None, None, 0.5]
+    assert life.table["expectation"].to_list() == [None, None, None, 0.75]
     assert life.restricted_mean(3)["estimate"].to_list() == [0.75]
 
 
@@ -234,7 +234,12 @@ def test_an_open_interval_lasts_its_person_time_per_death():
     life = rs.life_table(lives.grouped([0, 1, np.inf]))
     assert_close(life.table["expectation"], [0.875 + 0.75 * 5, 5])
     assert_close(life.table["expectation_std_error"][1], 5 / np.sqrt(2))
-    assert_close(life.restricted_mean(6)["estimate"], [0.875 + 0.75 * 5 * (1 - np.exp(-1))])
+    # Within follow-up the records say more than a constant hazard does.
+    assert_close(life.restricted_mean(6)["estimate"], [0.875 + 0.75 + 0.5 * 4])
+    ages = {"death_age": [0.5, 4.5], "loss_age": [None, 4]}
+    counts = rs.intervals(start=[0, 1], at_risk=4, deaths=[1, 2], losses=[0, 1], **ages)
+    steady = rs.life_table(counts).restricted_mean(6)
+    assert_close(steady["estimate"], [0.875 + 0.75 * 5 * (1 - np.exp(-1))])
 
 
 def test_population_table_follows_chiang():

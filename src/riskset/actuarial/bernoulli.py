@@ -5,11 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from riskset.actuarial.disease_rates import Rate, attacks_and_deaths
 from riskset.actuarial.drawing import Breaks, finish, group_title
 from riskset.actuarial.life_table import LifeTable, life_table
 from riskset.actuarial.mortality import share_lived
-from riskset.base.arrays import Bools, Floats, divide, first_row, group_sum, pick, spread
-from riskset.base.errors import InputError, check_choice, check_number, warn
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    divide,
+    first_row,
+    group_sum,
+    pick,
+    previous,
+    running_sum,
+    spread,
+)
+from riskset.base.errors import InputError, check_choice, warn
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
 from riskset.curves.drawing import chosen_groups
@@ -102,23 +113,31 @@ class DiseaseElimination(Result):
 def eliminate_disease(
     intervals: Intervals | LifeTable,
     *,
-    attack_rate: float,
-    fatality: float,
+    attack_rate: Rate,
+    fatality: Rate,
     method: str = "formula",
 ) -> DiseaseElimination:
     """Bernoulli's (1766) life table without smallpox, for any such disease and any life table.
 
-    All are susceptible at the first age. The disease attacks them at a constant rate r, kills a
-    share f at once, and leaves the rest immune. After a time x, a share
-    exp(−rx) / (1 − f + f exp(−rx)) of the survivors is still susceptible.
+    All are susceptible at the first age. The disease attacks them at the rate r, kills a share f
+    at once, and leaves the rest immune. If nothing else killed, a share e(x) = exp(−∫ r) would
+    escape it up to age x, and k(x) = 1 − ∫ f r e would be alive; with constant r and f that is
+    1 − f + f exp(−rx). A share e/k of the survivors is still susceptible.
 
     Args:
         intervals: Counts, whose adjusted life table is then used, or a life table.
         attack_rate: Attacks per susceptible person per unit of time. Bernoulli took 1/8 a year.
-        fatality: The share of those attacked who die. He took 1/8.
-        method: "formula" divides the survivors by 1 − f + f exp(−rx). "stepwise" is how he made
+            One number, a list with one for each interval, or a function of age.
+        fatality: The share of those attacked who die, given in the same ways. He took 1/8.
+        method: "formula" divides the survivors by k(x). "stepwise" is how he made
             his own table: interval by interval, only the deaths from other causes are taken
             off, scaled up to the larger number alive.
+
+    Returns:
+        The numbers susceptible, immune and saved in `table`, and the `gain` in expectation of life.
+
+    References:
+        Birnbaum (1979), On the Mathematics of Competing Risks, section 1.1.1, (3) and (4).
 
     Examples:
         >>> import riskset as rs
@@ -128,9 +147,6 @@ def eliminate_disease(
         1014.9
     """
     check_choice("method", method, ("formula", "stepwise"))
-    rate, fatal = check_number("attack_rate", attack_rate), check_number("fatality", fatality, 0, 1)
-    if fatal == 1:
-        raise InputError("fatality must be below 1: the model is of a disease that immunises.")
     table = intervals if isinstance(intervals, LifeTable) else life_table(intervals)
     if table.limit is not None:
         raise InputError("The model runs to the last break. Make the life table without limit=.")
@@ -140,25 +156,26 @@ def eliminate_disease(
     size = pick(counts.at_risk, first, 0.0)
     radix = np.where((size > 0) & (counts.source != "population"), size, _RADIX)
     known = ~np.isnan(mortality.survival) & ~counts.is_open
-    origin = spread(pick(counts.start, first), counts.starts)
-
-    def escaping(age: Floats) -> Floats:
-        return np.exp(-rate * np.where(known, age - origin, np.nan))
-
-    def spared(age: Floats) -> Floats:
-        return 1 - fatal + fatal * escaping(age)
+    # Per interval: ∫ r, and the share of those susceptible at its start whom the disease kills.
+    attacks, killed, varies = attacks_and_deaths(counts, known, attack_rate, fatality)
+    escaping = np.exp(-running_sum(attacks, counts.starts))
+    escaping_before = previous(escaping, counts.starts, 1.0)
+    spared = 1 - running_sum(escaping_before * killed, counts.starts)
+    if (spared <= 1e-12).any():
+        raise InputError("The disease would leave no one alive. Lower fatality or attack_rate.")
 
     alive, before = mortality.survival, mortality.at_start(mortality.survival, 1.0)
-    susceptible = alive * escaping(counts.end) / spared(counts.end)
-    susceptible_before = before * escaping(counts.start) / spared(counts.start)
-    cases = _cases(rate * counts.width, susceptible_before, susceptible)
-    other_deaths = before - alive - fatal * cases
+    susceptible = alive * escaping / spared
+    susceptible_before = before * escaping_before / previous(spared, counts.starts, 1.0)
+    cases = _cases(attacks, susceptible_before, susceptible)
+    fatal = divide(killed, -np.expm1(-attacks))
+    other_deaths = np.where(known, before - alive - fatal * cases, np.nan)
     if (impossible := other_deaths < -1e-12).any():
         warn(
             f"In {name_first(intervals, impossible)} the disease would cause more deaths than the "
             "life table has. Check attack_rate, its unit of time, and fatality."
         )
-    without = alive / spared(counts.end)
+    without = alive / spared
     if method == "stepwise":
         factor = np.where(known, 1 - divide(other_deaths, before, np.nan), np.nan)
         without = replace(mortality, dying=1 - factor).survival
@@ -172,18 +189,20 @@ def eliminate_disease(
         "survivors_without": without,
         "saved": without - alive,
     }
-    if method == "stepwise" and (wide := known & (rate * counts.width > _SHORT)).any():
+    if method == "stepwise" and (wide := known & (attacks > _SHORT)).any():
         warn(
             f"The stepwise method needs short intervals, and in {name_first(intervals, wide)} "
             'attack_rate times the width is above 1/4. Use method="formula".'
         )
     scale = np.where(known, spread(radix, counts.starts), np.nan)
-    notes = (
-        "The disease is taken to be independent of other causes, with the same attack rate and "
-        "fatality at every age.",
-    )
+    same = ", with the same attack rate and fatality at every age" * (not varies)
+    notes = [f"The disease is taken to be independent of other causes{same}."]
+    if (counts.is_open & counts.observed).any():
+        notes.append("The gain counts time up to the last break only, and not the open interval.")
     columns = {name: scale * values for name, values in shares.items()}
-    return DiseaseElimination(intervals, method, notes, columns, radix, known, share_lived(counts))
+    return DiseaseElimination(
+        intervals, method, tuple(notes), columns, radix, known, share_lived(counts)
+    )
 
 
 def _cases(attacks: Floats, before: Floats, after: Floats) -> Floats:

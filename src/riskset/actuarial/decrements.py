@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 INDEPENDENCE = (
     "This assumes independent causes, which the data cannot show, with hazards in proportion "
-    "within each interval."
+    "wherever the table does not hold the order of deaths."
 )
 
 
@@ -71,7 +71,8 @@ class DecrementTable(Result):
     def net(self) -> Frame:
         """Chiang's net probabilities, 1 − p^(d_cause/d): each cause acting alone.
 
-        They assume independent causes, with hazards in proportion within each interval.
+        They assume independent causes, with hazards in proportion within each interval. A table
+        made from records takes the order of the causes from their ages at death instead.
         """
         return self._frame(self._causes, [self._columns(own, own) for own in self._chosen])
 

@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from riskset.actuarial.bounds import EliminationBounds
 from riskset.actuarial.decrements import INDEPENDENCE, hazards_kept
 from riskset.actuarial.drawing import plot_elimination
 from riskset.actuarial.fitting import check_limit, fit_mortality, with_limits
-from riskset.actuarial.mortality import Expectation, Mortality, mean_over_deaths
-from riskset.base.arrays import Floats, first_row
+from riskset.actuarial.life_table import why_no_expectation
+from riskset.actuarial.mortality import Expectation, Mortality
+from riskset.base.arrays import Floats, first_row, pick
 from riskset.base.frames import Frame, export
-from riskset.base.recurrences import backwards, scaled
 from riskset.base.results import Result, Summary
+from riskset.curves.steps import last_row
 from riskset.curves.tables import per_row
 from riskset.data.intervals.counts import Intervals
 from riskset.data.labels import Labels
@@ -35,14 +37,15 @@ class Elimination(Result):
     notes: tuple[str, ...]
     _actual: Expectation
     _changed: Expectation
-    _averted: Floats  # the share of each interval's deaths that is averted
+    _bounds: EliminationBounds
 
     @property
     def table(self) -> Frame:
         """The changed life table, with the columns of `LifeTable.table` under the same names.
 
         Whatever the dependence between causes, `survival` lies from `lower_bound`, the actual
-        survival, to `upper_bound`, at which none of those saved has died since.
+        survival, to `upper_bound`, at which none of those saved has died since. Both allow
+        for any order of events that the table leaves open.
         """
         return self._frame(self._columns())
 
@@ -68,8 +71,7 @@ class Elimination(Result):
 
     def _columns(self) -> dict[str, Floats]:
         actual, changed = self._actual.mortality, self._changed.mortality
-        before = actual.at_start(actual.survival, 1.0)
-        saved = actual.accumulate(before * actual.dying * self._averted)
+        lowest, highest = self._bounds.survival()
         survival, variance = changed.survival, changed.survival_variance
         return {
             "start": actual.counts.start,
@@ -78,8 +80,8 @@ class Elimination(Result):
             "probability_std_error": np.sqrt(changed.variance),
             "survival": survival,
             **with_limits(survival, variance, self.conf_level, self.conf_type, exhausted=0.0),
-            "lower_bound": actual.survival,
-            "upper_bound": np.minimum(actual.survival + saved, 1.0),
+            "lower_bound": lowest,
+            "upper_bound": np.fmax(highest, survival),
             "expectation": self._changed.value,
             "expectation_std_error": np.sqrt(self._changed.covariance(self._changed)),
         }
@@ -101,17 +103,8 @@ class Elimination(Result):
             "lower": np.where(np.isnan(error), np.nan, lower),
             "upper": np.where(np.isnan(error), np.nan, upper),
             "lower_bound": np.where(known, 0.0, np.nan),
-            "upper_bound": np.where(known, self._greatest_gain(), np.nan),
+            "upper_bound": np.where(known, np.fmax(self._bounds.greatest_gain(), gain), np.nan),
         }
-
-    def _greatest_gain(self) -> Floats:
-        """The time from each averted death to the limit."""
-        actual, counts = self._actual, self.intervals.counts
-        dying = actual.mortality.dying
-        afterwards = np.maximum(actual.limit - np.where(counts.is_open, 0.0, counts.end), 0.0)
-        closed = scaled(dying, actual.lost + afterwards)
-        lost = np.where(counts.is_open, actual.span - actual.value, closed)
-        return backwards(scaled(self._averted, lost), actual.onward, counts.starts)
 
     def _frame(self, columns: dict[str, Floats], shown: Any = None) -> Frame:
         groups, starts = self.intervals.group_labels, self.intervals.counts.starts
@@ -139,15 +132,16 @@ def eliminate_cause(
     """The life table if a cause were removed, or its hazard reduced (Chiang, 1968).
 
     The probability p of surviving an interval becomes p^(1 − fraction × d_cause/d). That assumes
-    independent causes, so Peterson's (1976) bounds, which do not, are given beside it.
+    independent causes, so Peterson's (1976) bounds, which do not, are given beside it. A table
+    made from records takes the order of the causes within an interval from their ages at death.
 
     Args:
         intervals: From `intervals` or `lives.grouped`, with deaths by cause.
         cause: The cause, or a list of causes, to remove.
         fraction: The share of its hazard that is removed.
         limit: Count the expectation of life up to this age. By default, as far as each group's
-            table reaches, which is the whole of life if it ends in an open interval with a known
-            death rate.
+            table reaches, which is the whole of life if it ends in an open interval with deaths.
+            The gain is then null unless their mean age, or the population, is known.
         method: The estimate of p: see `life_table`.
         conf_level: The coverage of the limits.
         conf_type: The scale of the limits for survival. Those of the gain are on the log scale.
@@ -163,14 +157,16 @@ def eliminate_cause(
     mortality, notes = fit_mortality(intervals, method)
     counts, outcomes = intervals.counts, intervals.outcomes
     kept = hazards_kept(outcomes, cause, fraction)
-    limits = _reach(mortality)
+    changed, limits = mortality.thinned(kept), _reach(mortality)
     if limit is not None:
         beyond = (limit := check_limit(counts, limit)) > limits
         limits = np.full(len(limits), limit)
-        if (beyond & (mortality.survival[counts.last] != 0)).any():
+        if (beyond & (changed.survival[counts.last] != 0)).any():
             notes.append("Where the data end before the limit with some alive, the gain is null.")
     elif len(np.unique(limits)) > 1:
         notes.append("The groups' tables reach different ages. To compare gains, give one limit.")
+    actual, without = Expectation(mortality, limits), Expectation(changed, limits)
+    notes += _notes_on_the_end(actual, without, limit is None)
     notes.append(f"{INDEPENDENCE} lower_bound and upper_bound hold without that.")
     if np.isinf(limits).any():
         notes.append(
@@ -188,14 +184,32 @@ def eliminate_cause(
         conf_level,
         conf_type,
         tuple(notes),
-        Expectation(mortality, limits),
-        Expectation(mortality.thinned(kept), limits),
-        mean_over_deaths(counts, 1 - kept),
+        actual,
+        without,
+        EliminationBounds(actual, kept),
     )
 
 
+def _notes_on_the_end(actual: Expectation, without: Expectation, default_limit: bool) -> list[str]:
+    mortality, counts = actual.mortality, actual.mortality.counts
+    no_ages = counts.is_open & (counts.deaths > 0) & np.isnan(mortality.open_hazard)
+    rows = np.flatnonzero(no_ages & (actual.span > 0))
+    notes = [why_no_expectation(mortality, row) for row in rows[:1]]
+    alive = pick(mortality.survival, last_row(~np.isnan(mortality.survival), counts.starts))
+    if default_limit and ((alive > 0) & np.isfinite(actual.limits)).any():
+        notes.append("Some are alive where the data end, so the gain counts only up to that limit.")
+    if (old := mortality.within) and (new := without.mortality.within):
+        outlived = (old.dying > 1 - 1e-12) & (new.dying < 1 - 1e-12) & actual.from_ages
+        if (outlived & (actual.span > 0)).any():
+            notes.append(
+                "The last death is one of those averted, so nothing is known of later ages. Those "
+                "then alive are taken to survive the rest of that interval, up to the limit."
+            )
+    return notes
+
+
 def _reach(mortality: Mortality) -> Floats:
-    """For each group, the age up to which its mortality is known."""
+    """For each group, the age up to which its table reaches."""
     counts = mortality.counts
-    known = np.where(counts.is_open, ~np.isnan(mortality.open_hazard), counts.observed)
+    known = np.where(counts.is_open, counts.deaths > 0, counts.observed)
     return np.maximum.reduceat(np.where(known, counts.end, 0.0), counts.starts[:-1])

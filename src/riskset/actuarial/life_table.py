@@ -1,6 +1,6 @@
 """`life_table`: survival, hazard and expectation of life from counts per interval."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 from riskset.actuarial import estimates
 from riskset.actuarial.drawing import plot_life_table
 from riskset.actuarial.fitting import check_limit, fit_mortality, grouping_ratios, with_limits
-from riskset.actuarial.mortality import Expectation, Mortality, share_lived
+from riskset.actuarial.mortality import (
+    Expectation,
+    Mortality,
+    relative_error,
+    share_lived,
+    share_lived_error,
+)
 from riskset.base.arrays import Floats, divide, first_row, group_sum, pick, previous
 from riskset.base.errors import check_numbers, warn
 from riskset.base.frames import Frame, export
@@ -65,17 +71,18 @@ class LifeTable(Result):
         widest, typical = grouping_ratios(counts)
         columns = {
             "survival": self._mortality.survival,
-            "lower_bound": _survival_given(self._mortality, most),
-            "upper_bound": _survival_given(self._mortality, estimates.deaths_first(counts)),
+            "lower_bound": self._mortality.survival_given(most),
+            "upper_bound": self._mortality.survival_given(estimates.deaths_first(counts)),
             "range_ratio": widest,
             "variance_ratio": typical,
         }
         return export(interval_columns(self.intervals) | columns, self.intervals.backend)
 
     def restricted_mean(self, limit: ArrayLike) -> Frame:
-        """The area under the survival curve, by trapezoids, from the table's start to `limit`.
+        """The area under the survival curve, from the table's start to `limit`.
 
-        Null if the table ends sooner with some still alive.
+        It uses the ages at death where the table holds them, and trapezoids elsewhere. Null if
+        the table ends sooner with some still alive.
         """
         counts, groups = self.intervals.counts, self.intervals.group_labels
         limits = np.sort(check_numbers("limit", limit))
@@ -103,14 +110,14 @@ class LifeTable(Result):
         behind = 2 * rise / (closed + previous(closed, counts.starts, np.nan))
         sides = np.array([behind, np.append(behind[1:], np.nan)])
         slope = divide(np.nansum(sides, axis=0), np.isfinite(sides).sum(axis=0))
-        off = np.nan_to_num(slope * closed**3 / 12)
+        off = np.nan_to_num(slope * closed**3 / 12) * np.isnan(counts.death_age)
         shifts = [group_sum(off * (counts.end <= end), counts.starts) for end in limits]
         ratio = np.nan_to_num(divide(np.abs(np.stack(shifts, 1)), error))
         if ratio.max() > _NOTABLE_SHIFT:
             warn(
                 "Deaths are not centred in their intervals, which moves the restricted mean by "
-                f"about {ratio.max():.1f} standard errors, so its limits may cover too rarely. Use "
-                "narrower intervals, or kaplan_meier(lives).restricted_mean(limit)."
+                f"about {ratio.max():.1f} standard errors, so its limits may cover too rarely. Give "
+                "death_age, the mean age of the deaths, or use narrower intervals."
             )
 
     def _expectation(self, limit: float | None) -> Expectation:
@@ -188,11 +195,11 @@ def life_table(
     limits = np.full(len(intervals.group_labels), np.inf if limit is None else limit)
     unknown = np.isnan(Expectation(mortality, limits).value) & (counts.start < (limit or np.inf))
     if (unknown := unknown & counts.observed).any():
-        notes.append(_why_no_expectation(mortality, int(np.flatnonzero(unknown)[-1])))
+        notes.append(why_no_expectation(mortality, int(np.flatnonzero(unknown)[-1])))
     return LifeTable(intervals, method, limit, conf_level, conf_type, tuple(notes), mortality)
 
 
-def _why_no_expectation(mortality: Mortality, row: int) -> str:
+def why_no_expectation(mortality: Mortality, row: int) -> str:
     counts = mortality.counts
     if counts.is_open[row] and counts.deaths[row] > 0:
         return (
@@ -206,16 +213,21 @@ def _why_no_expectation(mortality: Mortality, row: int) -> str:
     )
 
 
-def _survival_given(mortality: Mortality, dying: Floats) -> Floats:
-    return replace(mortality, dying=np.where(mortality.counts.observed, dying, np.nan)).survival
-
-
 def _hazard(mortality: Mortality, method: str) -> tuple[Floats, Floats]:
     """Deaths per unit of time lived in the interval, and the standard error."""
     counts, dying = mortality.counts, mortality.dying
     lived = 1 - dying * (1 - share_lived(counts))
     hazard = divide(dying, counts.width * lived, np.nan)
-    error = divide(np.sqrt(mortality.variance), counts.width * lived**2, np.nan)
-    direct = (counts.is_open | (method == "exposure")) & ~np.isnan(dying)
+    variance = mortality.variance + (dying**2 * share_lived_error(counts)) ** 2
+    error = divide(np.sqrt(variance), counts.width * lived**2, np.nan)
     rate = divide(counts.deaths, estimates.person_time(counts), np.nan)
-    return np.where(direct, rate, hazard), np.where(direct, rate * mortality.open_error[0], error)
+    if counts.source == "cohort":
+        # With the ages, the person-time is known whatever the method.
+        known = ~np.isnan(counts.death_age)
+        for flow in (counts.losses, counts.entries):
+            known &= (flow.inside == 0) | ~np.isnan(flow.mean_age)
+        error = np.where(known, rate * divide(error, hazard), error)
+        hazard = np.where(known, rate, hazard)
+    direct = (counts.is_open | (method == "exposure")) & ~np.isnan(dying)
+    relative = np.where(counts.is_open, mortality.open_error[0], relative_error(counts))
+    return np.where(direct, rate, hazard), np.where(direct, rate * relative, error)

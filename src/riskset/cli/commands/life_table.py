@@ -21,8 +21,16 @@ from riskset.data.intervals.build import intervals
 from riskset.data.intervals.counts import Intervals
 
 Show = Literal["table", "diagnostics", "mean", "crude", "net", "gain"]
-_FOR_READING = ("group", "start", "end", "at_risk", "deaths", "losses", "entries", "probability")
-_FOR_READING_TOO = ("survival", "std_error", "lower", "upper", "hazard", "expectation")
+_COUNTS = ("group", "start", "end", "at_risk", "deaths", "losses", "entries")
+_ESTIMATES = (
+    "probability",
+    "survival",
+    "std_error",
+    "lower",
+    "upper",
+    "hazard",
+    "expectation",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,9 +67,24 @@ class CountOptions:
     population: Annotated[str | None, option("Counts: the mid-year population.", "COL")] = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class DiseaseOptions:
+    """The arguments of `eliminate_disease`."""
+
+    attack_rate: Annotated[
+        str | None,
+        option("Remove an immunising disease with this attack rate, or one per interval.", "RATES"),
+    ] = None
+    fatality: Annotated[
+        str | None, option("The share of its cases who die, or one per interval.", "SHARES")
+    ] = None
+    stepwise: Annotated[bool, option("Remove it interval by interval, as Bernoulli did.")] = False
+
+
 def life_table(
     records: RecordOptions,
     counts: CountOptions,
+    disease: DiseaseOptions,
     method: Annotated[
         str,
         option(
@@ -74,7 +97,7 @@ def life_table(
         Show,
         option(
             "The life table, what grouping may have cost, the mean life up to --limit, crude or "
-            "net probabilities by cause, or the gain from --eliminate."
+            "net probabilities by cause, or the gain from --eliminate or --attack-rate."
         ),
     ] = "table",
     eliminate: Annotated[
@@ -95,6 +118,16 @@ def life_table(
     Counts:  riskset life-table FILE --start age --at-risk n --deaths d --losses w
     Records: riskset life-table FILE --time years --event status --breaks 0,1,2,5
     """
+    if _given(disease):
+        unused: dict[str, Any] = {"eliminate": eliminate, "fraction": fraction, "limit": limit}
+        unused |= {"conf_level": conf_level != 0.95 or None}
+        unused |= {"conf_type": conf_type != "log-log" or None}
+        rates = _disease_arguments(disease, show, unused)
+        life = actuarial.life_table(_load(records, counts), method)
+        model = actuarial.eliminate_disease(life, **rates)
+        save_plot(plot, records.source.file, model.plot)
+        emit(model.gain if show == "gain" else model.table, format, model.notes)
+        return
     _check_request(show, eliminate, fraction, limit)
     grouped = _load(records, counts)
     common: dict[str, Any] = {"method": method, "conf_level": conf_level, "conf_type": conf_type}
@@ -122,10 +155,28 @@ def life_table(
             table = result.diagnostics if show == "diagnostics" else result.table
         if show == "table" and format == "table":
             # All nineteen columns would wrap on any terminal.
-            table = table[[*_FOR_READING, *_FOR_READING_TOO]]
+            moved = ["transfers"] * ("transfers" in table.columns)
+            table = table[[*_COUNTS, *moved, *_ESTIMATES]]
             notes.append("--format csv adds the density and more standard errors.")
     save_plot(plot, records.source.file, result.plot)
     emit(table, format, [*result.notes, *notes])
+
+
+def _disease_arguments(
+    disease: DiseaseOptions, show: Show, unused: dict[str, Any]
+) -> dict[str, Any]:
+    if disease.attack_rate is None or disease.fatality is None:
+        raise InputError("An immunising disease needs both --attack-rate and --fatality.")
+    if show not in ("table", "gain"):
+        raise InputError("--attack-rate goes with --show table or gain. Choose one of them.")
+    for name, value in unused.items():
+        if value is not None:
+            raise InputError(f"{as_flag(name)} does not apply with --attack-rate. Leave it out.")
+    return {
+        "attack_rate": parse_numbers("--attack-rate", disease.attack_rate),
+        "fatality": parse_numbers("--fatality", disease.fatality),
+        "method": "stepwise" if disease.stepwise else "formula",
+    }
 
 
 def _check_request(
@@ -166,7 +217,7 @@ def _load(records: RecordOptions, counts: CountOptions) -> Intervals:
     return intervals(table, by=records.by and split_names(records.by, table.columns), **given)
 
 
-def _given(options: RecordOptions | CountOptions) -> list[str]:
+def _given(options: RecordOptions | CountOptions | DiseaseOptions) -> list[str]:
     """The options that were given, apart from those that both kinds of input share."""
     own = [field for field in fields(options) if field.name not in ("source", "by")]
     used = [field.name for field in own if getattr(options, field.name) != field.default]

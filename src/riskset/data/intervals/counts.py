@@ -47,10 +47,13 @@ class Counts:
     at_risk: Floats  # just after the start
     by_pattern: Floats  # (patterns, rows): the deaths
     death_age: Floats  # NaN if unknown
-    losses: Flow
+    losses: Flow  # with any transfers, which leave the number at risk as losses do
     entries: Flow
     source: Literal["cohort", "survivors", "population"] = "cohort"
     population: Floats | None = None
+    # Set if the counts were made from records.
+    death_times: "DeathTimes | None" = None
+    true_losses: Flow | None = None  # if some subjects transfer to another group
 
     def __len__(self) -> int:
         return len(self.start)
@@ -82,9 +85,23 @@ class Counts:
         return self.at_risk + self.entries.inside - self.deaths - self.losses.inside
 
     @property
+    def lost(self) -> Flow:
+        """The losses, without transfers."""
+        return self.true_losses or self.losses
+
+    @property
     def observed(self) -> Bools:
         """Whether anyone was at risk in the interval."""
         return self.at_risk + self.entries.inside > 0
+
+
+@dataclass(frozen=True, eq=False)
+class DeathTimes:
+    """When the deaths in each interval happened, and how many were then at risk."""
+
+    counts: Counts  # a row of no width for each time, and a group for each interval with deaths
+    interval: Ints  # the row of the table that holds each time
+    followed_to: Floats  # for each row of the table, the last time in its group's records
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -113,14 +130,15 @@ class Intervals(Result):
         """The counts, with all causes together.
 
         `losses_at_end` and `entries_at_end` are the parts of `losses` and `entries` that fall
-        exactly on the end of the interval.
+        exactly on the end of the interval. If subjects change group, `transfers` counts those who
+        leave for another, where they are among the `entries`.
         """
         counts = self.counts
         columns = count_columns(self) | {
-            "losses_at_end": counts.losses.at_end,
+            "losses_at_end": counts.lost.at_end,
             "entries_at_end": counts.entries.at_end,
             "death_age": counts.death_age,
-            "loss_age": counts.losses.mean_age,
+            "loss_age": counts.lost.mean_age,
             "entry_age": counts.entries.mean_age,
         }
         return export(columns, self.backend)
@@ -143,12 +161,15 @@ def interval_columns(intervals: Intervals) -> dict[str, Any]:
 
 def count_columns(intervals: Intervals) -> dict[str, Any]:
     counts = intervals.counts
-    return interval_columns(intervals) | {
+    columns = interval_columns(intervals) | {
         "at_risk": counts.at_risk,
         "deaths": counts.deaths,
-        "losses": counts.losses.total,
+        "losses": counts.lost.total,
         "entries": counts.entries.total,
     }
+    if counts.true_losses is not None:
+        columns["transfers"] = counts.losses.total - counts.lost.total
+    return columns
 
 
 def name_interval(start: float, end: float, groups: Labels, group: int) -> str:

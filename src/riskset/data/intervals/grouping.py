@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, divide
+from riskset.base.arrays import Bools, Floats, Ints, changes, divide
 from riskset.base.errors import InputError, listing, warn
 from riskset.base.precision import widen
 from riskset.base.text import counted, show
 from riskset.base.times import earliest_tie, latest_tie
-from riskset.data.intervals.counts import Counts, Flow
+from riskset.data.intervals.counts import Counts, DeathTimes, Flow
 from riskset.data.risk_table import RiskTable
 
 MAX_INTERVALS = 20_000_000
@@ -56,10 +56,15 @@ def count_between(table: RiskTable, breaks: Any) -> tuple[Counts, tuple[str, ...
                 f"The table leaves out {counted(early, 'unit')} that failed or were lost by the "
                 f"first break, {show(ages[0])}. To include them, begin the breaks with 0."
             )
-    if at_end := counts.losses.at_end.sum():
+    if at_end := counts.lost.at_end.sum():
         notes.append(
             f"{counted(at_end, 'loss', 'losses')} exactly on a break: at risk for the whole "
             "interval that ends there."
+        )
+    if counts.true_losses is not None:
+        notes.append(
+            "A subject who changes group is a transfer from one and an entry to the other. Each "
+            "table is that of someone who stays in its group throughout."
         )
     return counts, tuple(notes)
 
@@ -90,7 +95,10 @@ def _count(table: RiskTable, ages: Floats) -> Counts:
         return Flow(inside(within), inside(amounts * at_end), mean_age(within))
 
     entries = np.zeros(len(table)) if table.entries is None else table.entries
-    leaving = totals(table.losses + table.failures - entries)
+    withdrawn = table.losses if table.transfers is None else table.losses + table.transfers
+    leaving = totals(withdrawn + table.failures - entries)
+    dying = np.flatnonzero((table.failures > 0) & (exit_place > 0) & (exit_place <= size))
+    interval = table.group[dying] * size + exit_place[dying] - 1
     return Counts(
         starts=np.arange(table.n_groups + 1) * size,
         start=start,
@@ -98,6 +106,20 @@ def _count(table: RiskTable, ages: Floats) -> Counts:
         at_risk=np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1][:, 1:-1].ravel(),
         by_pattern=np.array([inside(deaths) for deaths in table.exits[1:]]).reshape(-1, len(end)),
         death_age=mean_age(table.failures),
-        losses=flow(table.losses, on_break),
+        losses=flow(withdrawn, on_break),
         entries=flow(entries, on_break),
+        death_times=_death_times(table, dying, interval, start, end),
+        true_losses=None if table.transfers is None else flow(table.losses, on_break),
     )
+
+
+def _death_times(
+    table: RiskTable, rows: Ints, interval: Ints, start: Floats, end: Floats
+) -> DeathTimes | None:
+    if not len(rows):
+        return None
+    time = np.clip(table.time[rows], start[interval], end[interval])
+    starts, none = np.append(np.flatnonzero(changes(interval)), len(rows)), np.zeros(len(rows))
+    at_risk, deaths, no_flow = table.at_risk[rows], table.exits[1:, rows], Flow(none, none, time)
+    counts = Counts(starts, time, time, at_risk, deaths, time, no_flow, no_flow)
+    return DeathTimes(counts, interval, table.time[table.last].repeat(len(end) // table.n_groups))
