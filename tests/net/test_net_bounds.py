@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 import riskset as rs
 from net.samples import awkward_sample, build, column
 
+pytestmark = pytest.mark.filterwarnings("ignore:Rival causes strike")
+
 EDGES = ["lower_bound", "upper_bound"]
 
 

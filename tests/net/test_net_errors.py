@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 import riskset as rs
 from net.samples import awkward_sample, build, column, dependent_sample, jackknife_error
 
+pytestmark = pytest.mark.filterwarnings("ignore:Rival causes strike")
+
 TIMES = [1, 3, 5, 7]
 COPULAS = [("clayton", 0.5), ("clayton", -0.4), ("gumbel", 0.3), ("frank", -0.6), ("frank", 0.998)]
 
@@ -20,6 +22,13 @@ def read(curves):
 def net_tables(lives):
     for copula, tau in COPULAS:
         yield from read(rs.net_survival(lives, "a", copula=copula, tau=tau))
+
+
+def rounded_tables(lives):
+    for copula, tau in [("independence", 0), *COPULAS]:
+        yield from read(rs.net_survival(lives, "a", copula=copula, tau=tau, ties="rounded"))
+    yield rs.life_gained(lives, "b", limit=6.5, ties="rounded").table
+    yield rs.life_gained(lives, "b", limit=6.5, copula="clayton", tau=0.4, ties="rounded").table
 
 
 def other_tables(lives):
@@ -37,7 +46,7 @@ def joint_tables(lives):
 
 
 @pytest.mark.filterwarnings("ignore:A curve rests on fewer")
-@pytest.mark.parametrize("tables", [net_tables, other_tables, joint_tables])
+@pytest.mark.parametrize("tables", [net_tables, rounded_tables, other_tables, joint_tables])
 @pytest.mark.parametrize("weighted", [False, True], ids=["greenwood", "weights and entry"])
 def test_errors_are_the_infinitesimal_jackknife(tables, weighted):
     def values(lives, name="estimate"):

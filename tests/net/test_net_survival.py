@@ -8,6 +8,8 @@ import riskset as rs
 from net.samples import awkward_sample, build, column, dependent_sample
 from riskset.net.copulas import make_copula
 
+pytestmark = pytest.mark.filterwarnings("ignore:Rival causes strike")
+
 COPULAS = st.one_of(
     st.tuples(st.sampled_from(["clayton", "frank"]), st.floats(-0.9999, 0.9999)),
     st.tuples(st.just("gumbel"), st.floats(0, 0.9999)),
@@ -81,10 +83,10 @@ def test_discrete_lives_with_simultaneous_failures_are_recovered_exactly(copula,
 
 
 @pytest.mark.filterwarnings("ignore:A curve rests on fewer")
-@given(UNITS, COPULAS)
-def test_every_curve_falls_and_lies_within_the_bounds(units, copula):
+@given(UNITS, COPULAS, st.sampled_from(["discrete", "rounded"]))
+def test_every_curve_falls_and_lies_within_the_bounds(units, copula, ties):
     lives = from_units(units)
-    found = rs.net_survival(lives, "a", copula=copula[0], tau=copula[1]).table
+    found = rs.net_survival(lives, "a", copula=copula[0], tau=copula[1], ties=ties).table
     bounds = rs.net_bounds(lives, "a").table
     assert (column(found) >= column(bounds, "lower_bound") - 1e-12).all()
     assert (column(found) <= column(bounds, "upper_bound") + 1e-12).all()
@@ -92,6 +94,7 @@ def test_every_curve_falls_and_lies_within_the_bounds(units, copula):
     assert (np.diff(column(found))[np.diff(column(found, "group")) == 0] <= 1e-12).all()
 
 
+@pytest.mark.filterwarnings("ignore:A curve rests on fewer")
 @given(UNITS, COPULAS)
 def test_a_set_of_causes_is_the_same_as_their_pooled_label(units, copula):
     units = [*units, (4, "b", 0)]

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskset.base.arrays import Floats, Ints, divide, pick, remaining_sum, running_sum
+from riskset.base.arrays import Floats, Ints, remaining_sum, running_sum
 from riskset.base.linalg import mirrored
 from riskset.base.recurrences import backwards, forwards
-from riskset.data.risk_table import Spells
 from riskset.inference.influence import Hazards, Slopes
+from riskset.inference.jackknife import kept_from_previous, running_covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +30,14 @@ class DiscountedInfluence:
     scale: Floats
     lasting: Slopes
 
-    def robust_variance(self, spells: Spells) -> Floats:
-        """The infinitesimal jackknife on every row, in linear time."""
-        total = self._jackknife(self.fading, 2, spells)
-        total += 2 * self.scale * self._jackknife(self.lasting, 1, spells)
-        total += self.scale**2 * self.hazards.running_covariance(self.lasting, self.lasting)
+    def robust_variance(self) -> Floats:
+        """The infinitesimal jackknife on every row, summed by subject or cluster."""
+        hazards, table = self.hazards, self.hazards.table
+        fading = hazards.martingale(self.fading, self.level)
+        lasting = hazards.martingale(self.lasting)
+        total = running_covariance(table, fading, fading)
+        total += 2 * self.scale * running_covariance(table, fading, lasting)
+        total += self.scale**2 * running_covariance(table, lasting, lasting)
         return np.maximum(total, 0.0)
 
     def slopes(self, weights: Floats) -> Slopes:
@@ -65,52 +68,3 @@ class DiscountedInfluence:
     @functools.cached_property
     def _kept(self) -> Floats:
         return kept_from_previous(self.level)
-
-    def _mean(self, slopes: Slopes) -> Floats:
-        return slopes.own * self.hazards.own + slopes.other * self.hazards.other
-
-    def _jackknife(self, second: Slopes, power: int, spells: Spells) -> Floats:
-        """The covariance of the fading sum with itself (power 2) or the lasting one (power 1).
-
-        As `Hazards.running_covariance`, but a unit's influence fades, even after it has left.
-        """
-        table, hazards = self.hazards.table, self.hazards
-        weight, left, size = spells.squared_weight, spells.exit_row, len(table)
-        entered = np.where(spells.entry_row >= 0, spells.entry_row, table.starts[table.group[left]])
-        over_spell = _fade(self.level[entered], self.level[left])
-
-        def total(rows: Ints, values: Floats, times: int) -> Floats:
-            arriving = np.asarray(np.bincount(rows, weight * values, size), dtype=float)
-            return forwards(arriving, self._kept**times, table.starts)
-
-        def over_those_at_risk(values: Floats, times: int) -> Floats:
-            return total(entered, values, times) - total(left, values * over_spell**times, times)
-
-        def drifts(slopes: Slopes, times: int) -> tuple[Floats, Floats, Floats]:
-            """The drift on each row, that at each entry, and each unit's influence on leaving."""
-            step = divide(self._mean(slopes), table.at_risk)
-            now = forwards(step, self._kept**times, table.starts)
-            then = pick(now, spells.entry_row, 0.0)
-            jump = slopes.own[left] * hazards.own_outcomes[spells.outcome]
-            jump += np.asarray(slopes.other)[left] * hazards.other_outcomes[spells.outcome]
-            return now, then, jump / table.at_risk[left] - now[left] + then * over_spell**times
-
-        now_a, then_a, final_a = drifts(self.fading, 1)
-        now_b, then_b, final_b = drifts(second, power - 1)
-        return (
-            total(left, final_a * final_b, power)
-            + over_those_at_risk(then_a * then_b, power)
-            - now_a * over_those_at_risk(then_b, power - 1)
-            - now_b * over_those_at_risk(then_a, 1)
-            + now_a * now_b * over_those_at_risk(np.ones(len(weight)), 0)
-        )
-
-
-def kept_from_previous(level: Floats) -> Floats:
-    """The share of the previous row's error that each row keeps."""
-    return _fade(np.roll(level, 1), level)
-
-
-def _fade(earlier: Floats, later: Floats) -> Floats:
-    # Levels may be infinite, and nothing fades between equal ones.
-    return np.exp(np.subtract(earlier, later, out=np.zeros(len(later)), where=earlier < later))

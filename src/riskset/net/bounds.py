@@ -1,6 +1,5 @@
 """Peterson's bounds: what the data say about net survival under any dependence."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ from riskset.base.arrays import Bools, Floats
 from riskset.base.errors import InputError, check_numbers, listing
 from riskset.base.frames import Backend, Frame, export
 from riskset.base.results import Result, Summary
+from riskset.base.times import earliest_tie
 from riskset.curves.aalen_johansen import aalen_johansen
 from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.curve import Curves
@@ -26,6 +26,7 @@ from riskset.data.risk_table import RiskTable
 from riskset.inference.limits import normal_quantile
 from riskset.net.drawing import plot_bounds
 from riskset.net.survival import NO_RIVALS
+from riskset.net.ties import rounding_step
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,11 +48,12 @@ class NetBounds(Result):
     _cause: Any
     _backend: Backend
     notes: tuple[str, ...] = ()
+    _step: float = 0.0  # to which times were rounded up
 
     @property
     def table(self) -> Frame:
         """One row for each group and time at which a unit failed or was lost."""
-        return self._paired(lambda curves: curves.table)
+        return export(_side_by_side(self._lowest.table, self._highest.table), self._backend)
 
     def at(self, times: ArrayLike, *, extend: bool = False) -> Frame:
         """The bounds at chosen times.
@@ -59,7 +61,7 @@ class NetBounds(Result):
         Past a last observation that was a loss they are null. `extend` gives what still holds
         there: the upper bound carried forward, and a lower bound of 0.
         """
-        low, high = self._lowest.at(times), self._highest.at(times, extend=extend)
+        low, high = self._lowest.at(self._step_ends(times)), self._highest.at(times, extend=extend)
         if extend:
             unknown = low["estimate"].is_null() & high["estimate"].is_not_null()
             low = low.with_columns(estimate=pl.when(unknown).then(0.0).otherwise("estimate"))
@@ -70,11 +72,23 @@ class NetBounds(Result):
 
         Null where the bounding curve does not reach `p`: the data then set no upper bound.
         """
-        return self._paired(lambda curves: curves.quantile(p, rule=rule))
+        low, high = (curves.quantile(p, rule=rule) for curves in (self._lowest, self._highest))
+        if self._step:
+            earliest = pl.col("estimate", "lower") - self._step
+            low = low.with_columns(earliest.clip(self._lowest.grid.origin))
+        return export(_side_by_side(low, high), self._backend)
 
     def restricted_mean(self, limit: ArrayLike) -> Frame:
         """Bounds on the net mean life up to `limit`: the areas under the two bounds."""
-        return self._paired(lambda curves: curves.restricted_mean(limit))
+        lowest, high = self._lowest, self._highest.restricted_mean(limit)
+        if self._step:
+            moved = replace(lowest, grid=moved_earlier(lowest.risk_table, self._step))
+            low = moved.restricted_mean(limit, extend=True).with_columns(
+                pl.when(high["estimate"].is_not_null()).then(pl.col("estimate", "lower"))
+            )
+        else:
+            low = lowest.restricted_mean(limit)
+        return export(_side_by_side(low, high), self._backend)
 
     def joint(self, times: ArrayLike, other_times: ArrayLike, *, other_cause: Any = None) -> Frame:
         """Bounds on the chance that this net life exceeds one time and another life a second.
@@ -97,7 +111,8 @@ class NetBounds(Result):
         other_cause = self._check_other(other_cause)
         curves, table = self._lowest, self._lowest.risk_table
         own, other = self._outcomes.select(self._cause), self._outcomes.select(other_cause)
-        low, low_variance = values_at(table, curves.steps[0], "survival", np.maximum(first, second))
+        later = self._step_ends(np.maximum(first, second))
+        low, low_variance = values_at(table, curves.steps[0], "survival", later)
         highs = [_joint_upper(table, own, other, *pair) for pair in zip(first, second, strict=True)]
         high, high_variance = np.concatenate(highs, axis=-1)
         low = np.where(np.minimum(first, second) < table.origin, np.nan, low)
@@ -127,7 +142,9 @@ class NetBounds(Result):
 
         `limits` adds the confidence limits; the other arguments are those of `Curves.plot`.
         """
-        return plot_bounds(self._lowest, self._highest, {}, ax, group, limits, at_risk)
+        return plot_bounds(
+            self._lowest, self._highest, {}, ax, group, limits, at_risk, step=self._step
+        )
 
     def _check_other(self, other_cause: Any) -> Any:
         causes, own = self._outcomes.causes, self._outcomes.codes(self._cause)
@@ -138,8 +155,13 @@ class NetBounds(Result):
             raise InputError(f"other_cause overlaps cause. Choose from {listing(rest)}.")
         return rest if other_cause is None else other_cause
 
-    def _paired(self, read: Callable[[Curves], pl.DataFrame]) -> Frame:
-        return export(_side_by_side(read(self._lowest), read(self._highest)), self._backend)
+    def _step_ends(self, times: ArrayLike) -> Floats:
+        """When the lower bound is read: a step's failures may all come as soon as it begins."""
+        grid, table = check_numbers("times", times), self._lowest.grid
+        if not self._step:
+            return grid
+        ends = np.ceil(earliest_tie(grid, table.tie_tolerance) / self._step) * self._step
+        return np.where(grid > table.origin, ends, grid)
 
     def _summary(self) -> Summary:
         curves = self._lowest
@@ -147,12 +169,13 @@ class NetBounds(Result):
         return Summary(title, self.at(typical_time(self._highest)), self.notes)
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def net_bounds(
     lives: Lifetimes,
     cause: Any,
     *,
     start: float | None = None,
+    ties: str | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
 ) -> NetBounds:
@@ -163,6 +186,10 @@ def net_bounds(
     about to fail from this cause; at the other it never would have. More data do not narrow
     them. Losses are taken as independent of all causes. The arguments are those of
     `net_survival`.
+
+    Ties between causes do not move the bounds at a recorded time. If `time_resolution` rounded
+    the times up, a failure may have come at any moment of its step: unless `ties="discrete"`,
+    the lower bounds between steps, on quantiles and on means allow for that.
 
     Examples:
         >>> import riskset as rs
@@ -178,11 +205,16 @@ def net_bounds(
         "them. The confidence limits cover both. Losses are taken as independent."
     )
     notes = [NO_RIVALS if own[1:].all() else meaning]
+    if step := rounding_step(lives, ties):
+        notes.append(
+            "Times were rounded up, so the lower bounds on a mean, on a quantile and at a time "
+            "between steps put each failure at the start of its step."
+        )
     low, high = bounding_steps(table, own)
     curves = make_curves(lives, table, "", "survival", label, [low], conf_level, conf_type, notes)
     lowest = replace(curves, backend="polars", value_label="Net survival")
     highest = replace(lowest, steps=[high])
-    return NetBounds(lowest, highest, lives.outcomes, cause, lives.backend, curves.notes)
+    return NetBounds(lowest, highest, lives.outcomes, cause, lives.backend, curves.notes, step)
 
 
 def bounding_steps(table: RiskTable, own: Bools) -> tuple[Steps, Steps]:
@@ -190,6 +222,11 @@ def bounding_steps(table: RiskTable, own: Bools) -> tuple[Steps, Steps]:
     low, risk = product_limit(table, table.any_failure), aalen_johansen(table, own)
     # Until a rival failure the two are one curve, and rounding must not put them out of order.
     return low, replace(risk, estimate=np.maximum(1 - risk.estimate, low.estimate))
+
+
+def moved_earlier(table: RiskTable, step: float) -> RiskTable:
+    """With each time at the start of the step that it ends."""
+    return replace(table, time=np.maximum(table.time - step, table.origin))
 
 
 def typical_time(curves: Curves) -> float:

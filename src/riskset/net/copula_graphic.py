@@ -1,4 +1,9 @@
-"""The copula-graphic pass over a risk table (Zheng and Klein, 1995; Rivest and Wells, 2001)."""
+"""The copula-graphic pass over a risk table (Zheng and Klein, 1995; Rivest and Wells, 2001).
+
+With generator φ and overall survival S, φ(net) grows at each time by share × (φ(after) − φ(S−)).
+For discrete lives, `after` is S− less the own failures, and the share is 1. For rounded times it
+is S− less all the failures, and the share is the own failures' part of them.
+"""
 
 import functools
 import math
@@ -6,14 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, divide, previous, running_sum
+from riskset.base.arrays import Bools, Floats, Ints, divide, previous, running_product, running_sum
 from riskset.base.kernels import kernel
 from riskset.base.recurrences import forwards
 from riskset.curves.kaplan_meier import product_limit
 from riskset.curves.steps import Steps
 from riskset.data.risk_table import RiskTable
-from riskset.inference.discounted import DiscountedInfluence, kept_from_previous
+from riskset.inference.discounted import DiscountedInfluence
 from riskset.inference.influence import Hazards, Influence, Slopes
+from riskset.inference.jackknife import kept_from_previous
 from riskset.net.copulas import Copula
 
 
@@ -25,10 +31,12 @@ class _Jumps:
     starts: Ints
     latest: Ints  # for every row of the table, the last jump so far in its group, or -1
     log_before: Floats  # the overall survival just before the row
-    log_after: Floats  # and once its own failures are out
+    log_after: Floats  # and once its own failures are out; with rounded times, all of them
+    fall: Floats  # the hazard that takes it from one to the other
+    share: Floats  # the own failures' part of that
     alone: Bools  # whether no rival failure came earlier
     greenwood: Floats  # the variance of `log_before`
-    noise: Floats  # the variance that the row's own failures add to `log_after`
+    noise: Floats  # the variance that the row's failures add to `log_after`
 
     def on_rows(self, values: Floats, first: float) -> Floats:
         """Each jump's value until the next, and `first` before any."""
@@ -37,13 +45,17 @@ class _Jumps:
 
 @dataclass(frozen=True, eq=False)
 class _Path:
-    """A net curve on its jumps. At each, its error is exp(−rise in level) × the one before,
-    plus `with_after` × the error of `log_after`, minus `with_before` × that of `log_before`."""
+    """A net curve on its jumps.
+
+    At each, its error is exp(−rise in level) × the one before, plus `with_after` × the error of
+    `log_after`, minus `with_before` × that of `log_before`, minus `with_share` × that of `share`.
+    """
 
     log_net: Floats
     level: Floats
     with_before: Floats
     with_after: Floats
+    with_share: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +64,13 @@ class CopulaGraphic:
 
     table: RiskTable
     own: Bools
+    rounded: bool = False
+
+    @functools.cached_property
+    def has_rival_ties(self) -> bool:
+        """Whether own and other failures ever share a time. If not, rounding changes nothing."""
+        others = self.table.events(self.table.any_failure & ~self.own)
+        return bool(np.logical_and(self.table.events(self.own), others).any())
 
     @functools.cached_property
     def hazards(self) -> Hazards:
@@ -63,16 +82,21 @@ class CopulaGraphic:
         slope = divide(-self.table.at_risk, self.table.at_risk - self.table.failures)
         return Slopes(slope, slope)
 
+    def estimate(self, copula: Copula) -> Floats:
+        return self._jumps.on_rows(np.exp(self._path(copula).log_net), 1.0)
+
     def steps(self, copula: Copula) -> Steps:
         table = self.table
         if copula.family == "independence":
+            if self.rounded and self.has_rival_ties:
+                return shared_product_limit(table, self.own)
             return product_limit(table, self.own)
         path = self._path(copula)
         estimate = self._jumps.on_rows(np.exp(path.log_net), 1.0)
         if table.spells is None:
             variance = self._jumps.on_rows(self._greenwood(path), 0.0)
         else:
-            variance = self._influence(path).robust_variance(table.spells)
+            variance = self._influence(path).robust_variance()
         variance[estimate == 0] = 0.0
         if table.entries is not None:
             # The overall survival can reach 0 before later entries, and then says nothing more.
@@ -105,28 +129,34 @@ class CopulaGraphic:
         starts, latest = np.searchsorted(rows, table.starts), np.cumsum(jumping) - 1
         latest[latest < starts[table.group]] = -1
         own, before = hazards.own[rows], self._log_before[rows]
+        fall = table.failures[rows] / table.at_risk[rows] if self.rounded else own
         with np.errstate(divide="ignore"):
-            after = before + np.log1p(-own)
+            after = before + np.log1p(-fall)
         terms = divide(table.failures, table.at_risk * (table.at_risk - table.failures))
-        alone, greenwood = self._sum_before(hazards.other)[rows] == 0, self._sum_before(terms)[rows]
-        noise = divide(own, table.at_risk[rows] * (1 - own))
-        return _Jumps(rows, starts, latest, before, after, alone, greenwood, noise)
+        share, greenwood = own / fall, self._sum_before(terms)[rows]
+        alone = (self._sum_before(hazards.other)[rows] == 0) & (share == 1)
+        noise = divide(fall, table.at_risk[rows] * (1 - fall))
+        return _Jumps(rows, starts, latest, before, after, fall, share, alone, greenwood, noise)
 
     def _path(self, copula: Copula) -> _Path:
         jumps = self._jumps
         before, after = jumps.log_before, jumps.log_after
         with np.errstate(all="ignore"):
-            # φ(net) grows by φ(after) − φ(before).
+            # φ(net) grows by share × (φ(after) − φ(before)).
             low, high = copula.log_generator(before), copula.log_generator(after)
-            growth = np.where(high > low, high + np.log(-np.expm1(low - high)), -np.inf)
+            step = _log_difference(high, low)
+            growth = step + np.log(jumps.share)
             log_net = copula.log_inverse(_running_log_sum(growth, jumps.starts))
             log_net = np.where(jumps.alone, after, log_net)
             level = copula.log_slope(log_net)
             moves = (high > low) & np.isfinite(log_net)
             with_before = np.where(moves, np.exp(copula.log_slope(before) + before - level), 0.0)
+            with_share = np.where(moves & (jumps.share < 1), np.exp(step - level), 0.0)
             moves &= np.isfinite(after)
             with_after = np.where(moves, np.exp(copula.log_slope(after) + after - level), 0.0)
-        return _Path(log_net, level, with_before, with_after)
+        return _Path(
+            log_net, level, jumps.share * with_before, jumps.share * with_after, with_share
+        )
 
     def _greenwood(self, path: _Path) -> Floats:
         """The variance on each jump, carried along with the covariance of the curve and log S."""
@@ -135,6 +165,9 @@ class CopulaGraphic:
         added = net * jumps.greenwood + path.with_after * jumps.noise
         earlier = forwards(added, kept, jumps.starts) - added
         growth = net * (2 * earlier + net * jumps.greenwood) + path.with_after**2 * jumps.noise
+        # Given the number of failures, the share is binomial, and independent of all else.
+        failures = self.table.failures[jumps.rows]
+        growth += path.with_share**2 * jumps.share * (1 - jumps.share) / failures
         return np.maximum(forwards(growth, kept * kept, jumps.starts), 0.0)
 
     def _influence(self, path: _Path) -> DiscountedInfluence:
@@ -142,10 +175,34 @@ class CopulaGraphic:
         # An error in log S on row s reaches row t through every jump in (s, t].
         scale = jumps.on_rows(forwards(path.with_after - path.with_before, kept, jumps.starts), 0.0)
         indirect = -scale * self.overall_slopes.own
-        direct = np.zeros(len(self.table))
-        direct[jumps.rows] = divide(-path.with_after, 1 - self.hazards.own[jumps.rows])
-        level, fading = jumps.on_rows(path.level, -np.inf), Slopes(direct + indirect, indirect)
+        own, other = indirect.copy(), indirect.copy()
+        fall = jumps.fall
+        through_fall = divide(-path.with_after, 1 - fall)
+        own[jumps.rows] += through_fall - path.with_share * (1 - jumps.share) / fall
+        if self.rounded:
+            other[jumps.rows] += through_fall + path.with_share * jumps.share / fall
+        level, fading = jumps.on_rows(path.level, -np.inf), Slopes(own, other)
         return DiscountedInfluence(self.hazards, level, fading, scale, self.overall_slopes)
+
+
+def shared_product_limit(table: RiskTable, own: Bools) -> Steps:
+    """Π (1 − d/n)^(the own share of the d failures): independent causes, on rounded times."""
+    surviving = divide(table.at_risk - table.failures, table.at_risk, 1.0)
+    estimate = running_product(surviving ** divide(table.events(own), table.failures), table.starts)
+
+    def influence() -> Influence:
+        hazards = Hazards(table, own, table.any_failure & ~own)
+        total = hazards.own + hazards.other
+        share = divide(hazards.own, total)
+        per_hazard = divide(np.log(np.where(surviving > 0, surviving, 1.0)), total)
+        common = -share * (per_hazard + divide(1.0, surviving))
+        return Influence(hazards, [(estimate, Slopes(common + per_hazard, common))])
+
+    return Steps(estimate, influence().variance(), own, ~own, estimate[table.last] == 0, influence)
+
+
+def _log_difference(high: Floats, low: Floats) -> Floats:
+    return np.where(high > low, high + np.log(-np.expm1(low - high)), -np.inf)
 
 
 @kernel

@@ -53,7 +53,7 @@ class CauseProbabilities(Result):
         return Summary(self.title, self.table, self.notes)
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def cause_probabilities(
     lives: Lifetimes,
     cause: Any = None,
@@ -108,7 +108,7 @@ def cause_probabilities(
     )
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def crude_survival(
     lives: Lifetimes,
     cause: Any = None,

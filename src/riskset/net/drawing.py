@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from riskset.base.arrays import Floats
 from riskset.base.text import show
 from riskset.curves.curve import Curves
 from riskset.curves.drawing import chosen_groups, finish_time_axis, step_line
@@ -30,12 +31,19 @@ def plot_bounds(
     limits: bool,
     at_risk: bool,
     family: str = "",
+    step: float = 0.0,
 ) -> "Figure":
-    """The bounds in a panel per group, and between them a curve for each tau in `fan`."""
+    """The bounds in a panel per group, and between them a curve for each tau in `fan`.
+
+    With times rounded up to a `step`, the lower bound falls that much earlier.
+    """
     groups = chosen_groups(lowest.group_labels, group)
     figure, axes = style.panels(len(groups), ax, extra_height=ROW_INCHES * at_risk)
     for panel, code in zip(axes, groups, strict=True):
         low, high = (step_line(c, c.steps[0], code, limits, False) for c in (lowest, highest))
+        if step:
+            time = np.union1d(low.time, np.maximum(low.time - step, low.time[0]))
+            low, high = _resampled(low, time, step * (1 + 1e-9)), _resampled(high, time, 0.0)
         shown = visible_steps(low.time, low.value, high.value)
         region = shade(panel, low.time[shown], low.value[shown], high.value[shown], style.GREY)
         handles, names = [region], [_BOUNDS]
@@ -61,6 +69,12 @@ def plot_bounds(
         finish_time_axis(panel, lowest.risk_table, lowest.group_labels, [code], at_risk)
     _legend(figure, ax, handles, names)
     return figure
+
+
+def _resampled(line: StepLine, time: Floats, ahead: float) -> StepLine:
+    row = np.searchsorted(line.time, time + ahead, side="right") - 1
+    lower, upper = (None if edge is None else edge[row] for edge in (line.lower, line.upper))
+    return StepLine(time, line.value[row], lower, upper)
 
 
 def plot_difference(table: pl.DataFrame, family: str, level: float, ax: "Axes | None") -> "Figure":

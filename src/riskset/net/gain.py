@@ -18,10 +18,11 @@ from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.inference.influence import Slopes
 from riskset.inference.limits import normal_quantile
-from riskset.net.bounds import bounding_steps
+from riskset.net.bounds import bounding_steps, moved_earlier
 from riskset.net.copula_graphic import CopulaGraphic
 from riskset.net.copulas import make_copula
 from riskset.net.survival import assumption_notes, describe, remaining_causes
+from riskset.net.ties import is_rounded, rounding_step, ties_notes, warn_if_ties_matter
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,7 +42,7 @@ class LifeGained(Result):
         return Summary(self.title, self.table, self.notes)
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def life_gained(
     lives: Lifetimes,
     cause: Any,
@@ -50,6 +51,7 @@ def life_gained(
     copula: str = "independence",
     tau: float = 0.0,
     start: float | None = None,
+    ties: str | None = None,
     conf_level: float = 0.95,
 ) -> LifeGained:
     """How much longer units would live, on average up to `limit`, if this cause were removed.
@@ -71,7 +73,8 @@ def life_gained(
     rest, joining = lives.outcomes.select(remaining_causes(lives, cause)), make_copula(copula, tau)
     reach = normal_quantile(conf_level)
     warn_if_emptied(lives, table, table.any_failure)
-    graphic = CopulaGraphic(table, rest)
+    graphic = CopulaGraphic(table, rest, is_rounded(lives, ties))
+    warn_if_ties_matter(graphic, ties, [joining])
     without, (overall, highest) = graphic.steps(joining), bounding_steps(table, rest)
 
     def mean(steps: Steps, end: float) -> Floats:
@@ -92,6 +95,10 @@ def life_gained(
     # Before any removed failure the gain is exactly 0, whatever the rounding.
     removed = np.stack([area(table, graphic.hazards.other, 0.0, end) for end in limits], 1) > 0
     gain, most = (np.maximum(m - actual, 0.0) * removed for m in (longer, longest))
+    if step := rounding_step(lives, ties):
+        # Each averted failure may have come a whole step before its recorded time.
+        earlier, averted = moved_earlier(table, step), highest.estimate - overall.estimate
+        most = 0.0 * most + np.stack([area(earlier, averted, 0.0, end) for end in limits], 1)
     error = np.sqrt(np.stack([variance(end) for end in limits], 1)) * removed
     error[np.isnan(gain)] = np.nan
     with np.errstate(over="ignore"):
@@ -107,7 +114,7 @@ def life_gained(
         "lower_bound": 0.0 * most,
         "upper_bound": most,
     }
-    notes = assumption_notes(lives, rest, joining, copula, start)
+    notes = assumption_notes(lives, rest, joining, copula, start) + ties_notes(lives, graphic)
     if np.isnan(gain).any():
         notes.append("The gain is undefined where the limit lies past the end of follow-up.")
     labels = Labels.of(lives.outcomes.label(cause))

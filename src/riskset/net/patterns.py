@@ -4,19 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Bools, divide, running_product
 from riskset.curves.aalen_johansen import aalen_johansen
 from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.curve import Curves
-from riskset.curves.steps import Steps
 from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
-from riskset.data.risk_table import RiskTable
-from riskset.inference.influence import Hazards, Influence, Slopes
+from riskset.net.copula_graphic import shared_product_limit
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def pattern_incidence(
     lives: Lifetimes,
     *,
@@ -45,7 +42,7 @@ def pattern_incidence(
     return make_curves(lives, table, title, "incidence", labels, steps, conf_level, conf_type)
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def equivalent_system(
     lives: Lifetimes,
     *,
@@ -70,7 +67,7 @@ def equivalent_system(
     table = table_from(lives, start)
     labels, patterns = _each_pattern(lives)
     warn_if_emptied(lives, table, table.any_failure)
-    steps = [_shared_product_limit(table, own) for own in patterns]
+    steps = [shared_product_limit(table, own) for own in patterns]
     notes = [
         "These curves multiply to the overall survival. They describe the data under any "
         "dependence, but are net lives only under an assumption that the data cannot test."
@@ -84,18 +81,3 @@ def _each_pattern(lives: Lifetimes) -> tuple[Labels, Any]:
     if not outcomes.patterns:
         return Labels.of(outcomes.label(None)), [outcomes.select(None)]
     return outcomes.pattern_labels, np.eye(len(outcomes), dtype=bool)[1:]
-
-
-def _shared_product_limit(table: RiskTable, own: Bools) -> Steps:
-    surviving = divide(table.at_risk - table.failures, table.at_risk, 1.0)
-    estimate = running_product(surviving ** divide(table.events(own), table.failures), table.starts)
-
-    def influence() -> Influence:
-        hazards = Hazards(table, own, table.any_failure & ~own)
-        total = hazards.own + hazards.other
-        share = divide(hazards.own, total)
-        per_hazard = divide(np.log(np.where(surviving > 0, surviving, 1.0)), total)
-        common = -share * (per_hazard + divide(1.0, surviving))
-        return Influence(hazards, [(estimate, Slopes(common + per_hazard, common))])
-
-    return Steps(estimate, influence().variance(), own, ~own, estimate[table.last] == 0, influence)

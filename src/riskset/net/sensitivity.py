@@ -14,7 +14,7 @@ from riskset.base.errors import InputError, check_choice, check_number, check_nu
 from riskset.base.frames import Frame, export
 from riskset.base.resampling import with_progress
 from riskset.base.results import Result, Summary
-from riskset.curves.steps import Steps, units_at_risk, values_at
+from riskset.curves.steps import Steps, point_weights, units_at_risk, values_at
 from riskset.curves.tables import per_curve
 from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
@@ -26,6 +26,7 @@ from riskset.net.copula_graphic import CopulaGraphic
 from riskset.net.copulas import FAMILIES, make_copula
 from riskset.net.drawing import plot_bounds, plot_difference
 from riskset.net.survival import STRONG_DEPENDENCE, STRONG_TAU
+from riskset.net.ties import is_rounded, ties_notes, warn_if_ties_matter
 from riskset.net.tipping import check_searchable, tipping_columns, whole_range
 
 if TYPE_CHECKING:
@@ -118,8 +119,8 @@ class NetSensitivity(Result):
         The arguments are those of `NetBounds.plot`.
         """
         fan = dict(self._sweep(sorted({0.0, *self.tau})))
-        lowest, highest = self.bounds._lowest, self.bounds._highest
-        return plot_bounds(lowest, highest, fan, ax, group, limits, at_risk, self.copula)
+        lowest, highest, step = self.bounds._lowest, self.bounds._highest, self.bounds._step
+        return plot_bounds(lowest, highest, fan, ax, group, limits, at_risk, self.copula, step)
 
     def _sweep(self, taus: Any) -> Iterator[tuple[float, Steps]]:
         for tau in with_progress(taus, "Varying tau"):
@@ -136,10 +137,14 @@ class NetSensitivity(Result):
 
     def _edges(self, times: Floats) -> dict[str, Floats]:
         """The bounds, as columns of (groups, times, 1)."""
-        edges = {"lower_bound": self.bounds._lowest, "upper_bound": self.bounds._highest}
+        bounds = self.bounds
+        edges = {
+            "lower_bound": (bounds._lowest, bounds._step_ends(times)),
+            "upper_bound": (bounds._highest, times),
+        }
         return {
-            name: values_at(curves.risk_table, curves.steps[0], "survival", times)[0][..., None]
-            for name, curves in edges.items()
+            name: values_at(curves.risk_table, curves.steps[0], "survival", when)[0][..., None]
+            for name, (curves, when) in edges.items()
         }
 
     def _frame(self, columns: Mapping[str, Any], groups: Ints | None = None) -> pl.DataFrame:
@@ -206,8 +211,24 @@ class NetDifference(Result):
     def _values(self, taus: Floats) -> dict[str, Floats]:
         each = self._sensitivity._values(self._times, taus)
         estimate = each["estimate"][self._others] - each["estimate"][self._reference]
-        error = np.hypot(each["std_error"][self._others], each["std_error"][self._reference])
+        variance = each["std_error"] ** 2
+        variance = variance + variance[self._reference] - 2 * self._covariance(taus)
+        error = np.sqrt(np.maximum(variance[self._others], 0.0))
         return wald_columns(estimate, error, self._sensitivity.bounds._lowest.conf_level, 1.0)
+
+    def _covariance(self, taus: Floats) -> Floats | float:
+        """(groups, times, taus): with the reference, through clusters or subjects in both."""
+        graphic = self._sensitivity._graphic
+        table = graphic.table
+        if table.spells is None or table.spells.units.code is None:
+            return 0.0
+        points = [point_weights(table, time) for time in self._times]
+        between = graphic.hazards.covariance_between_groups
+        found = [
+            [between(graphic.slopes(steps, weights), self._reference) for weights in points]
+            for _, steps in self._sensitivity._sweep(taus)
+        ]
+        return np.array(found).T
 
     def _table(self, taus: Floats, values: Mapping[str, Floats]) -> pl.DataFrame:
         low, high = self._sensitivity._edges(self._times).values()
@@ -228,7 +249,7 @@ class NetDifference(Result):
         return Summary(f"Difference in net survival ({family} copula)", self.table, self.notes)
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def net_sensitivity(
     lives: Lifetimes,
     cause: Any,
@@ -236,6 +257,7 @@ def net_sensitivity(
     copula: str = "clayton",
     tau: ArrayLike | None = None,
     start: float | None = None,
+    ties: str | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
 ) -> NetSensitivity:
@@ -252,15 +274,17 @@ def net_sensitivity(
         >>> fan.at(2)["estimate"].round(3).to_list()
         [0.667, 0.6, 0.5]
     """
-    bounds = net_bounds(lives, cause, start=start, conf_level=conf_level, conf_type=conf_type)
+    bounds = net_bounds(
+        lives, cause, start=start, ties=ties, conf_level=conf_level, conf_type=conf_type
+    )
     check_choice("copula", copula, FAMILIES)
     if tau is None:
         check_searchable(copula)
         tau = [usual for usual in _USUAL_TAUS if usual >= FAMILIES[copula].lowest_tau(2)]
     taus = tuple((np.unique(check_numbers("tau", tau, -1, 1)) + 0.0).tolist())
-    for value in taus:
-        make_copula(copula, value)
-    own = lives.outcomes.select(cause)
+    copulas, own = [make_copula(copula, value) for value in taus], lives.outcomes.select(cause)
+    graphic = CopulaGraphic(bounds._lowest.risk_table, own, is_rounded(lives, ties))
+    warn_if_ties_matter(graphic, ties, copulas)
     meaning = (
         "Tau is the assumed dependence between this cause and the others: every value fits the "
         "data equally well. The bounds hold under any dependence."
@@ -268,9 +292,7 @@ def net_sensitivity(
     notes = bounds.notes if own[1:].all() else (meaning, *bounds.notes[1:])
     if taus[-1] > STRONG_TAU and not own[1:].all():
         notes = (*notes, STRONG_DEPENDENCE)
-    return NetSensitivity(
-        copula, taus, bounds, CopulaGraphic(bounds._lowest.risk_table, own), notes
-    )
+    return NetSensitivity(copula, taus, bounds, graphic, (*notes, *ties_notes(lives, graphic)))
 
 
 def _tipping(

@@ -13,6 +13,7 @@ from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.net.copula_graphic import CopulaGraphic
 from riskset.net.copulas import FAMILIES, Copula, make_copula
+from riskset.net.ties import is_rounded, ties_notes, warn_if_ties_matter
 
 NO_RIVALS = "No other cause competes, so this is the overall survival and dependence plays no part."
 _FEW_FAILURES = 30
@@ -23,7 +24,7 @@ STRONG_DEPENDENCE = (
 )
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def net_survival(
     lives: Lifetimes,
     cause: Any,
@@ -31,6 +32,7 @@ def net_survival(
     tau: float = 0.0,
     *,
     start: float | None = None,
+    ties: str | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
 ) -> Curves:
@@ -56,8 +58,19 @@ def net_survival(
             `cause` and the time to failure from any of the others.
         tau: Kendall's tau between those two times, between −1 and 1; not negative for "gumbel".
         start: Condition on survival past this time. The copula then describes the survivors.
+        ties: What rival failures at one time mean. "discrete" takes lives to be counted in whole
+            steps, with every cause that struck recorded. "rounded" takes the causes to have raced
+            within the step, and gives this one its share of φ(S(s)) − φ(S(s−)). By default,
+            "rounded" if the lifetimes have a `time_resolution`; otherwise "discrete", with a
+            warning if the two differ materially.
         conf_level: The coverage of the limits.
         conf_type: Their scale: "log-log", "log", "plain", "logit" or "arcsine".
+
+    Returns:
+        `Curves`, one for each group.
+
+    References:
+        Zheng and Klein (1995); Rivest and Wells (2001); Langberg, Proschan and Quinzi (1981).
 
     Examples:
         >>> import riskset as rs
@@ -70,7 +83,9 @@ def net_survival(
     """
     table = table_from(lives, start)
     own, joining = lives.outcomes.select(cause), make_copula(copula, tau)
-    warn_if_emptied(lives, table, fatal_outcomes(lives, own, joining))
+    graphic = CopulaGraphic(table, own, is_rounded(lives, ties))
+    warn_if_emptied(lives, table, fatal_outcomes(graphic, joining))
+    warn_if_ties_matter(graphic, ties, [joining])
     if joining.tau > STRONG_TAU and not own[1:].all():
         failures = group_sum(
             divide(table.events(own), table.at_risk) * units_at_risk(table), table.starts
@@ -83,15 +98,15 @@ def net_survival(
         f"Net survival assuming {describe(joining)}",
         "survival",
         Labels.of(lives.outcomes.label(cause)),
-        [CopulaGraphic(table, own).steps(joining)],
+        [graphic.steps(joining)],
         conf_level,
         conf_type,
-        assumption_notes(lives, own, joining, copula, start),
+        [*assumption_notes(lives, own, joining, copula, start), *ties_notes(lives, graphic)],
     )
     return replace(curves, value_label="Net survival")
 
 
-@allows("count", "entry", "weight", "id", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def survival_without(
     lives: Lifetimes,
     cause: Any,
@@ -99,6 +114,7 @@ def survival_without(
     tau: float = 0.0,
     *,
     start: float | None = None,
+    ties: str | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
 ) -> Curves:
@@ -119,6 +135,7 @@ def survival_without(
         copula=copula,
         tau=tau,
         start=start,
+        ties=ties,
         conf_level=conf_level,
         conf_type=conf_type,
     )
@@ -138,9 +155,10 @@ def remaining_causes(lives: Lifetimes, removed: Any) -> list[Any]:
     return rest
 
 
-def fatal_outcomes(lives: Lifetimes, own: Bools, copula: Copula) -> Bools:
+def fatal_outcomes(graphic: CopulaGraphic, copula: Copula) -> Bools:
     """Those that end the curve if they take everyone at risk."""
-    return own if copula.family == "independence" else lives.risk_table.any_failure
+    alone = copula.family == "independence" and not (graphic.rounded and graphic.has_rival_ties)
+    return graphic.own if alone else graphic.table.any_failure
 
 
 def describe(copula: Copula) -> str:

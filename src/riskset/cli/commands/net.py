@@ -22,6 +22,7 @@ from riskset.cli.options import (
 from riskset.cli.output import Format, Plot, emit, save_plot
 from riskset.data import Lifetimes
 from riskset.net.survival import remaining_causes
+from riskset.net.ties import is_rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,15 +48,15 @@ _SHOWN = (
     "crude: time given the cause. probabilities: of each cause."
 )
 _OF_CURVES = {field.name for field in fields(CurveOptions)}
-_ASSUMED = {"cause", "copula", "tau"}
+_ASSUMED = {"cause", "copula", "tau", "ties"}
 _ACCEPTED = {
     "survival": _OF_CURVES | _ASSUMED | {"plot"},
     "without": _OF_CURVES | _ASSUMED | {"plot"},
     "gain": _ASSUMED | {"limit"},
-    "bounds": {"cause", "at", "quantile", "restricted_mean", "extend", "conf_type", "plot"},
+    "bounds": {"cause", "ties", "at", "quantile", "restricted_mean", "extend", "conf_type", "plot"},
     "sensitivity": _ASSUMED | {"at", "conf_type", "plot"},
     "difference": _ASSUMED | {"at", "reference", "plot"},
-    "tipping": {"cause", "copula", "at", "reference", "threshold", "conf_type", "plot"},
+    "tipping": {"cause", "copula", "ties", "at", "reference", "threshold", "conf_type", "plot"},
     "patterns": _OF_CURVES | {"plot"},
     "equivalent": _OF_CURVES | {"plot"},
     "crude": _OF_CURVES | {"cause", "limit", "plot"},
@@ -74,6 +75,14 @@ class NetOptions:
         option("independence, clayton, gumbel or frank. Where tau varies, clayton.", "NAME"),
     ] = None
     tau: Annotated[str | None, option("Kendall's tau; a list where it varies.", "TAUS")] = None
+    ties: Annotated[
+        str | None,
+        option(
+            "rounded: rival causes at one time raced within it. discrete: lives are whole steps. "
+            "By default, rounded if --time-resolution is given.",
+            "RULE",
+        ),
+    ] = None
     limit: Annotated[str | None, option("For gain and crude: the horizon.", "TIME")] = None
     reference: Annotated[str | None, option("The group to compare others with.", "GROUP")] = None
     threshold: Annotated[
@@ -98,6 +107,8 @@ def net(
     if cause is None and len(lives.causes) > 1 and show not in _OF_EVERY_CAUSE:
         raise InputError(f"Name the cause with --cause. Choose from {listing(lives.causes, 20)}.")
     shared = {"start": start, "conf_level": wanted.conf_level, "conf_type": wanted.conf_type}
+    if "ties" in _ACCEPTED[show]:
+        shared["ties"] = chosen.ties
     table, notes, draw = _ANSWERS[show](show, lives, cause, wanted, chosen, shared)
     if draw is not None:
         save_plot(plot, data.source.file, draw)
@@ -134,6 +145,8 @@ def _assumed(
     estimate = methods.net_survival if show == "survival" else methods.survival_without
     curves = estimate(lives, cause, copula=copula, tau=tau, **shared)
     acting = cause if show == "survival" else remaining_causes(lives, cause)
+    # The curves have given any warning about ties.
+    shared["ties"] = "rounded" if is_rounded(lives, chosen.ties) else "discrete"
     fan = methods.net_sensitivity(lives, acting, copula=copula, tau=tau, **shared)
     table = wanted.table(curves)
     table = table.hstack(_read_bounds(fan.bounds, wanted).select("lower_bound", "upper_bound"))

@@ -7,6 +7,9 @@ import polars as pl
 
 from riskset.base.text import counted
 from riskset.net import NetSensitivity, life_gained, net_sensitivity, pattern_incidence
+from riskset.net.copula_graphic import CopulaGraphic
+from riskset.net.copulas import make_copula
+from riskset.net.ties import is_rounded, material_shift
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.readings import group_column, shown, with_limits
 from riskset.report.wording import amount_with_limits, fixed, named, percent, percent_with_limits
@@ -30,6 +33,15 @@ _INTRODUCTION = (
     "wear; below 0, the reverse. Every tau fits the data equally well, so only knowledge of the "
     "subject can choose among them.",
 )
+_ROUNDED = (
+    "The times are taken as rounded: where different causes strike at one recorded time, they "
+    "share the fall in survival. The curve for independent causes then lies below Kaplan-Meier's. "
+    'If lives are truly counted in whole steps, use net_sensitivity with ties="discrete".'
+)
+_ROUNDED_METHOD = (
+    " Tied times were taken as rounded, with each step of the copula's generator shared among the "
+    "causes in proportion to their failures."
+)
 _METHODS = (
     "Net survival was bounded as by Peterson (1976), estimated under independence by the "
     "product-limit method (Langberg, Proschan and Quinzi, 1981), and estimated under Clayton "
@@ -46,19 +58,30 @@ def section(study: Study) -> Section | None:
     if len(causes) < len(study.causes):
         every = counted(len(study.causes), "cause")
         blocks.append(Text(f"Of {every}, the {len(causes)} commonest are shown."))
+    ties = _rule_for_ties(study, causes)
+    blocks += [Text(_ROUNDED)] * (ties == "rounded")
     findings = []
     for cause in causes:
-        fan = net_sensitivity(lives, cause, tau=_TAUS, conf_level=study.conf_level)
+        fan = net_sensitivity(lives, cause, tau=_TAUS, ties=ties, conf_level=study.conf_level)
         compared = _differences(study, fan) if 1 < len(lives.groups) <= _MOST_PANELS else []
         level = [] if len(lives.groups) == 2 and compared else _level(study, fan)
         blocks += [_picture(study, fan, cause), _grid(study, fan, cause)]
         blocks += [*map(Text, level), *(Text(" ".join(sentences)) for sentences in compared)]
         if cause == causes[0]:
             findings = compared[0][:2] if compared and not level else level
-    blocks.append(_gains(study, causes))
+    blocks.append(_gains(study, causes, ties))
     if lives.outcomes.simultaneous:
         blocks += _patterns(study)
-    return Section("Net survival: one cause acting alone", blocks, findings, _METHODS)
+    methods = _METHODS + _ROUNDED_METHOD * (ties == "rounded")
+    return Section("Net survival: one cause acting alone", blocks, findings, methods)
+
+
+def _rule_for_ties(study: Study, causes: list[Any]) -> str:
+    """Rounded, if the times are known to be, or if rival causes tie often enough to matter."""
+    lives, copulas = study.lives, [make_copula("clayton", tau) for tau in _TAUS]
+    graphics = (CopulaGraphic(lives.risk_table, lives.outcomes.select(c)) for c in causes)
+    matters = (material_shift(graphic, copulas) for graphic in graphics)
+    return "rounded" if is_rounded(lives, None) or any(matters) else "discrete"
 
 
 def _picture(study: Study, fan: NetSensitivity, cause: Any) -> Picture:
@@ -99,7 +122,7 @@ def _level(study: Study, fan: NetSensitivity) -> list[str]:
         f"If {named(row['cause'], 'cause')} acted alone, the data place survival at "
         f"{study.when(study.horizon)}{where} between {percent(row['lower_bound'])} and "
         f"{percent(row['upper_bound'])} ({study.level} limits {percent(row['lower'], '')} to "
-        f"{percent(row['upper'], '')}). The Kaplan-Meier value, {percent(usual)}, holds only if "
+        f"{percent(row['upper'], '')}). The usual estimate, {percent(usual)}, holds only if "
         "the causes are independent."
     ]
 
@@ -148,9 +171,12 @@ def _comparison(study: Study, row: Mapping[str, Any]) -> list[str]:
     return sentences
 
 
-def _gains(study: Study, causes: list[Any]) -> Grid:
+def _gains(study: Study, causes: list[Any], ties: str) -> Grid:
     lives, time = study.lives, study.horizon
-    each = (life_gained(lives, c, limit=time, conf_level=study.conf_level).table for c in causes)
+    each = (
+        life_gained(lives, c, limit=time, ties=ties, conf_level=study.conf_level).table
+        for c in causes
+    )
     gains = shown(study, pl.concat(each))
     columns = {
         "Cause removed": gains["cause"],
