@@ -13,6 +13,7 @@ from riskset.actuarial.observation_limits import (
     Values,
     distinct_times,
     just_after,
+    one_row_each,
     read_limits,
 )
 from riskset.base.arrays import Floats, Ints, divide, group_sum, previous, running_sum, spread
@@ -75,7 +76,7 @@ class AverageSurvival(ReducedCurves):
         return figure
 
 
-@allows("count")
+@allows("count", "id")
 def average_survival(
     lives: Lifetimes,
     cause: Any = None,
@@ -111,6 +112,7 @@ def average_survival(
     check_limits(conf_level, conf_type)
     if strata is None and observation_limit is None:
         raise InputError("Give strata, an auxiliary variable, or observation_limit, or both.")
+    lives = one_row_each(lives, "average_survival", observation_limit, strata)
     rows, limits = lives.need_rows("average_survival"), None
     if observation_limit is not None:
         limits = read_limits(lives, observation_limit, "average_survival")

@@ -116,8 +116,8 @@ class LifeTable(Result):
         if ratio.max() > _NOTABLE_SHIFT:
             warn(
                 "Deaths are not centred in their intervals, which moves the restricted mean by "
-                f"about {ratio.max():.1f} standard errors, so its limits may cover too rarely. Give "
-                "death_age, the mean age of the deaths, or use narrower intervals."
+                f"about {ratio.max():.1f} standard errors, so its limits may cover too rarely. "
+                "Give death_age, the mean age of the deaths, or use narrower intervals."
             )
 
     def _expectation(self, limit: float | None) -> Expectation:

@@ -27,6 +27,26 @@ from riskset.data.tabulate import tabulate
 from riskset.data.time_grid import TimeGrid
 
 
+def one_row_each(
+    lives: Lifetimes, method: str, observation_limit: Any, strata: Any = None
+) -> Lifetimes:
+    """With each subject's rows joined. Its limit and its stratum are known from the start."""
+    if not lives.uses("id"):
+        return lives
+    keys = {} if strata is None else {"strata": lives.classify(strata, "strata")[0]}
+    if not (observation_limit is None or isinstance(observation_limit, numbers.Real)):
+        limits = lives.column(observation_limit, "observation_limit", "times")
+        keys["observation_limit"] = limits.to_physical().to_numpy()
+    for role, key in keys.items():
+        if (rows := lives.joined(key).rows).continued is not None:
+            raise InputError(
+                f"{role} changes within a subject, after "
+                f"{lives.source.locate(rows.positions[rows.continued])}. {method} needs "
+                "one value for each subject: give all its rows that of its first."
+            )
+    return lives.joined()
+
+
 def read_limits(lives: Lifetimes, given: Any, method: str) -> Floats:
     """Each row's limit of observation, on the scale of its time and no earlier than it."""
     rows = lives.need_rows(method)

@@ -11,6 +11,7 @@ from riskset.actuarial.observation_limits import (
     Values,
     distinct_times,
     just_after,
+    one_row_each,
     read_limits,
     refuse_limits,
 )
@@ -31,7 +32,7 @@ class ReducedSample(ReducedCurves):
     """
 
 
-@allows("count")
+@allows("count", "id")
 def reduced_sample(
     lives: Lifetimes,
     *,
@@ -59,6 +60,7 @@ def reduced_sample(
         [0.75, 1.0]
     """
     check_limits(conf_level, conf_type)
+    lives = one_row_each(lives, "reduced_sample", observation_limit)
     rows = lives.need_rows("reduced_sample")
     limits = read_limits(lives, observation_limit, "reduced_sample")
     died = rows.outcome > 0

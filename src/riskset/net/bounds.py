@@ -155,6 +155,9 @@ class NetBounds(Result):
             raise InputError(f"other_cause overlaps cause. Choose from {listing(rest)}.")
         return rest if other_cause is None else other_cause
 
+    def _extent(self) -> list[tuple[int, str]]:
+        return self._lowest._extent()
+
     def _step_ends(self, times: ArrayLike) -> Floats:
         """When the lower bound is read: a step's failures may all come as soon as it begins."""
         grid, table = check_numbers("times", times), self._lowest.grid

@@ -122,6 +122,9 @@ class NetSensitivity(Result):
         lowest, highest, step = self.bounds._lowest, self.bounds._highest, self.bounds._step
         return plot_bounds(lowest, highest, fan, ax, group, limits, at_risk, self.copula, step)
 
+    def _extent(self) -> list[tuple[int, str]]:
+        return [*self.bounds._extent(), (len(self.tau), "tau")]
+
     def _sweep(self, taus: Any) -> Iterator[tuple[float, Steps]]:
         for tau in with_progress(taus, "Varying tau"):
             yield tau, self._graphic.steps(make_copula(self.copula, tau))
