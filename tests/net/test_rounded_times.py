@@ -93,6 +93,6 @@ def test_the_command_and_the_report(run, tmp_path):
     for flags in (("--ties", "rounded"), ("--time-resolution", "1")):
         ran = run("net", *data, *flags, "--format", "json")
         assert json.loads(ran.out)[0]["estimate"] == pytest.approx(0.8)
-    page = str(rs.html_report(build(TIE), times=[1]))
+    page = rs.html_report(build(TIE), times=[1]).html
     assert "times are taken as rounded" in page
     assert "The usual estimate, 80.0%" in page

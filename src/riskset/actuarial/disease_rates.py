@@ -55,7 +55,7 @@ def _at_ages(
         row = np.zeros(len(counts), dtype=int)
     elif len(values) == len(counts):
         row = np.arange(len(counts))
-    elif ((len(values) == sizes) | (len(values) == closed)).all() and _same_ages(counts):
+    elif ((sizes == len(values)) | (closed == len(values))).all() and _same_ages(counts):
         row = np.arange(len(counts)) - counts.starts[counts.group]
     else:
         raise InputError(

@@ -110,7 +110,7 @@ def plot_elimination(
     for panel, code in zip(axes, groups, strict=True):
         breaks = Breaks(intervals, begun, code)
         handles = [
-            breaks.line(panel, columns["lower_bound"], 1.0, 0, color=style.GREY),
+            breaks.line(panel, columns["actual"], 1.0, 0, color=style.GREY),
             breaks.line(panel, columns["survival"], 1.0, 0),
             breaks.band(panel, columns["lower_bound"], columns["upper_bound"], 1.0, 0),
         ]
@@ -122,7 +122,7 @@ def plot_elimination(
 
 
 def group_title(labels: Labels, group: int) -> Any:
-    return labels[group] if len(labels) > 1 else None
+    return labels.caption(group, "group") if len(labels) > 1 else None
 
 
 def finish(ax: "Axes", x_label: str, y_label: str, title: Any, top: float | None) -> None:

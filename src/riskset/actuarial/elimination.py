@@ -61,8 +61,9 @@ class Elimination(Result):
 
     def plot(self, ax: "Axes | None" = None, *, group: Any = None) -> "Figure":
         """Draw actual and changed survival, and the bounds, with a panel per group."""
-        begun = self._actual.mortality.begun
-        return plot_elimination(self.intervals, self._change, self._columns(), begun, ax, group)
+        actual = self._actual.mortality
+        columns = self._columns() | {"actual": actual.survival}
+        return plot_elimination(self.intervals, self._change, columns, actual.begun, ax, group)
 
     @property
     def _change(self) -> str:

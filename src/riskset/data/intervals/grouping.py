@@ -6,6 +6,7 @@ import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, changes, divide
 from riskset.base.errors import InputError, listing, warn
+from riskset.base.memory import ROW_BYTES, check_room
 from riskset.base.precision import widen
 from riskset.base.text import counted, show
 from riskset.base.times import earliest_tie, latest_tie
@@ -40,6 +41,8 @@ def count_between(table: RiskTable, breaks: Any) -> tuple[Counts, tuple[str, ...
             f"{counted(table.n_groups, 'group')} by {len(ages) - 1:,} intervals is past the limit "
             f"of {MAX_INTERVALS:,} rows. Use fewer breaks or groups."
         )
+    each = ROW_BYTES + 16 * len(table.exits)  # and two copies of each outcome's count
+    check_room((table.n_groups, "group"), (len(ages) - 1, "interval"), each=each)
     counts = _count(table, ages)
     if not counts.observed.any():
         raise InputError(
