@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-spark lint docs bench calibrate
+.PHONY: demo test test-spark test-lowest test-wheel lint docs bench calibrate
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -21,6 +21,24 @@ $(VENV)/spark: $(VENV)/installed
 
 test-spark: $(VENV)/spark
 	$(BIN)/python -m pytest --quiet -m spark tests/data/lazy
+
+.venv-lowest/installed: pyproject.toml tools/lowest.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) tools/lowest.py > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet --no-compile --requirement .venv-lowest/pins.txt \
+		hypothesis odfpy pytest pytest-xdist xlsxwriter
+	touch $@
+
+# The examples in docstrings, 0.1's numbers, and the tests that lean most on other libraries.
+# Old libraries use parts of newer ones that are deprecated, which is no fault of ours.
+LOWEST ?= src tests/interface/test_released.py tests/files tests/formulas tests/plots \
+	tests/data/lazy/test_engines.py tests/base/test_kernel_cache.py tests/base/test_pickling.py
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/python -m pytest --quiet --numprocesses auto -k "not compiled" \
+		-W ignore::DeprecationWarning $(LOWEST)
+
+test-wheel:
+	$(PYTHON) tools/check_wheel.py
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -1,10 +1,12 @@
 """How a file of delimited text is written, judged from its head alone."""
 
 import csv
+import inspect
 import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -15,6 +17,12 @@ from riskset.files.options import Reading
 
 # In order of preference: commas also turn up inside numbers and names.
 _SEPARATORS = ("\t", ";", "|", ",")
+# Older versions of Polars do both unasked, and lack the options.
+_RAGGED: dict[str, Any] = {
+    option: choice
+    for option, choice in (("extra_columns", "ignore"), ("missing_columns", "insert"))
+    if option in inspect.signature(pl.scan_csv).parameters
+}
 
 
 @dataclass(frozen=True)
@@ -38,10 +46,9 @@ class Dialect:
             skip_lines=self.layout.first_line - 1,
             schema={str(column): pl.String for column in range(self.layout.width)},
             truncate_ragged_lines=True,
-            extra_columns="ignore",
-            missing_columns="insert",
             raise_if_empty=False,
             glob=False,
+            **_RAGGED,
         )
         return scan.select(pl.nth(column).alias(name) for column, name in self.layout.names.items())
 

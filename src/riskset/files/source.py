@@ -22,6 +22,13 @@ class Columns(Mapping[str, pl.Series]):
         self._names = dict.fromkeys(scan.collect_schema())
         self._read: dict[str, pl.Series] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            self.scan.serialize()
+        except pl.exceptions.ComputeError:  # Polars 1 cannot pickle a scan of bytes
+            return vars(self) | {"scan": self.collect(self.scan).lazy()}
+        return vars(self)
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
 
