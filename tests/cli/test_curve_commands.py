@@ -50,4 +50,4 @@ def test_plot(run, melanoma, tmp_path):
 def test_bad_input_exits_2_with_one_message(run, melanoma, options, message):
     ran = run("survival", *melanoma, *options)
     assert (ran.code, ran.out) == (2, "")
-    assert message in ran.err and ran.err.count("\n") == 1
+    assert message in ran.err.splitlines()[-1] and ran.err.count("error: ") == 1

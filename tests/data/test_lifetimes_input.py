@@ -14,7 +14,7 @@ import pytest
 import riskset as rs
 from files.reading import noting, rows_of
 from riskset.data import validation
-from riskset.data.outcomes import CENSORED_WORDS
+from riskset.data.statuses import CENSORED_WORDS
 
 
 @pytest.fixture(

@@ -111,7 +111,7 @@ def test_pipes_and_standard_output_are_written_to_not_replaced(tmp_path, capsys)
 def test_a_closed_pipe_ends_quietly(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
-    ran = command("survival", save(tmp_path, text()), *ROLES, stdout=writer)
+    ran = command("survival", save(tmp_path, text()), *ROLES, "--censored=censored", stdout=writer)
     os.close(writer)
     assert (ran.returncode, ran.stderr) == (0, b"")
 

@@ -7,6 +7,7 @@ import functools
 import hashlib
 import inspect
 import json
+import re
 import warnings
 from pathlib import Path
 
@@ -35,7 +36,9 @@ def test_the_records_of_a_release_are_untouched(name, digest):
 
 
 def test_every_name_argument_and_default_remains():
-    assert {line for line in PROMISED if ": " not in line} - set(names()) == set()
+    # An argument that was required may have gained a default.
+    today = {*names(), *(re.sub(r"=.*\) ", ") ", line) for line in names())}
+    assert {line for line in PROMISED if ": " not in line} - today == set()
 
 
 def test_no_released_call_needs_a_new_argument():

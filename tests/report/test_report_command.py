@@ -26,7 +26,7 @@ def test_the_command_on_the_page_makes_the_same_page(run):
     options = ["--by", "ulcer", "--at", "365,3652", "--formula", "age + sex", "--sep", ";"]
     options += ["--no-merge-labels", "--conf-level", "0.9", "--title", "It's <b>", "--na", ""]
     ran = run("report", "my trial.csv", *COLUMNS, *options, "-o", "first.html")
-    assert (ran.code, ran.err) == (0, "note: Wrote first.html.\n")
+    assert (ran.code, ran.err.splitlines()[-1]) == (0, "note: Wrote first.html.")
     assert ran.out.startswith("Of 205 units in 2 groups")
     assert "90% limits" in page("first.html").text
     program, *arguments = shlex.split(page("first.html").recipe)

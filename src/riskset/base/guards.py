@@ -7,6 +7,7 @@ from typing import Any
 
 from riskset.base.forks import check_process
 from riskset.base.memory import check_room
+from riskset.base.time_arguments import takes_durations
 
 # Arguments that give each curve a row for each of their values.
 _POINTS = {"times": "time", "ages": "age", "limit": "limit", "p": "quantile"}
@@ -42,4 +43,4 @@ def _guarded(method: Callable[..., Any]) -> Callable[..., Any]:
                     check_room(*self._extent(), (len(value), _POINTS[name]))
         return method(self, *args, **options)
 
-    return checked
+    return takes_durations(checked)

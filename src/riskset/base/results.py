@@ -12,6 +12,7 @@ from riskset.base.frames import Frame, to_polars
 from riskset.base.guards import guard_members
 from riskset.base.pickles import foreign, pack
 from riskset.base.text import counted, encodable, printable, show, text_table
+from riskset.base.time_arguments import Timed
 
 _ROWS_SHOWN = 20
 _LABELS = {"group_labels": "group", "_groups": "group", "cause_labels": "cause"}
@@ -32,7 +33,7 @@ class Summary:
         return to_polars(self.table.head(_ROWS_SHOWN)), [*more, *self.notes]
 
 
-class Result:
+class Result(Timed):
     """Base of results. Declare them `@dataclass(frozen=True, repr=False, eq=False)`."""
 
     def _summary(self) -> Summary:

@@ -4,7 +4,9 @@ import re
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
-from riskset.base.errors import InputError, collected_warnings
+import numpy as np
+
+from riskset.base.errors import InputError, collected_warnings, listing
 from riskset.cli.file_options import FileOptions
 from riskset.cli.file_options import option as option
 from riskset.cli.messages import note
@@ -29,7 +31,12 @@ class LivesOptions:
 
     source: FileOptions
     time: Annotated[str, option("The column of times or dates of failure or loss.", "COL")]
-    event: Annotated[list[str], option("The column of causes; repeat for 0/1 columns.", "COL")]
+    event: Annotated[
+        list[str] | None,
+        option(
+            "The column of causes; repeat for 0/1 columns. Not needed for times like 6+.", "COL"
+        ),
+    ] = None
     censored: Annotated[
         list[str] | None,
         option("The labels that mean a loss, such as 1,2; '' for a blank; none if none.", "LABEL"),
@@ -54,10 +61,14 @@ class LivesOptions:
     where: Annotated[
         list[str] | None, option("Keep the rows with this value; may be repeated.", "COL=VALUE")
     ] = None
+    study_end: Annotated[
+        str | None,
+        option("For dates: when follow-up stopped. Blank or later ends are losses.", "DATE"),
+    ] = None
 
     def load(self, table: Table | None = None) -> Lifetimes:
         table = table or self.source.read()
-        event = split_columns(self.event, table)
+        event = split_columns(self.event or [], table)
         by, id, cluster = (
             split_columns(texts, table) if texts else None
             for texts in (self.by, self.id, self.cluster)
@@ -70,8 +81,10 @@ class LivesOptions:
         lives = lifetimes(
             table,
             time=self.time,
-            event=event[0] if len(event) == 1 else event,
-            censored=AUTO if self.censored is None else _losses(self.censored, table, event[0]),
+            event=_one_or_list(event),
+            censored=AUTO
+            if self.censored is None
+            else _losses(self.censored, table, [*event, self.time][0]),
             by=by,
             entry=self.entry,
             count=self.count,
@@ -82,13 +95,43 @@ class LivesOptions:
             missing=self.missing,
             tie_tolerance=self.tie_tolerance,
             time_resolution=self.time_resolution,
-            id=id[0] if id and len(id) == 1 else id,
-            cluster=cluster[0] if cluster and len(cluster) == 1 else cluster,
+            id=_one_or_list(id),
+            cluster=_one_or_list(cluster),
             where=_conditions(self.where, table) if self.where else None,
+            study_end=self.study_end,
         )
         for remark in lives.notes:
             note(remark)
+        if self.censored is None and len(event) < 2:
+            note(_reading_of_events(lives))
         return lives
+
+
+def _one_or_list(names: list[str] | None) -> str | list[str] | None:
+    return names[0] if names and len(names) == 1 else names or None
+
+
+def _reading_of_events(lives: Lifetimes) -> str:
+    """What was taken for a loss and what for a failure, with the counts."""
+    rows, outcomes = lives.joined().rows, lives.outcomes
+    # Lazy totals keep the sum of the weights, and not the number of rows.
+    weighted = lives.uses("lazy") and lives.uses("weight")
+    amount = rows.mass if weighted else rows.count
+    amount = np.ones(len(rows)) if amount is None else amount
+    amount = amount if rows.continued is None else amount * ~rows.continued
+    counts = [f"({count:,.0f})" for count in np.bincount(rows.outcome, amount, len(outcomes))]
+    failures = [
+        f"{listing([label])} {n}"
+        for label, n in zip(outcomes.pattern_labels, counts[1:], strict=True)
+    ]
+    more = f" and {len(failures) - 8:,} more" * (len(failures) > 8)
+    lost = [listing(outcomes.loss_labels)] if outcomes.loss_labels else []
+    lost += ["reaching the study's end"] * ("study_end" in lives.options)
+    return (
+        f"In column {lives.columns['event']!r}, took {' or '.join(lost) or 'no label'} as a loss "
+        f"{counts[0]}, and {', '.join(failures[:8]) or 'none'}{more} as failure"
+        f"{', summing weights' * weighted}. To choose, use --censored."
+    )
 
 
 def _conditions(texts: list[str], table: Table) -> dict[str, list[str]]:

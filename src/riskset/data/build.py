@@ -5,15 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from riskset.base.errors import InputError, check_choice, check_number, warn
+from riskset.base.time_arguments import in_unit
 from riskset.data.arguments import column_for, is_array
-from riskset.data.durations import one_date
+from riskset.data.durations import one_date, read_study_end
 from riskset.data.input_kinds import rows_needed
 from riskset.data.lazy.totals import lazy_lifetimes
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO
 from riskset.data.selection import select_rows, wanted_values
-from riskset.data.validation import Settings, validate
+from riskset.data.validation import Settings, listed, validate
 from riskset.files.reader import as_table
+from riskset.files.snapshots import snapshot
 from riskset.files.table import Table
 
 
@@ -21,7 +23,7 @@ def lifetimes(
     data: Any = None,
     *,
     time: Any,
-    event: Any,
+    event: Any = None,
     censored: Any = AUTO,
     by: Any = None,
     entry: Any = None,
@@ -32,10 +34,11 @@ def lifetimes(
     cause_sep: str | None = None,
     missing: str = "error",
     tie_tolerance: float = 1e-9,
-    time_resolution: float | None = None,
+    time_resolution: Any = None,
     id: Any = None,
     cluster: Any = None,
     where: Mapping[Any, Any] | None = None,
+    study_end: Any = None,
 ) -> Lifetimes:
     """Validate a table of times and causes once, for every method to use.
 
@@ -44,7 +47,8 @@ def lifetimes(
             with `read_table`; or a Polars LazyFrame, DuckDB relation or Spark DataFrame, whose
             engine then does the counting. Leave it out to give the other arguments as arrays.
         time: When each unit failed or was lost: numbers, durations or dates.
-        event: The cause labels, or a list of 0/1 columns, one per cause.
+        event: The cause labels, or a list of 0/1 columns, one per cause. Leave it out if
+            the times mark their losses with a plus, as in "6+".
         censored: The label or labels that mean a loss; None if there are no losses; "" if a
             blank does. By default 0, False and words such as "censored" and "alive".
         by: The column or columns that define groups.
@@ -66,6 +70,11 @@ def lifetimes(
             of one centre. Errors and tests are then robust to that.
         where: Keep only the rows with these values, as in `{"PARAMCD": "OS"}`. Each column has
             one value or a list, matched as labels are; None or "" stands for a blank.
+        study_end: The date that follow-up stopped, if times are dates. A blank end date, or a
+            later one, is a loss at it.
+
+    Returns:
+        The lifetimes. They own their data: later changes to `data` reach no result.
 
     Examples:
         >>> import riskset as rs
@@ -76,7 +85,8 @@ def lifetimes(
         raise InputError(f"unit must be a word, such as 'years' or 'km'; got {unit!r}.")
     check_choice("missing", missing, ("error", "drop"))
     tolerance = check_number("tie_tolerance", tie_tolerance, 0, 0.1)
-    if time_resolution is not None and check_number("time_resolution", time_resolution) == 0:
+    step = in_unit("time_resolution", time_resolution, unit)
+    if step is not None and check_number("time_resolution", step) == 0:
         raise InputError("time_resolution must be above 0. Leave it out to keep times exact.")
     roles = {"time": time, "event": event, "by": by, "entry": entry}
     roles |= {"count": count, "weight": weight, "origin": origin, "id": id, "cluster": cluster}
@@ -88,8 +98,14 @@ def lifetimes(
     table, names = _name_columns(given, roles if start is None else roles | {"origin": None})
     if start is not None:
         names["origin"] = origin
-    settings = Settings(censored, start, unit, cause_sep, missing, tolerance, time_resolution)
+    if event is None:
+        names["event"] = names["time"]
+    stop = read_study_end(study_end, given)
+    settings = Settings(
+        censored, start, unit, cause_sep, missing, tolerance, step, stop, event is None
+    )
     settings = settings.to_precision(table, [names["time"], names["entry"]])
+    table = snapshot(table, [names["time"], *listed(names["event"])])
     build = validate if table.engine is None else lazy_lifetimes
     if where is None:
         lives, cautions = build(table, names, settings)
@@ -101,6 +117,7 @@ def lifetimes(
         lives = replace(
             lives, options={**lives.options, "where": chosen}, notes=(note, *lives.notes)
         )
+    in_unit("time_resolution", time_resolution, lives.unit)  # refuses plain numbers
     for caution in cautions:
         warn(caution)
     return lives
@@ -111,7 +128,7 @@ def _name_columns(table: Table | None, roles: dict[str, Any]) -> tuple[Table, di
     names = dict(roles)
     arrays: dict[Any, Any] = {}
     for role, given in roles.items():
-        if given is None and role in ("time", "event"):
+        if given is None and role == "time":
             raise InputError(f"{role} is None. Give a column name, or an array.")
         if given is None:
             continue

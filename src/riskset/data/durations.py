@@ -10,22 +10,12 @@ import polars as pl
 
 from riskset.base.arrays import Floats
 from riskset.base.errors import InputError, check_choice, listing
+from riskset.base.time_arguments import SECONDS as SECONDS
 from riskset.files.cells import CellError, unread
 from riskset.files.dates import DateStyle, by_pattern, from_day_count, read_times
 from riskset.files.options import DAY_COUNTS
 from riskset.files.series import to_series
 from riskset.files.table import Table
-
-_DAY = 86_400
-SECONDS = {
-    "seconds": 1.0,
-    "minutes": 60.0,
-    "hours": 3_600.0,
-    "days": _DAY,
-    "weeks": 7 * _DAY,
-    "months": 365.25 / 12 * _DAY,
-    "years": 365.25 * _DAY,
-}
 
 
 def read_origin(table: Table, origin: Any) -> pl.Series:
@@ -39,10 +29,10 @@ def seconds_in(unit: str) -> float:
     return SECONDS[unit]
 
 
-def one_date(origin: Any, table: Table | None) -> pl.Series | None:
+def one_date(origin: Any, table: Table | None, role: str = "origin") -> pl.Series | None:
     """The origin as a series of one date, unless it is a column."""
     if isinstance(origin, datetime.date | np.datetime64):
-        return to_series([origin], "origin")
+        return to_series([origin], role)
     if not isinstance(origin, str) or (table is not None and table.find(origin)):
         return None
     with contextlib.suppress(ValueError):
@@ -50,21 +40,39 @@ def one_date(origin: Any, table: Table | None) -> pl.Series | None:
     table = table or Table({})
     style = DateStyle(table.reading.date_format, (), lambda: None)
     try:
-        return read_times(pl.Series("origin", [origin]), style, table.note)
+        return read_times(pl.Series(role, [origin]), style, table.note)
     except CellError as error:
         raise InputError(
-            f"origin={origin!r} {error.fault}. Write it year first, such as '2020-01-31'."
+            f"{role}={origin!r} {error.fault}. Write it year first, such as '2020-01-31'."
         ) from None
 
 
+def read_study_end(study_end: Any, table: Table | None) -> pl.Series | None:
+    if study_end is None:
+        return None
+    date = one_date(study_end, table, "study_end")
+    if date is None or not is_date(date) or date.has_nulls():
+        raise InputError(
+            f"study_end must be one date, such as '2020-12-31'; got {study_end!r:.60}."
+        )
+    return date
+
+
+def date_text(date: pl.Series) -> str:
+    """One date as `one_date` reads it."""
+    return str(date.item()).removesuffix(" 00:00:00")
+
+
 def read_time_columns(
-    table: Table, names: dict[str, Any], start: pl.Series | None
+    table: Table, names: dict[str, Any], start: pl.Series | None, study_end: pl.Series | None = None
 ) -> dict[str, pl.Series]:
     """The columns for "time", "entry" and "origin". `start` is the origin if it is one date."""
     roles = ("time", "entry", "origin") if start is None else ("time", "entry")
     clocks = {role: table.times(names[role]) for role in roles if names[role] is not None}
     if start is not None:
         clocks["origin"] = start
+    if study_end is not None and "origin" in clocks and _is_blank(clocks["time"]):
+        clocks["time"] = study_end.clear(len(clocks["time"]))  # every unit is still in force
     if "origin" not in clocks or clocks["time"].is_empty():
         return clocks
     numeric = {role: values for role, values in clocks.items() if values.dtype.is_numeric()}
@@ -94,7 +102,7 @@ def _date_numbers(
         return stated
     if table.file is None or not numeric:
         return None
-    if all(v.is_between(18_000_101, 22_001_231).all() and v.count() for v in numeric.values()):
+    if all(map(_are_packed, numeric.values())):
         written, what = "%Y%m%d", "dates written as year, month and day"
     # Differences between serial numbers are the same whichever day they count from.
     elif alone and all(map(_are_serial, numeric.values())):
@@ -108,8 +116,18 @@ def _date_numbers(
     return written
 
 
+def _is_blank(values: pl.Series) -> bool:
+    return values.dtype.is_numeric() and values.cast(pl.Float64).fill_nan(None).count() == 0
+
+
+def _are_packed(numbers: pl.Series) -> bool:
+    dates = numbers.is_between(18_000_101, 22_001_231) | (numbers == 99_991_231)
+    return numbers.count() > 0 and dates.all()
+
+
 def _are_serial(numbers: pl.Series) -> bool:
-    return numbers.count() > 0 and numbers.is_between(10_000, 80_000).all()
+    dates = numbers.is_between(10_000, 80_000) | (numbers == 2_958_465)  # 9999-12-31
+    return numbers.count() > 0 and dates.all()
 
 
 def _as_dates(table: Table, name: Any, numbers: pl.Series, written: str) -> pl.Series:
@@ -121,7 +139,7 @@ def _as_dates(table: Table, name: Any, numbers: pl.Series, written: str) -> pl.S
         text = numbers.cast(pl.String).str.strip_suffix(".0").str.zfill(digits)
         dates = by_pattern(text, written)
     if (bad := unread(numbers, dates)).size:
-        raise table.error(name, bad, "is not a date", "Correct or remove those rows.")
+        raise table.error(name, bad, "is not a date", "Correct those rows.")
     return dates
 
 
@@ -142,7 +160,7 @@ def elapsed(name: Any, values: pl.Series, origin: pl.Series | None, unit: str) -
                 f"Column {name!r} holds dates. Say when each life began with origin=, "
                 "a column of dates or one date such as '2020-01-31'."
             )
-        if _has_zone(values) != _has_zone(origin):
+        if has_zone(values) != has_zone(origin):
             raise InputError(
                 f"Of column {name!r} and the origin, only one has a time zone. "
                 "Give both a zone, or neither."
@@ -160,5 +178,5 @@ def as_floats(values: pl.Series) -> Floats:
     return values.cast(pl.Float64).to_numpy()
 
 
-def _has_zone(values: pl.Series) -> bool:
+def has_zone(values: pl.Series) -> bool:
     return getattr(values.dtype, "time_zone", None) is not None

@@ -11,6 +11,7 @@ from typing import ParamSpec, TypeVar
 
 from riskset.base.errors import InputError, RowsNeededError
 from riskset.base.forks import check_process
+from riskset.base.time_arguments import takes_durations
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -100,7 +101,7 @@ def allows(
             return function(*args, **kwargs)
 
         vars(checked)["declaration"] = declaration
-        return checked
+        return takes_durations(checked)
 
     return declare
 

@@ -95,12 +95,16 @@ class Lifetimes(Result, Observations):
         return frozenset(kind for kind, found in present.items() if found)
 
     @property
+    def _time_unit(self) -> str | None:
+        return self.unit
+
+    @property
     def time_label(self) -> str:
         """What an axis calls time."""
         name = "Time" if self.unit in SECONDS else str(self.columns.get("time", "time"))
         return f"{name} ({self.unit})" if self.unit not in (None, name) else name
 
-    @allows("count", "entry", "id", "lazy")
+    @allows("count", "entry", "id", "switch", "lazy")
     def grouped(self, breaks: Any) -> Intervals:
         """Counts in the intervals (start, end] between rising `breaks`, for a life table.
 
@@ -153,7 +157,9 @@ class Lifetimes(Result, Observations):
             )
         values = values if rows.position is None else values.gather(rows.position)
         if (gaps := gaps_in(values)) is not None:
-            remedy = "Fill them in, or remove those rows before building the lifetimes."
+            remedy = (
+                "Fill them in, or give the gaps a label of their own if the column holds labels."
+            )
             raise table.error(name, rows.positions[gaps], "is missing", remedy)
         return values.alias(str(name))
 

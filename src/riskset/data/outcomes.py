@@ -1,6 +1,5 @@
 """How each unit's observation ended: in a loss, or in failure from one or several causes."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,48 +11,23 @@ import polars as pl
 from riskset.base.arrays import Bools, Ints
 from riskset.base.errors import InputError, listing
 from riskset.data.labels import Labels, as_list, encode, label_key
+from riskset.data.statuses import (
+    ANSWERS,
+    DOUBTFUL_WORDS,
+    FAILURE_WORDS,
+    FLAGS,
+    flags_losses,
+    has_code_zero,
+    inexact_statuses,
+    masked_causes,
+    means_loss,
+    unknown_statuses,
+    words,
+)
 from riskset.files.labels import merge_spellings, note_look_alikes
 
 MAX_CAUSES = 100
 MAX_PATTERNS = 2_000
-CENSORED_WORDS = frozenset(
-    {
-        "0",
-        "false",
-        "censored",
-        "censor",
-        "cens",
-        "right censored",
-        "alive",
-        "living",
-        "survived",
-        "suspended",
-        "suspension",
-        "lost",
-        "lost to follow up",
-        "withdrawn",
-        "running",
-        "unfailed",
-        "no event",
-        "event free",
-    }
-)
-# Columns that answer a question, and the answer that means a loss.
-_ANSWERS = {
-    frozenset({"yes", "no"}): "no",
-    frozenset({"no"}): "no",
-    frozenset({"y", "n"}): "n",
-    frozenset({"t", "f"}): "f",
-    frozenset({"f", "s"}): "s",
-}
-# Labels that are a loss in some studies and a cause in others.
-_doubtFUL_WORDS = re.compile(
-    r"none|no|ok|working|operating|in service|no failure|not failed|ongoing|completed|ltfu"
-    r"|.*\b(censored|alive|suspended|lost|still)\b.*"
-)
-_FLAG_WORDS = frozenset({"0", "1", "true", "false", "yes", "no", "y", "n", "t", "f"})
-_CENSORING_COLUMN = re.compile(r"(is)?(cnsr|cens|censor|censored|censoring)(flag|ind|indicator)?")
-_SURVIVING_COLUMN = re.compile(r"(is|still)?(alive|living|survived|suspended|suspension|running)")
 
 
 class Auto:
@@ -116,19 +90,24 @@ def outcomes_from_labels(
     cautions: list[str],
     aliases: Mapping[str, Any] | None = None,
     merge: bool = False,
+    open_rows: Bools | None = None,
+    blank_losses: bool = False,
 ) -> tuple[Ints, Outcomes]:
     """Outcome codes for a column of labels. Doubts about the coding are added to `cautions`.
 
     `aliases` gives the label of each code, and `merge` joins the spellings of a split-off cause.
+    `open_rows` are losses by their times, and so, with `blank_losses`, were rows with no label.
     """
     codes, labels = encode(column)
     labels = replace(labels, aliases=aliases or {})
     _check_label_count(column, labels, MAX_CAUSES + 10 if cause_sep is None else MAX_PATTERNS)
     if isinstance(censored, Auto):
-        losses = _find_losses(column.name, labels, cautions)
+        shown = [] if open_rows is None or blank_losses else _open_label(codes, labels, open_rows)
+        losses = _find_losses(column.name, labels, cautions, shown, blank_losses)
     else:
         losses = _named_losses(column.name, labels, censored, cautions)
     failing = [code for code in range(len(labels)) if code not in losses]
+    cautions += _doubt_failures(column.name, labels, failing, cause_sep is not None)
     if cause_sep is None:
         causes = replace(labels, values=labels.take(np.array(failing, dtype=np.int64)))
         members: list[tuple[int, ...]] = [(code,) for code in range(len(failing))]
@@ -147,6 +126,13 @@ def outcomes_from_indicators(names: Sequence[Any], flags: Bools) -> tuple[Ints, 
     """Outcome codes from one row of flags per cause. A unit with no flag is a loss."""
     if len(names) > MAX_CAUSES:
         raise InputError(f"event lists {len(names)} causes; the limit is {MAX_CAUSES}. Pool some.")
+    for name in names:
+        if flags_losses(name, ["2"]) or "alive" in str(name).casefold():
+            raise InputError(
+                f"Each column in a list of events flags a cause, but {name!r} reads as a flag of "
+                "loss. Leave it out of the list, where a row of zeros is a loss; or give it alone "
+                "as event=, with censored=1."
+            )
     codes = np.zeros(flags.shape[1], dtype=np.int32)
     ended: list[tuple[int, ...]] = [()]
     for cause, flag in enumerate(flags):
@@ -180,26 +166,32 @@ def _check_label_count(column: pl.Series, labels: Labels, most: int) -> None:
         )
 
 
-def _words(label: Any) -> str:
-    return re.sub(r"(?<=[a-z])[-_\s]+", " ", label_key(label)).rstrip(".")
+def _open_label(codes: Ints, labels: Labels, open_rows: Bools) -> list[int]:
+    """The usual label of rows that have not ended, such as "Active", if no other row has it."""
+    if not open_rows.any() or any(means_loss(labels[code]) for code in np.unique(codes[open_rows])):
+        return []
+    code = int(np.bincount(codes[open_rows]).argmax())
+    if (codes[~open_rows] == code).any() or FAILURE_WORDS.fullmatch(words(labels[code])):
+        return []
+    return [code]
 
 
-def _means_loss(label: Any) -> bool:
-    return _words(label) in CENSORED_WORDS
-
-
-def _find_losses(name: str, labels: Labels, cautions: list[str]) -> list[int]:
+def _find_losses(
+    name: str, labels: Labels, cautions: list[str], shown: list[int], blank_losses: bool
+) -> list[int]:
+    """`shown` are known from the times to be losses."""
     keys = {label_key(label) for label in labels}
-    losses = [code for code, label in enumerate(labels) if _means_loss(label)]
-    if not losses and frozenset(keys) in _ANSWERS:
+    losses = [code for code, label in enumerate(labels) if means_loss(label) or code in shown]
+    if not losses and frozenset(keys) in ANSWERS:
         losses = [
-            c for c, label in enumerate(labels) if label_key(label) == _ANSWERS[frozenset(keys)]
+            c for c, label in enumerate(labels) if label_key(label) == ANSWERS[frozenset(keys)]
         ]
-    in_words = any(label_key(labels[code]) not in _FLAG_WORDS for code in losses)
+    in_words = any(label_key(labels[code]) not in FLAGS for code in losses)
     if not in_words:
         _check_column_name(name, labels, keys)
     # The code behind a value label counts only where no label says that it is the loss.
     zero = labels.matches(0) if labels.aliases else []
+    zero = zero or [code for code, label in enumerate(labels) if has_code_zero(label)]
     if zero and not losses:
         losses = zero
         cautions.append(
@@ -209,7 +201,9 @@ def _find_losses(name: str, labels: Labels, cautions: list[str]) -> list[int]:
     doubtful = [
         label
         for code, label in enumerate(labels)
-        if code not in losses and (code in zero or _doubtFUL_WORDS.fullmatch(_words(label)))
+        if code not in losses
+        and not inexact_statuses(labels, [code])
+        and (code in zero or DOUBTFUL_WORDS.fullmatch(words(label)))
     ]
     if losses and doubtful:
         cautions.append(
@@ -221,7 +215,7 @@ def _find_losses(name: str, labels: Labels, cautions: list[str]) -> list[int]:
             f"Column {name!r} holds only 1 and 2. In R's usual coding 1 is a loss and 2 a "
             "failure: for that, pass censored=1. If they are two causes, pass censored=None."
         )
-    if not losses and keys not in ({"1"}, {"true"}, {"yes"}):
+    if not losses and not blank_losses and keys not in ({"1"}, {"true"}, {"yes"}, {"checked"}):
         cautions.append(
             f"No label in column {name!r} is known to mean a loss, so all are taken as causes: "
             f"{listing(labels)}. Name the loss with censored=, or confirm with censored=None."
@@ -231,20 +225,41 @@ def _find_losses(name: str, labels: Labels, cautions: list[str]) -> list[int]:
 
 def _check_column_name(name: str, labels: Labels, keys: set[str]) -> None:
     """Refuse to guess in a column that flags the losses rather than the failures."""
-    letters = "".join(filter(str.isalpha, name.casefold()))
-    tokens = re.findall("[a-z]+", name.casefold())
-    if any(map(_CENSORING_COLUMN.fullmatch, [letters, *tokens])) or (
-        _SURVIVING_COLUMN.fullmatch(letters) and keys <= _FLAG_WORDS
-    ):
-        flags = keys <= _FLAG_WORDS - {"0", "1"}
-        usual = "a yes usually means a loss" if flags else "0 usually means a failure"
-        example = (
-            f"censored={labels[-1]!r}" if flags else "censored=1, censored=[1, 2] or censored=0"
-        )
+    if flags_losses(name, keys):
+        answers = keys <= FLAGS.keys() - {"0", "1"}
+        usual = "a yes usually means a loss" if answers else "0 usually means a failure"
+        yes = next((label for label in labels if FLAGS.get(label_key(label))), labels[-1])
+        example = f"censored={yes!r}" if answers else "censored=1, censored=[1, 2] or censored=0"
         raise InputError(
             f"In a column called {name!r}, {usual}. It holds {listing(labels)}: say which mean a "
             f"loss, such as {example}."
         )
+
+
+def _doubt_failures(name: str, labels: Labels, failing: list[int], split: bool) -> list[str]:
+    """Cautions about labels that are taken as causes, but read as something else."""
+    cautions = []
+    if unknown := unknown_statuses(labels, failing):
+        cautions.append(
+            f"In column {name!r}, {listing(unknown)} reads as a status that is not known, but was "
+            "taken as a failure. If those units were last seen alive or working at their time, "
+            "name it in censored=. If they failed from a cause that is not known, it is right as "
+            "it is, and a label such as 'unknown cause' says so. If the rows say nothing at all, "
+            f"blank it or, for a file, use read_table(na={unknown[:1]!r}), and see missing=."
+        )
+    if inexact := inexact_statuses(labels, failing):
+        cautions.append(
+            f"In column {name!r}, {listing(inexact)} reads as a failure at some time before the "
+            "one given, but was taken as a cause that struck at exactly that time. Lives then "
+            "come out too long. For failures counted between inspections, use intervals."
+        )
+    if not split and (masked := masked_causes(labels, failing)):
+        cautions.append(
+            f"In column {name!r}, {listing(masked)} reads as a failure from one of several "
+            "causes, but was taken as a cause of its own, so that theirs come out too rare. "
+            "Listing it with one of them in cause= gives that cause's upper bound."
+        )
+    return cautions
 
 
 def _named_losses(name: str, labels: Labels, censored: Any, cautions: list[str]) -> list[int]:
@@ -272,12 +287,12 @@ def _named_losses(name: str, labels: Labels, censored: Any, cautions: list[str])
 
 def _unnamed_losses(labels: Labels, losses: list[int]) -> list[Any]:
     """Labels left as causes that respell a named loss, or plainly say that they are one."""
-    plain = {"censored", "alive", "suspended", *(_words(labels[code]) for code in losses)}
-    return [x for code, x in enumerate(labels) if code not in losses and _words(x) in plain]
+    plain = {"censored", "alive", "suspended", *(words(labels[code]) for code in losses)}
+    return [x for code, x in enumerate(labels) if code not in losses and words(x) in plain]
 
 
 def _plainly_no_losses(absent: list[Any], labels: Labels) -> bool:
-    return not any(map(_is_word, [*absent, *labels])) and not any(map(_means_loss, labels))
+    return not any(map(_is_word, [*absent, *labels])) and not any(map(means_loss, labels))
 
 
 def _is_word(label: Any) -> bool:
@@ -313,7 +328,7 @@ def _split(
 def _check_parts(name: str, causes: Labels, losses: list[Any], censored: Any) -> None:
     keys = set(map(label_key, losses))
     auto = isinstance(censored, Auto)
-    if mixed := [c for c in causes if label_key(c) in keys or (auto and _means_loss(c))]:
+    if mixed := [c for c in causes if label_key(c) in keys or (auto and means_loss(c))]:
         raise InputError(
             f"Column {name!r} joins {listing(mixed)}, which means a loss, with a cause in one "
             "label. A unit either fails or is lost: correct those labels."

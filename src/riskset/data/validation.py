@@ -10,9 +10,10 @@ import polars as pl
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError
 from riskset.base.text import counted
-from riskset.data.durations import as_floats, elapsed, read_time_columns
+from riskset.data.durations import as_floats, date_text, elapsed, read_time_columns
 from riskset.data.labels import Labels, as_list, encode_together, label_key
 from riskset.data.lifetimes import Lifetimes
+from riskset.data.loss_marks import events_from_marks, no_events, without_marks
 from riskset.data.outcomes import (
     Auto,
     Outcomes,
@@ -20,16 +21,18 @@ from riskset.data.outcomes import (
     outcomes_from_labels,
 )
 from riskset.data.rows import Rows
+from riskset.data.statuses import FLAGS
+from riskset.data.study_end import LATER, stand_in_cautions, stop_dates, stopping_note
 from riskset.data.subject_checks import check_subjects, check_time_zero, gap_notes
 from riskset.data.subjects import identify, join_spells, round_spells
-from riskset.files.kept_rows import kept_rows
+from riskset.data.unnamed_subjects import subject_cautions, subject_column
+from riskset.data.usable_rows import Endings, usable_rows
+from riskset.files.distinct_rows import DistinctRows
 from riskset.files.series import gaps_in
 from riskset.files.table import Table
 
 MAX_GROUPS = 1_000_000
 _INFINITY = np.float64(np.inf).view(np.uint64)
-_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0)
-_FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n"), 0.0)
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Settings:
     missing: str
     tolerance: float
     resolution: float | None
+    study_end: pl.Series | None = None  # one date
+    needs_marks: bool = False  # no event was given, so the times must mark the losses
     precision: float = 0.0  # the relative rounding error of times stored as float32
 
     def to_precision(self, table: Table, clocks: list[Any]) -> "Settings":
@@ -69,6 +74,7 @@ class Settings:
             "cause_sep": self.cause_sep,
             "missing": missing,
             "time_resolution": self.resolution,
+            "study_end": None if self.study_end is None else date_text(self.study_end),
         }
         return {name: value for name, value in given.items() if value is not None}
 
@@ -88,11 +94,21 @@ def validate(
 ) -> tuple[Lifetimes, list[str]]:
     """The lifetimes, and the cautions to warn of. `names` gives each role's column."""
     censored, cause_sep, tolerance = settings.censored, settings.cause_sep, settings.tolerance
-    table.fetch(named_columns(names, settings))
+    unnamed = names["id"] is None and not isinstance(table, DistinctRows)
+    subjects = subject_column(table) if unnamed else None
+    table.fetch([*named_columns(names, settings), *[subjects] * (subjects is not None)])
+    table, marked = without_marks(table, names["time"])
     by_names = [] if names["by"] is None else listed(names["by"])
     group_columns = [table.labels(name).alias(str(name)) for name in by_names]
-    events = _read_events(table, names["event"], censored, cause_sep)
-    numbers, counted_in = _read_numbers(table, names, settings.start, settings.unit)
+    if marked is not None and names["event"] == names["time"]:
+        events = [events_from_marks(names["time"], marked)]
+    elif settings.needs_marks:
+        raise no_events(names["time"])
+    else:
+        events = _read_events(table, names["event"], censored, cause_sep)
+    numbers, dates, counted_in = _read_numbers(table, names, settings)
+    stopped = None if settings.study_end is None or dates is None else dates >= LATER
+    endings = Endings(dates, stopped, marked)
     used: list[tuple[Any, Any]] = [(names[role], values) for role, values in numbers.items()]
     used += zip((*listed(names["event"]), *by_names), (*events, *group_columns), strict=True)
     members = {
@@ -107,14 +123,17 @@ def validate(
 
     cautions: list[str] = []
     notes: list[str] = []
-    position = _usable_rows(table, used, numbers, names, settings.missing, cautions, notes)
+    position = usable_rows(table, used, numbers, endings, names, settings.missing, cautions, notes)
     if position is not None:
+        endings = endings.take(position)
         numbers = {role: values[position] for role, values in numbers.items()}
         events = [column.gather(position) for column in events]
         group_columns = [column.gather(position) for column in group_columns]
         members = {role: [c.gather(position) for c in own] for role, own in members.items()}
 
-    outcome, outcomes = _code_outcomes(table, events, names["event"], censored, cause_sep, cautions)
+    outcome, outcomes = _code_outcomes(
+        table, events, names["event"], settings, endings, position, cautions
+    )
     group, groups = _code_groups(group_columns)
     # Copied, so that later changes to the user's arrays cannot reach the results.
     arrays: dict[str, Any] = {
@@ -130,6 +149,12 @@ def validate(
         **arrays,
     )
     _check_values(table, names, rows, tolerance)
+    if endings.dates is not None:
+        cautions += stand_in_cautions(table, endings.dates, rows.positions, stopped is not None)
+        if settings.study_end is not None:
+            notes.append(stopping_note(table, settings.study_end, endings.dates, rows.positions))
+    if unnamed:
+        cautions += subject_cautions(table, names, rows, subjects)
     if rows.subject is not None:
         rows = check_subjects(table, names, rows, tolerance)
     if settings.resolution is not None:
@@ -179,12 +204,20 @@ def listed(names: Any) -> list[Any]:
 
 
 def _read_numbers(
-    table: Table, names: dict[str, Any], start: pl.Series | None, unit: str
-) -> tuple[dict[str, Floats], str | None]:
-    """Times, entries, counts and weights, and the unit of time if it is known."""
-    columns = read_time_columns(table, names, start)
+    table: Table, names: dict[str, Any], settings: Settings
+) -> tuple[dict[str, Floats], Ints | None, str | None]:
+    """Times, entries, counts and weights; how dates end; and the unit of time if it is known."""
+    start, unit = settings.start, settings.unit
+    columns = read_time_columns(table, names, start, settings.study_end)
     _check_lengths([(names[r], v) for r, v in columns.items() if r != "origin" or start is None])
     origin = columns.pop("origin", None)
+    dates: Ints | None
+    if "ending" in names:  # an engine has stopped the dates already
+        dates = table.numbers(names["ending"]).to_numpy()
+    else:
+        columns["time"], dates = stop_dates(
+            names["time"], columns["time"], origin, settings.study_end
+        )
     numbers = {}
     if origin is not None and start is None:
         numbers["origin"] = as_floats(origin.to_physical())
@@ -194,7 +227,7 @@ def _read_numbers(
             numbers[role] = as_floats(table.numbers(names[role], counted=role == "count"))
     # Plain numbers are taken to be in `unit` already; the default says nothing about them.
     known = unit != "days" or any(values.dtype.is_temporal() for values in columns.values())
-    return numbers, unit if known else None
+    return numbers, dates, unit if known else None
 
 
 def _read_events(table: Table, event: Any, censored: Any, cause_sep: str | None) -> list[pl.Series]:
@@ -212,11 +245,9 @@ def _read_events(table: Table, event: Any, censored: Any, cause_sep: str | None)
 def _read_flags(table: Table, name: Any) -> pl.Series:
     column = table.labels(name)
     column = (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
-    by_code = {
-        label: _FLAGS.get(label_key(code), -1.0) for code, label in table.codes(name).items()
-    }
+    by_code = {label: FLAGS.get(label_key(code), -1.0) for code, label in table.codes(name).items()}
     meanings = {
-        label: _FLAGS.get(label_key(label), by_code.get(label, -1.0))
+        label: FLAGS.get(label_key(label), by_code.get(label, -1.0))
         for label in column.drop_nulls().unique()
     }
     flags = column.replace_strict(meanings, default=None, return_dtype=pl.Float64)
@@ -236,63 +267,62 @@ def _check_lengths(used: list[tuple[Any, Any]]) -> None:
         raise InputError("There are no rows. Give at least one time and event.")
 
 
-def _usable_rows(
-    table: Table,
-    used: list[tuple[Any, Any]],
-    numbers: dict[str, Floats],
-    names: dict[str, Any],
-    missing: str,
-    cautions: list[str],
-    notes: list[str],
-) -> Ints | None:
-    """Positions of the rows that count, or None if all do."""
-    length = len(numbers["time"])
-    empty, incomplete = np.zeros(length, dtype=bool), np.zeros(length, dtype=bool)
-    for role in ("count", "weight"):
-        if role in numbers:
-            empty |= numbers[role] == 0
-    kept = kept_rows(table)
-    unused = empty if kept is None else empty | ~kept
-    for name, values in used:
-        gaps = gaps_in(values)
-        if gaps is None or not (gaps := gaps & ~unused).any():
-            continue
-        if missing == "error":
-            is_event = name == names["event"]
-            blank = ' If a blank means a loss, pass censored="".' * is_event
-            remedy = f'Fill them in, or pass missing="drop" to leave those rows out.{blank}'
-            raise table.error(name, np.flatnonzero(gaps), "is missing", remedy)
-        incomplete |= gaps
-    if incomplete.any():
-        rows = np.flatnonzero(incomplete)
-        cautions.append(
-            f"Dropped {counted(table.size(rows), 'row')} with missing values: {table.locate(rows)}."
-        )
-    if empty.any():
-        size = table.size(np.flatnonzero(empty))
-        notes.append(f"Left out {counted(size, 'row')} with a count or weight of 0.")
-    unused = unused | incomplete
-    if unused.all():
-        raise InputError(
-            "No rows are left: each has a missing value, or a count or weight of 0. "
-            "Check that the right columns are named."
-        )
-    return np.flatnonzero(~unused) if unused.any() else None
-
-
 def _code_outcomes(
     table: Table,
     events: list[pl.Series],
     event: Any,
-    censored: Any,
-    cause_sep: str | None,
+    settings: Settings,
+    endings: Endings,
+    position: Ints | None,
     cautions: list[str],
+) -> tuple[Ints, Outcomes]:
+    """Outcomes from the events, except where the times themselves say that a row is a loss."""
+    lost, open_rows = endings.lost, endings.open
+    if lost is None or open_rows is None:
+        return _code_events(table, events, event, settings, cautions)
+    stated = np.ones(len(lost), dtype=bool)
+    for gaps in map(gaps_in, events):
+        stated &= True if gaps is None else ~gaps
+    outcome = np.zeros(len(lost), dtype=np.int32)
+    if not stated.any():
+        return outcome, Outcomes(Labels.of(), ())
+    events = [column.filter(stated) for column in events]
+    blank = bool(2 * (open_rows & ~stated).sum() > open_rows.sum())
+    outcome[stated], outcomes = _code_events(
+        table, events, event, settings, cautions, open_rows[stated], blank
+    )
+    if (at_odds := np.flatnonzero(open_rows & (outcome > 0))).size:
+        at_odds = at_odds if position is None else position[at_odds]
+        if endings.marked is not None:
+            raise InputError(
+                f"A plus marks the time as a loss in {table.locate(at_odds)}, but the event is a "
+                "failure. Correct one of them, or name the label in censored=."
+            )
+        cautions.append(
+            f"The event is a failure, but has no date, in {table.locate(at_odds)}. Those rows "
+            "were taken as losses at study_end. If they failed before it, give their dates; if "
+            "the label means a unit still in force, name it in censored=."
+        )
+    return np.where(lost, 0, outcome), outcomes
+
+
+def _code_events(
+    table: Table,
+    events: list[pl.Series],
+    event: Any,
+    settings: Settings,
+    cautions: list[str],
+    open_rows: Bools | None = None,
+    blank_losses: bool = False,
 ) -> tuple[Ints, Outcomes]:
     if isinstance(event, list):
         return outcomes_from_indicators(event, np.array([e.to_numpy() > 0 for e in events]))
     aliases = {label_key(code): label for code, label in table.codes(event).items()}
     merge = table.file is not None and table.reading.merge_labels
-    return outcomes_from_labels(events[0], censored, cause_sep, cautions, aliases, merge)
+    censored, cause_sep = settings.censored, settings.cause_sep
+    return outcomes_from_labels(
+        events[0], censored, cause_sep, cautions, aliases, merge, open_rows, blank_losses
+    )
 
 
 def _code_groups(columns: list[pl.Series]) -> tuple[Ints | None, Labels]:
@@ -320,7 +350,7 @@ def _check_values(table: Table, names: dict[str, Any], rows: Rows, tolerance: fl
             continue
         dated = role in ("time", "entry") and names["origin"] is not None
         fault = "is before the origin" if dated else "is negative"
-        refuse(role, values < 0, fault, "Correct or remove those rows.")
+        refuse(role, values < 0, fault, "Correct those rows.")
         lost = " A unit that never failed is a loss at the last time it was seen."
         refuse(
             role, np.isinf(values), "is infinite", "Give finite values." + lost * (role == "time")
@@ -335,5 +365,7 @@ def _check_values(table: Table, names: dict[str, Any], rows: Rows, tolerance: fl
             # Cutting follow-up leaves a row from 0 to 0 for a life that ends at once.
             empty if rows.subject is None else empty & (rows.entry > 0),
             f"is not before column {names['time']!r}",
-            "A unit is at risk from just after its entry: correct or remove those rows.",
+            "A unit is at risk from just after its entry. Correct those rows: if a unit failed on "
+            "the day that it entered, move its exit later by part of a day. A loss at its own "
+            "entry adds nothing, and may be removed.",
         )

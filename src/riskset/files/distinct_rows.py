@@ -10,6 +10,7 @@ import polars as pl
 
 from riskset.base.arrays import Floats, Ints
 from riskset.base.text import counted
+from riskset.files.engines import column, intervals, prepared
 from riskset.files.kept_rows import KeptRows
 from riskset.files.source import Columns
 from riskset.files.table import Table
@@ -45,7 +46,7 @@ def count_distinct(
     where: nw.Expr | None = None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The distinct keys and, beside them, their number of `rows` and the sums."""
-    frame, sums = table.engine, sums or {}
+    frame, sums = prepared(table.engine), sums or {}
     # Plain names, which no engine can take for patterns, paths or each other.
     grouping = {f"key{place}": key for place, key in enumerate(keys.values())}
     carried = dict(sums)
@@ -72,16 +73,18 @@ def count_distinct(
     # Engines return groups in any order, and sums of weights must not depend on it.
     found = found.sort(list(grouping))
     distinct = found.select(list(grouping)).rename(dict(zip(grouping, keys, strict=True)))
+    spans = [name for name in intervals(table.engine) if distinct.schema.get(name) == pl.Int64]
+    distinct = distinct.with_columns(distinct[name].cast(pl.Duration("us")) for name in spans)
     return distinct, found.drop(list(grouping)).cast(pl.Float64)
 
 
 def _is_among(name: Any, values: list[Any]) -> nw.Expr:
-    column = nw.col(name)
+    cells = column(name)
     present = [value for value in values if value is not None and value == value]
-    tests = [column.is_in(present)] if present else []
-    tests += [column.is_null()] * (None in values)
+    tests = [cells.is_in(present)] if present else []
+    tests += [cells.is_null()] * (None in values)
     if any(value != value for value in values):
-        tests.append(column.is_nan())
+        tests.append(cells.is_nan())
     return nw.any_horizontal(*tests, ignore_nulls=True)
 
 
@@ -94,10 +97,10 @@ def as_distinct_rows(table: Table, distinct: pl.DataFrame, totals: pl.DataFrame)
         file=table.file and replace(table.file, columns=columns, header_line=None),
         reading=table.reading,
         whole=table,
-        totals={column.name: column.to_numpy() for column in totals},
+        totals={total.name: total.to_numpy() for total in totals},
     )
 
 
 def distinct_rows(table: Table, names: Sequence[Any]) -> DistinctRows:
     """The distinct combinations of some columns."""
-    return as_distinct_rows(table, *count_distinct(table, {name: nw.col(name) for name in names}))
+    return as_distinct_rows(table, *count_distinct(table, {name: column(name) for name in names}))

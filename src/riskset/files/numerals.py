@@ -49,7 +49,7 @@ def read_numbers(cells: pl.Series, style: NumberStyle, note: Callable[[str], Non
         raise CellError(
             bad,
             "is not a number",
-            "Correct or remove those rows.",
+            "Correct those rows.",
             'A mark for a missing value can be named, as in read_table(na=["ND"]).',
         )
     return numbers

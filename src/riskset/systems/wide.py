@@ -143,7 +143,10 @@ def _check_sizes(table: Table, names: list[Any]) -> None:
 def _require(table: Table, name: Any, values: Any) -> None:
     if (gaps := gaps_in(values)) is not None:
         raise table.error(
-            name, np.flatnonzero(gaps), "is missing", "Fill it in, or remove the row."
+            name,
+            np.flatnonzero(gaps),
+            "is missing",
+            "Fill it in.",
         )
 
 
@@ -152,7 +155,7 @@ def _times(table: Table, name: Any, start: pl.Series | None, unit: str, blanks: 
     if not blanks:
         _require(table, name, values)
     if (bad := np.flatnonzero((values < 0) | np.isinf(values))).size:
-        raise table.error(name, bad, "is negative or infinite", "Correct or remove those rows.")
+        raise table.error(name, bad, "is negative or infinite", "Correct those rows.")
     return values
 
 

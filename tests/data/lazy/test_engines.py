@@ -168,3 +168,63 @@ def test_methods_that_need_rows_say_so(lazily):
         rs.cox(rs.lifetimes(frame, time="days", event="event"), "w")
     with pytest.raises(rs.InputError, match="Collect it first"):
         rs.intervals(frame, start="entry", end="days", at_risk="n", deaths="a")
+
+
+def test_names_with_dots_where_and_study_end(lazily):
+    frame = sample(300).rename({"left": "fu.time", "event": "`status`", "arm": "arm *"})
+    options = {"time": "fu.time", "origin": "born", "event": "`status`", "by": "arm *"}
+    options |= {"where": {"site": ["1", 2]}, "study_end": "2001-01-01"}
+    found, expected = (rs.lifetimes(data, **options) for data in (lazily(frame), frame))
+    assert_frame_equal(rs.kaplan_meier(found).table, rs.kaplan_meier(expected).table)
+    assert found.notes == expected.notes
+
+
+def test_an_interval_with_a_numeric_entry(lazily):
+    frame = sample(300)
+    for options in ({"entry": "entry"}, {"by": "span"}):
+        found, expected = (
+            rs.lifetimes(data, time="span", event="event", **options)
+            for data in (lazily(frame), frame)
+        )
+        assert_frame_equal(rs.kaplan_meier(found).table, rs.kaplan_meier(expected).table)
+
+
+def test_duckdb_counts_a_year_as_a_year():
+    ages = duckdb.sql(
+        "SELECT age(ended::TIMESTAMP, TIMESTAMP '2010-01-01') AS t, 1 AS e FROM "
+        "(VALUES ('2015-01-01'), ('2015-07-01'), ('2016-01-02 12:00:00')) AS dates(ended)"
+    )
+    lives = rs.lifetimes(ages, time="t", event="e", unit="years")
+    assert lives.risk_table.time.tolist() == pytest.approx([5, 5.5, 6 + 1.5 / 365.25])
+
+
+def instants(session, kind):
+    return session.sql(
+        f"SELECT {kind} '2021-03-13 12:00:00+00:00' AS born, "
+        f"{kind} '2021-03-15 12:00:00+00:00' AS ended, 1 AS e"
+    )
+
+
+def hours_lived(frame):
+    lives = rs.lifetimes(frame, time="ended", origin="born", event="e", unit="hours")
+    return lives.risk_table.time.tolist()
+
+
+def test_duckdb_time_zone_changed_between_calls():
+    session = duckdb.connect()
+    frame = instants(session, "TIMESTAMPTZ")
+    for zone in ("UTC", "America/New_York"):  # whose clocks go forward on the 14th
+        session.execute(f"SET TimeZone = '{zone}'")
+        assert hours_lived(frame) == [48]
+
+
+@pytest.mark.parametrize("zone", [pytest.param("America/New_York", marks=SPARK_MARKS)])
+def test_spark_clocks(spark, zone):
+    assert hours_lived(instants(spark, "TIMESTAMP")) == [48]
+    spark.conf.set("spark.sql.session.timeZone", zone)
+    try:
+        assert hours_lived(instants(spark, "TIMESTAMP")) == [48]
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", "UTC")
+    ages = spark.sql("SELECT INTERVAL '5-6' YEAR TO MONTH AS t, 1 AS e")
+    assert rs.lifetimes(ages, time="t", event="e", unit="years").risk_table.time.tolist() == [5.5]

@@ -38,7 +38,7 @@ class RecordOptions(LivesOptions):
     """The options for individual records, which this command needs only with --breaks."""
 
     time: Annotated[str, option("Records: the column of times or dates.", "COL")] = ""
-    event: Annotated[list[str] | None, option("Records: the column of causes.", "COL")] = None  # type: ignore[assignment]
+    event: Annotated[list[str] | None, option("Records: the column of causes.", "COL")] = None
     breaks: Annotated[
         str | None, option("Records: the ends of the intervals, such as 0,1,2,5,inf.", "TIMES")
     ] = None

@@ -26,7 +26,7 @@ class RecordOptions(LivesOptions):
     ]
     event: Annotated[
         list[str] | None, option("The column of statuses, or a pattern like {}_status.", "COL")
-    ] = None  # type: ignore[assignment]
+    ] = None
     by: Annotated[list[str] | None, option("The column that names the component.", "COL")] = None
     system: Annotated[str | None, option("The column that identifies each system.", "COL")] = None
     end: Annotated[
@@ -46,6 +46,7 @@ class RecordOptions(LivesOptions):
         unused: dict[str, object] = {"by": self.by, "entry": self.entry, "weight": self.weight}
         unused |= {"cause-sep": self.cause_sep, "missing": self.missing.removeprefix("error")}
         unused |= {"id": self.id, "cluster": self.cluster, "where": self.where}
+        unused["study-end"] = self.study_end
         unused["time-resolution"] = self.time_resolution is not None
         unused["event twice"] = self.event and self.event[1:]
         if given := [name for name, value in unused.items() if value]:

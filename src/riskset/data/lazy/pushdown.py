@@ -11,9 +11,13 @@ from typing import Any
 import narwhals as nw
 import polars as pl
 
-from riskset.data.durations import SECONDS
+from riskset.data.durations import SECONDS, has_zone
+from riskset.data.study_end import ending_of
 from riskset.data.validation import Settings, named_columns
+from riskset.files.engines import column, schema_of
 from riskset.files.table import Table
+
+_ENDING = "riskset ending"
 
 
 @dataclass
@@ -31,8 +35,8 @@ class Plan:
 
 def plan_query(table: Table, names: dict[str, Any], settings: Settings, strata: list[Any]) -> Plan:
     used = [*named_columns(names, settings), *strata]
-    plan = Plan(dict(names), {name: nw.col(name) for name in used})
-    schema = table.engine.collect_schema()
+    plan = Plan(dict(names), {name: column(name) for name in used})
+    schema = schema_of(table.engine)
 
     def plain(role: str) -> bool:
         """Whether the column has one role, and the engine sees the values that riskset would."""
@@ -49,12 +53,14 @@ def plan_query(table: Table, names: dict[str, Any], settings: Settings, strata: 
     if settings.precision and settings.resolution is None:
         return plan
     if all(map(plain, roles)) and (clocks := _clocks(table, names, settings)) is not None:
-        _shrink_times(plan, clocks, settings, schema[names["time"]].is_temporal())
+        if "ending" in clocks:
+            plan.names["ending"], plan.keys[_ENDING] = _ENDING, clocks.pop("ending")
+        _shrink_times(plan, clocks, settings, any(schema[names[r]].is_temporal() for r in roles))
     return plan
 
 
 def _number(name: Any) -> nw.Expr:
-    return nw.col(name).cast(nw.Float64)
+    return column(name).cast(nw.Float64)
 
 
 def _in_range(value: nw.Expr) -> nw.Expr:
@@ -106,18 +112,29 @@ def _shrink_times(plan: Plan, clocks: dict[str, nw.Expr], settings: Settings, da
 
 
 def _clocks(table: Table, names: dict[str, Any], settings: Settings) -> dict[str, nw.Expr] | None:
-    """Time and entry as numbers, if the engine can be trusted to work them out."""
-    schema, engine = table.engine.collect_schema(), table.engine.implementation
+    """Time, entry and the ending of dates as numbers, if the engine can be trusted with them."""
+    schema, engine = schema_of(table.engine), table.engine.implementation
     columns = {role: names[role] for role in ("time", "entry") if names[role] is not None}
     types = [schema[name] for name in columns.values()]
+    if names["origin"] is None and settings.study_end is not None:
+        return None
     if names["origin"] is None and all(kind.is_numeric() for kind in types):
         return {role: _number(name) for role, name in columns.items()}
     if settings.unit not in SECONDS:
         return None
     per_unit = 1e6 * SECONDS[settings.unit]
+
+    def length(name: Any) -> nw.Expr:
+        if schema[name].is_numeric():
+            return _number(name)
+        # The other engines' intervals are in microseconds already.
+        return (
+            column(name).dt.total_microseconds() if engine.is_polars() else _number(name)
+        ) / per_unit
+
     if names["origin"] is None:
-        if all(kind == nw.Duration for kind in types):
-            return {r: nw.col(n).dt.total_microseconds() / per_unit for r, n in columns.items()}
+        if all(kind == nw.Duration or kind.is_numeric() for kind in types):
+            return {role: length(name) for role, name in columns.items()}
         return None
     start = None if settings.start is None else nw.from_native(settings.start, series_only=True)
     types.append(schema[names["origin"]] if start is None else start.dtype)
@@ -125,14 +142,22 @@ def _clocks(table: Table, names: dict[str, Any], settings: Settings) -> dict[str
     in_utc = zones <= {"UTC", "Etc/UTC"} or (engine.is_polars() and None not in zones)
     if not all(kind in (nw.Date, nw.Datetime) for kind in types) or not (zones == {None} or in_utc):
         return None
+    if settings.study_end is not None and has_zone(settings.study_end) != (zones != {None}):
+        return None
 
     def instant(name: Any) -> nw.Expr:
         if engine.is_polars():
-            return nw.col(name).dt.timestamp("us")
-        return _microseconds(nw.col(name), schema[name] == nw.Datetime)
+            return column(name).dt.timestamp("us")
+        return _microseconds(column(name), schema[name] == nw.Datetime)
 
     origin = instant(names["origin"]) if settings.start is None else _epoch(settings.start)
-    return {r: (instant(n) - origin).cast(nw.Float64) / per_unit for r, n in columns.items()}
+    instants = {role: instant(name) for role, name in columns.items()}
+    stop = None if settings.study_end is None else settings.study_end.dt.epoch("us").item()
+    ending = ending_of(end := instants["time"], origin, stop)
+    if stop is not None:
+        instants["time"] = nw.when(end <= stop).then(end).otherwise(nw.lit(stop, nw.Int64))
+    clocks = {role: (at - origin).cast(nw.Float64) / per_unit for role, at in instants.items()}
+    return clocks | {"ending": ending}
 
 
 def _epoch(date: pl.Series) -> nw.Expr:

@@ -12,6 +12,7 @@ from riskset.data.labels import encode_together
 from riskset.data.lazy.pushdown import plan_query
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.rows import Rows
+from riskset.data.unnamed_subjects import looks_like_spells, spells_caution
 from riskset.data.validation import Settings, validate
 from riskset.files.distinct_rows import as_distinct_rows, count_distinct
 from riskset.files.table import Table
@@ -31,6 +32,13 @@ def lazy_lifetimes(
 
     lives, cautions, _ = _count(table, names, settings, [])
     columns = {role: name for role, name in names.items() if name is not None}
+    if (
+        settings.resolution is None
+        and "weight" not in columns
+        and looks_like_spells(lives.rows, True)
+    ):
+        cautions.append(spells_caution())
+        lives = replace(lives, notes=(*lives.notes, cautions[-1]))
     return replace(
         lives, source=table, columns=columns, options=settings.chosen, recount=recount
     ), cautions
