@@ -16,6 +16,8 @@ CALLS = {
     "start": lambda lives, t: rs.kaplan_meier(lives, start=t).table,
     "mean": lambda lives, t: rs.kaplan_meier(lives).restricted_mean(t),
     "breaks": lambda lives, t: lives.grouped([0, t, np.inf]).table,
+    "life table": lambda lives, t: rs.life_table(lives.grouped([0, 3, 99])).restricted_mean(t),
+    "contrast": lambda lives, t: rs.compare_at(rs.kaplan_meier(lives), t).table,
     "prediction": lambda lives, t: rs.cox(lives, "arm").predict({"arm": [0]}, t),
     "pickled": lambda lives, t: pickle.loads(pickle.dumps(rs.kaplan_meier(lives))).at(t),
 }

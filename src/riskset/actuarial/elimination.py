@@ -14,6 +14,7 @@ from riskset.actuarial.mortality import Expectation, Mortality
 from riskset.base.arrays import Floats, first_row, pick
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
+from riskset.base.time_arguments import takes_durations
 from riskset.curves.steps import last_row
 from riskset.curves.tables import per_row
 from riskset.data.intervals.counts import Intervals
@@ -120,6 +121,7 @@ class Elimination(Result):
         return Summary(title, self._frame(self._gain(), shown), self.notes)
 
 
+@takes_durations
 def eliminate_cause(
     intervals: Intervals,
     cause: Any,

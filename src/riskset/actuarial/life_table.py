@@ -21,6 +21,7 @@ from riskset.base.errors import check_numbers, warn
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import show
+from riskset.base.time_arguments import takes_durations
 from riskset.curves.tables import per_curve
 from riskset.data.intervals.counts import Intervals, count_columns, interval_columns
 from riskset.data.labels import Labels
@@ -151,6 +152,7 @@ class LifeTable(Result):
         return Summary(f"Life table, {self.method} estimate", export(shown, "polars"), self.notes)
 
 
+@takes_durations
 def life_table(
     intervals: Intervals,
     method: str = "adjusted",

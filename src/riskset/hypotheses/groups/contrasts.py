@@ -12,6 +12,7 @@ from riskset.base.arrays import Floats, divide
 from riskset.base.errors import InputError
 from riskset.base.frames import Frame, build_frame, export, to_polars
 from riskset.base.results import Result, Summary
+from riskset.base.time_arguments import takes_durations
 from riskset.curves import Curves
 from riskset.curves.steps import (
     GroupCovariance,
@@ -59,6 +60,7 @@ class Contrasts(Result):
         return Summary(title, self.table, self.notes)
 
 
+@takes_durations
 def compare_at(
     curves: Curves, times: ArrayLike, *, reference: Any = None, extend: bool = False
 ) -> Contrasts:
@@ -97,6 +99,7 @@ def compare_at(
     return contrast(curves, values, "time", quantity, reference, largest, weights=weights)
 
 
+@takes_durations
 def compare_means(
     curves: Curves, limit: ArrayLike, *, reference: Any = None, extend: bool = False
 ) -> Contrasts:
