@@ -269,6 +269,12 @@ def test_categories_in_files_from_pandas(tmp_path, lazy):
     assert coefficients(cox(arrow, "site")) == pytest.approx([-0.438808, 1.062209], abs=1e-6)
 
 
+def test_numbered_causes_in_a_log_of_replacements_stay_numbers():
+    log = {"place": [2, 1, 2], "t": [1, 2, 3], "e": pd.Categorical([1, 2, 1])}
+    lives = rs.replacement_lifetimes(log, position="place", time="t", event="e", end=5)
+    assert lives.causes == (1, 2)
+
+
 def test_a_dictionary_that_only_packs_a_column_has_no_order():
     packed = pa.array(["b", "c", None, "a"]).dictionary_encode()
     lives, _ = noting(rs.lifetimes, time=[1, 2, 3, 4], event=[1] * 4, by=packed, missing="drop")

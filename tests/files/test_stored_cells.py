@@ -104,6 +104,7 @@ def test_hours_and_minutes_as_text(tmp_path):
     found, (note,) = read_column(tmp_path, ["5:30", "36:00", "1:02:03"], "times")
     assert [span.total_seconds() for span in found] == [19_800, 129_600, 3_723]
     assert "hours and minutes" in note
+    assert read_column(tmp_path, ["1:10", "1:20"], "values") == (["1:10", "1:20"], [])
 
 
 @pytest.mark.parametrize("saved", [b"<v>0</v>", b"<v></v>", b"<v />", b""])
@@ -227,7 +228,11 @@ def test_a_count_over_a_thousand(tmp_path, content):
         ["0 yrs", "1–4 yrs", "5–9 yrs", "≥10"],
     ],
 )
-def test_ages_written_with_their_unit(ages):
+def test_ages_written_with_their_unit(tmp_path, ages):
+    lines = [f'{age},"{alive},100"' for age, alive in zip(ages, (4, 3, 2, 1), strict=True)]
+    path = save(tmp_path, "\n".join(["age,lx", *lines]))
+    from_file = rs.intervals(path, start="age", survivors="lx").table
+    assert from_file["at_risk"].to_list() == [4100, 3100, 2100, 1100]
     found = rs.intervals(start=ages, survivors=[100, 90, 80, 70]).table
     assert found["start"].to_list() == [0, 1, 5, 10]
     with pytest.raises(rs.InputError, match="written as ending at 4"):

@@ -19,6 +19,7 @@ from riskset.data.intervals.columns import check_amounts, gather_columns, read_l
 from riskset.data.labels import encode_together
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO
+from riskset.files.categories import bare
 from riskset.files.series import gaps_in, to_series
 from riskset.files.table import Table
 
@@ -162,7 +163,7 @@ def _events(
     """Each unit's label, and the label of those still running."""
     if name is None:
         return pl.Series(np.where(failed, "failure", "running")), "running"
-    labels = table.labels(name)
+    labels = bare(table.labels(name))
     if (gaps := gaps_in(labels)) is not None and (gaps := gaps & ~np.isnan(clock)).any():
         raise table.error(name, np.flatnonzero(gaps), "is missing", "Give each failure's cause.")
     coded = labels.dtype.is_numeric() or labels.dtype == pl.Boolean

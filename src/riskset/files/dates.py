@@ -28,6 +28,7 @@ _DURATIONS = (
     rf"^(?:(?<d>{_NUMBER}) days?,? ?)?(?:(?<h>\d+):(?<m>[0-5]\d)(?::(?<s>[0-5]\d(?:\.\d+)?))?)?$",
     rf"^p(?:(?<d>\d+)d)?(?:t(?:(?<h>\d+)h)?(?:(?<m>\d+)m)?(?:(?<s>{_NUMBER})s)?)?$",
 )
+_HOURS_MINUTES = r"^\d+:\d\d$"
 _ISO = ("%Y-%m-%d", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DAY_ZERO = {
@@ -47,6 +48,8 @@ class DateStyle:
     na: tuple[str, ...] | None
     # The order of day and month that the other columns show, if they agree on one.
     elsewhere: Callable[[], str | None]
+    # Whether the column must hold times. If not, 1:10 may be a label, such as a dilution.
+    expected: bool = True
 
 
 def read_times(cells: pl.Series, style: DateStyle, note: Callable[[str], None]) -> pl.Series | None:
@@ -56,10 +59,12 @@ def read_times(cells: pl.Series, style: DateStyle, note: Callable[[str], None]) 
         sample = plain(present(cells, style.na)).drop_nulls().head(200)
     if 2 * sample.cast(pl.Float64, strict=False).count() >= len(sample):
         return None
+    if not style.expected and sample.str.contains(_HOURS_MINUTES).all():
+        return None
     if 2 * _durations(sample).count() >= len(sample):
         text = plain(present(cells, style.na))
         durations = _complete(text, _durations(text), "duration", "")
-        if not (short := text.filter(text.str.contains(r"^\d+:\d\d$"))).is_empty():
+        if not (short := text.filter(text.str.contains(_HOURS_MINUTES))).is_empty():
             note(
                 f"Column {cells.name!r} was read as hours and minutes, as in {short[0]!r}. If they "
                 "are minutes and seconds, write the hours too."

@@ -131,7 +131,8 @@ class Table:
         if cells.dtype != pl.String:
             return self.labels(name) if cells.dtype == pl.Enum else self._without_marks(cells)
         with self._placing(name):
-            if (times := read_times(cells, self._date_style, self.note)) is not None:
+            style = replace(self._date_style, expected=False)
+            if (times := read_times(cells, style, self.note)) is not None:
                 return times
         return self._numbers_or_labels(name, cells)
 

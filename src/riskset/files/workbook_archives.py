@@ -6,7 +6,6 @@ import zipfile
 
 from riskset.base.errors import InputError, listing
 
-MAX_WORKBOOK_BYTES = 1 << 30
 MAX_SHEET_CELLS = 100_000_000
 # A sheet is held as a full rectangle. One that is mostly empty may span only this many cells.
 MAX_SPARSE_CELLS = 12_000_000

@@ -116,8 +116,8 @@ def _check_roles(start: Any, deaths: Any, sizes: dict[str, Any], flows: dict[str
         raise InputError("start is None. Give a column name, or an array.")
     if len(given) != 1:
         raise InputError(
-            "Give exactly one of at_risk (a cohort that was followed), survivors (a published "
-            f"life table) and population (mid-year); got {' and '.join(given) or 'none'}."
+            "Give exactly one of at_risk= (a cohort that was followed), survivors= (a published "
+            f"life table) and population= (mid-year); got {' and '.join(given) or 'none'}."
         )
     if deaths is None and given != ["survivors"]:
         raise InputError(f"{given[0]} needs deaths too: one column, or one per cause.")
@@ -205,7 +205,9 @@ def _from_survivors(given_table: IntervalColumns, by_cause: Floats | None) -> Co
     given_table.refuse(
         deaths < 0,
         lambda row: f"the survivors rise from {show(alive[row])} to {show(following[row])}",
-        "Correct them. For the numbers living in a population, use population=.",
+        "Correct them. For the numbers living in a population, use population=."
+        + " For probabilities of dying, give the running product of 1 − q."
+        * bool(alive.max() <= 1),
     )
     given_table.refuse(
         (alive == 0) & np.roll(given_table.is_last, 1),

@@ -87,7 +87,7 @@ def read_labels(table: Table, name: Any) -> pl.Series:
 def check_amounts(table: Table, name: Any, values: Floats, blanks: bool = False) -> Floats:
     """The values, if they are finite and not negative. NaN stands for a blank."""
     for bad, fault, remedy in (
-        (np.isnan(values) & (not blanks), "is missing", "Fill them in; a count of none is 0."),
+        (np.isnan(values) & (not blanks), "is missing", "Fill them in; write none as 0."),
         (values < 0, "is negative", "Correct those rows."),
         (np.isinf(values), "is infinite", "Give finite values."),
     ):
@@ -229,6 +229,6 @@ def _read_ages(table: Table, name: Any) -> Floats:
     except InputError:
         bands = table.labels(name).cast(pl.String).str.replace(_FIRST_BAND, "0")
         ages = bands.str.extract(_AGE_BAND)
-        if ages.null_count() > bands.null_count():
+        if ages.has_nulls():
             raise
         return as_floats(ages)
