@@ -205,7 +205,7 @@ def test_a_cbioportal_file(tmp_path):
         "P-2\t9.1\t0:LIVING",
     ]
     table, _ = noting(rs.read_table, save(tmp_path, "\n".join(lines)))
-    for options in ({"censored": 0}, {"censored": "living"}):
+    for options in ({}, {"censored": 0}, {"censored": "living"}):
         lives = rs.lifetimes(table, time="OS_MONTHS", event="OS_STATUS", **options)
         assert rows_of(lives) == [(4.5, "1:DECEASED", "all"), (9.1, "censored", "all")]
 

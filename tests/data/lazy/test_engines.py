@@ -228,3 +228,16 @@ def test_spark_clocks(spark, zone):
         spark.conf.set("spark.sql.session.timeZone", "UTC")
     ages = spark.sql("SELECT INTERVAL '5-6' YEAR TO MONTH AS t, 1 AS e")
     assert rs.lifetimes(ages, time="t", event="e", unit="years").risk_table.time.tolist() == [5.5]
+
+
+@pytest.mark.spark
+def test_decimals_and_float32_in_spark(spark):
+    frame = spark.sql(
+        "select cast(id / 10 as float) t, cast(id / 10 as decimal(9, 2)) d, "
+        "cast(1 + id % 2 as decimal(38, 0)) e from range(1, 5)"
+    )
+    for time in ("t", "d"):
+        lives = rs.lifetimes(frame, time=time, event="e", censored=None)
+        assert lives.causes == (1, 2)
+        survival = rs.kaplan_meier(lives).at([0.1, 0.2, 0.3, 0.4])["estimate"]
+        assert survival.to_list() == [0.75, 0.5, 0.25, 0]
