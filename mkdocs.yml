@@ -70,5 +70,6 @@ nav:
   - Reference:
       - api.md
       - commands.md
+      - limits.md
       - compatibility.md
       - architecture.md

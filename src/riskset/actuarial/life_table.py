@@ -100,6 +100,9 @@ class LifeTable(Result):
         """Draw survival and, unless `ax` is given, the hazard beside it."""
         return plot_life_table(self.intervals, self._columns(), self._mortality.begun, ax, group)
 
+    def _extent(self) -> list[tuple[int, str]]:
+        return [(len(self.intervals.group_labels), "group")]
+
     def _warn_if_off_centre(self, limits: Floats, error: Floats) -> None:
         """A trapezoid is off by width³/12 times the slope of the density."""
         mortality, counts = self._mortality, self.intervals.counts

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Mapping, Sized
 from typing import Any
 
 from riskset.base.forks import check_process
@@ -34,13 +34,18 @@ def _guarded(method: Callable[..., Any]) -> Callable[..., Any]:
     def checked(self: Any, /, *args: Any, **options: Any) -> Any:
         check_process()
         if takes_points:
-            for name, value in (*zip(names, args, strict=False), *options.items()):
-                if (
-                    name in _POINTS
-                    and isinstance(value, Sized)
-                    and getattr(value, "ndim", None) != 0
-                ):
-                    check_room(*self._extent(), (len(value), _POINTS[name]))
+            given = dict(zip(names, args, strict=False)) | options
+            rows = _length(given.get("new_rows")), "row"
+            for name in _POINTS.keys() & given.keys():
+                check_room(*self._extent(), rows, (_length(given[name]), _POINTS[name]))
         return method(self, *args, **options)
 
     return takes_durations(checked)
+
+
+def _length(value: Any) -> int:
+    """The number of values, or of rows in a frame or a dict of columns."""
+    if isinstance(value, Mapping):
+        return max(map(_length, value.values()), default=1)
+    single = isinstance(value, str) or getattr(value, "ndim", None) == 0
+    return len(value) if isinstance(value, Sized) and not single else 1

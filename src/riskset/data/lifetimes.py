@@ -196,6 +196,18 @@ class Lifetimes(Result, Observations):
         rows = replace(self.rows, group=group)
         return replace(self, rows=rows, group_labels=labels or Labels.of("all"), columns=columns)
 
+    def _as_part(self) -> dict[str, Any]:
+        """A result has taken what it uses from the table, so its pickle holds no other column."""
+        source, time = self.source, self.columns.get("time")
+        # One column is left, to tell how many rows there were.
+        lazy = self.recount is not None
+        kept = {} if lazy or time not in source.columns else {time: self._blank_column(time)}
+        narrow = Table(kept, source.backend, source.path)
+        return vars(self) | {"source": narrow, "recount": _no_recount if lazy else None}
+
+    def _blank_column(self, name: Any) -> pl.Series:
+        return pl.Series(dtype=pl.Null).clear(len(self.source.columns[name]))
+
     def _summary(self) -> Summary:
         table = self.risk_table
         totals = group_sum(table.exits, table.starts)
@@ -215,3 +227,7 @@ class Lifetimes(Result, Observations):
             subjects, rows = counted(self.n_subjects, "subject"), counted(len(self.rows), "row")
             title = f"Lifetimes: {subjects} in {rows}"
         return Summary(title, export(columns, "polars"), [*notes, *self.notes])
+
+
+def _no_recount(*args: Any, **options: Any) -> tuple[Rows, Ints]:
+    raise rows_needed("strata=")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from riskset.base.arrays import Floats, Ints, starts_of_groups
 from riskset.base.errors import InputError
 from riskset.base.kernels import compiles, kernel
+from riskset.base.memory import check_room
 from riskset.base.parallel import in_parallel, shares
 from riskset.data.risk_table import RiskTable, Spells
 from riskset.data.rows import Rows
@@ -62,6 +63,7 @@ def tabulate(
             f"{size:,} distinct times by {n_outcomes - 1:,} kinds of failure is past the limit of "
             f"{MAX_CELLS:,} cells. Round the times or pool the rarer causes."
         )
+    check_room((size, "distinct time"), (n_kinds, "outcome"), each=16)
     distinct, totals = np.empty(size), np.zeros((n_kinds, size))
     row_of = np.empty(len(time) * robust, dtype=np.int64)
     _fill(time, cell, kind_bits, amount, starts, distinct, totals, row_of)
