@@ -17,9 +17,7 @@ def life_tables(sampler: Sampler) -> Scores:
     for method in _OTHER_METHODS:
         table = rows(rs.life_table(counts, method).table, end=TIME)
         yield interval(f"Life table, {method}", table, truth.survival(TIME), default=False)
-    yield interval(
-        "Life table, restricted mean", life.restricted_mean(TIME), mean, warning="not centred"
-    )
+    yield interval("Life table, restricted mean", life.restricted_mean(TIME), mean)
     decrements = rs.decrement_table(counts, 1)
     yield interval("Decrement, crude", rows(decrements.table, end=TIME), truth.incidence(TIME))
     yield interval("Decrement, net", rows(decrements.net(), end=TIME), 1 - truth.net_survival(TIME))

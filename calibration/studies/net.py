@@ -15,19 +15,18 @@ _COPULAS = (("clayton", 0.5), ("clayton", 0.8), ("clayton", -0.3), ("gumbel", 0.
 def net_survival(sampler: Sampler) -> Scores:
     for copula, tau in _COPULAS:
         lives = dependent_lives(sampler, copula, tau)
-        warning = "runs high" if tau == 0.8 else None
         name = f"Net survival, {copula.title()} {tau}"
-        table = rs.net_survival(lives, "a", copula=copula, tau=tau).at(TIME)
-        yield interval(name, table, truth.net_survival(TIME), warning=warning)
+        table = rs.net_survival(lives, "a", copula=copula, tau=tau, ties="discrete").at(TIME)
+        yield interval(name, table, truth.net_survival(TIME))
         if tau > 0 and copula == "clayton":
-            table = rs.net_survival(lives, "b", copula=copula, tau=tau).at(TIME)
+            table = rs.net_survival(lives, "b", copula=copula, tau=tau, ties="discrete").at(TIME)
             true = truth.survival(TIME, 1 - SHARE)
-            yield interval(f"{name}, rarer cause", table, true, warning=warning)
+            yield interval(f"{name}, rarer cause", table, true)
 
 
 def net_summaries(sampler: Sampler) -> Scores:
     lives = dependent_lives(sampler, "clayton", 0.5)
-    net = rs.net_survival(lives, "a", copula="clayton", tau=0.5)
+    net = rs.net_survival(lives, "a", copula="clayton", tau=0.5, ties="discrete")
     true = truth.quantile(0.25, SHARE)
     yield quantile_interval("Net quantile 0.25", net.quantile(0.25), true, sampler.scenario)
     mean = truth.area(truth.net_survival)
@@ -40,7 +39,7 @@ def net_summaries(sampler: Sampler) -> Scores:
             (truth.net_survival(time) ** -2 + truth.survival(time, 1 - SHARE) ** -2 - 1) ** -0.5
         )
 
-    gain = rs.life_gained(lives, "b", limit=TIME, copula="clayton", tau=0.5)
+    gain = rs.life_gained(lives, "b", limit=TIME, copula="clayton", tau=0.5, ties="discrete")
     yield interval("Life gained", gain.table, mean - truth.area(overall))
 
 

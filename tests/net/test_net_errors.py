@@ -100,3 +100,15 @@ def test_the_covariances_for_a_band_are_those_of_each_pair(weighted):
         pairs = [[column(curves.covariance(s, t), "covariance") for s in TIMES] for t in TIMES]
         found = curves.steps[0].error().covariance_matrix(rows)
         assert_allclose(found, np.moveaxis(pairs, -1, 0), atol=1e-14)
+
+
+def test_limits_cover_under_strong_dependence():
+    samples, size = 800, 200
+    data = dependent_sample(np.random.default_rng(1), samples * size, tau=0.9, rates=(0.4, 0.6))
+    lives = build(data, by=np.arange(samples * size) // size)
+    with pytest.warns(rs.RisksetWarning, match="runs high"):
+        table = rs.net_survival(lives, "a", copula="clayton", tau=0.9).at(0.8)
+    truth, error = np.exp(-0.32), column(table, "std_error")
+    assert (np.abs(column(table) - truth) < 1.96 * error).mean() < 0.88
+    covered = (column(table, "lower") <= truth) & (truth <= column(table, "upper"))
+    assert covered.mean() == pytest.approx(0.95, abs=0.02)

@@ -20,6 +20,7 @@ def tables(lives):
     yield rs.equivalent_system(lives).at(TIMES)
     yield rs.pattern_incidence(lives).at(TIMES)
     yield rs.crude_survival(lives, limit=6).at(TIMES)
+    yield rs.compare_at(rs.crude_survival(lives, "a", limit=6), 2).table[:1]
     bounds = rs.net_bounds(lives, "a", conf_type="plain", conf_level=0.2)
     for table in (bounds.at(TIMES), bounds.joint([2, 6], [5, 3], other_cause="b")):
         error = (table["upper"] - table["upper_bound"]) / 0.2533471031357997

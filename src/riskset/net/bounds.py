@@ -23,7 +23,6 @@ from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import Outcomes
 from riskset.data.risk_table import RiskTable
-from riskset.inference.limits import normal_quantile
 from riskset.net.drawing import plot_bounds
 from riskset.net.survival import NO_RIVALS
 from riskset.net.ties import rounding_step
@@ -117,14 +116,14 @@ class NetBounds(Result):
         high, high_variance = np.concatenate(highs, axis=-1)
         low = np.where(np.minimum(first, second) < table.origin, np.nan, low)
         high = np.maximum(high, low)
-        reach = normal_quantile(curves.conf_level)
+        rows, steps = table.rows_at(later), curves.steps[0]
         columns = {
             "time": first,
             "other_time": second,
             "lower_bound": low,
             "upper_bound": high,
-            "lower": np.where(low == 0, 0.0, curves.limits(low, reach * np.sqrt(low_variance))[0]),
-            "upper": curves.limits(high, reach * np.sqrt(high_variance))[1],
+            "lower": np.where(low == 0, 0.0, curves._pointwise(steps, low, low_variance, rows)[0]),
+            "upper": curves._pointwise(steps, high, high_variance, rows)[1],
         }
         frame = export(per_curve(curves.group_labels, curves.cause_labels, [columns]), "polars")
         label = Labels.of(self._outcomes.label(other_cause)).take(np.zeros(len(frame), dtype=int))

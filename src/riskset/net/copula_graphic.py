@@ -7,11 +7,20 @@ is S− less all the failures, and the share is the own failures' part of them.
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, divide, previous, running_product, running_sum
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    divide,
+    pick,
+    previous,
+    running_product,
+    running_sum,
+)
 from riskset.base.kernels import kernel
 from riskset.base.recurrences import forwards
 from riskset.curves.kaplan_meier import product_limit
@@ -20,7 +29,9 @@ from riskset.data.risk_table import RiskTable
 from riskset.inference.discounted import DiscountedInfluence
 from riskset.inference.influence import Hazards, Influence, Slopes
 from riskset.inference.jackknife import kept_from_previous
+from riskset.inference.weights import squared_weights
 from riskset.net.copulas import Copula
+from riskset.net.gamma_limit import gamma_lower_limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +63,7 @@ class _Path:
     """
 
     log_net: Floats
+    growth: Floats  # the logarithm of the step in φ(net)
     level: Floats
     with_before: Floats
     with_after: Floats
@@ -103,9 +115,47 @@ class CopulaGraphic:
             lost = np.isneginf(self._log_before) & (estimate > 0)
             estimate[lost] = variance[lost] = np.nan
         complete = estimate[table.last] == 0
-        return Steps(
+        steps = Steps(
             estimate, variance, self.own, ~self.own, complete, lambda: self._influence(path)
         )
+        if copula.tau < 0 or self.own[1:].all():
+            return steps
+        return replace(steps, lowest=functools.partial(self._lowest, copula, path, steps))
+
+    def _lowest(
+        self, copula: Copula, path: _Path, steps: Steps, rows: Ints, level: float
+    ) -> Floats:
+        jumps, (latest, log_failures) = self._jumps, self._latest_failure
+        binomial = np.log1p(-np.minimum(self.hazards.own[jumps.rows], 1 - 1e-16))
+        squares = 2 * path.growth - self._log_own_failures + binomial
+        count_variance = jumps.on_rows(_running_log_sum(squares, jumps.starts), -np.inf)
+        # An unseen failure would weigh as much as the latest of any cause.
+        failed = np.where(rows >= 0, latest[rows], -1)
+        before, hazard = self._log_before[failed], (self.hazards.own + self.hazards.other)[failed]
+        with np.errstate(all="ignore"):
+            after = before + np.log1p(-np.minimum(hazard, 1.0))
+            step = _log_difference(copula.log_generator(after), copula.log_generator(before))
+            weight = step - log_failures[failed]
+        net, variance = pick(steps.estimate, rows), pick(steps.variance, rows)
+        lower = gamma_lower_limit(copula, net, variance, count_variance[rows], weight, level)
+        return np.where(failed >= 0, lower, np.nan)
+
+    def _log_number(self, outcomes: Bools) -> Floats:
+        """The logarithm of Kish's effective number of these failures on each row."""
+        squares = squared_weights(self.table, outcomes)
+        return np.log(divide(self.table.events(outcomes) ** 2, squares, 1.0))
+
+    @functools.cached_property
+    def _log_own_failures(self) -> Floats:
+        return self._log_number(self.own)[self._jumps.rows]
+
+    @functools.cached_property
+    def _latest_failure(self) -> tuple[Ints, Floats]:
+        """For each row, the last so far in its group with failures, or -1; and `_log_number`."""
+        table = self.table
+        latest = np.maximum.accumulate(np.where(table.failures > 0, np.arange(len(table)), -1))
+        latest[latest < table.starts[table.group]] = -1
+        return latest, self._log_number(table.any_failure)
 
     def slopes(self, steps: Steps, weights: Floats) -> Slopes:
         """The slopes of Σ weights × curve with respect to `hazards`, for steps made here."""
@@ -155,7 +205,7 @@ class CopulaGraphic:
             moves &= np.isfinite(after)
             with_after = np.where(moves, np.exp(copula.log_slope(after) + after - level), 0.0)
         return _Path(
-            log_net, level, jumps.share * with_before, jumps.share * with_after, with_share
+            log_net, growth, level, jumps.share * with_before, jumps.share * with_after, with_share
         )
 
     def _greenwood(self, path: _Path) -> Floats:

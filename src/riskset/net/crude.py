@@ -29,8 +29,7 @@ from riskset.curves.tables import per_curve
 from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
-from riskset.inference.influence import Influence
-from riskset.inference.limits import normal_quantile
+from riskset.inference.influence import Hazards, Influence, Slopes
 
 # A last step is fragile if it is this large and losses have at least doubled its units' weight.
 _LARGE_STEP = 0.05
@@ -77,20 +76,21 @@ def cause_probabilities(
     risks = cumulative_incidence(
         lives, cause, start=start, conf_level=conf_level, conf_type=conf_type
     )
-    table, reach = risks.risk_table, normal_quantile(conf_level)
+    table = risks.risk_table
     last, columns = table.last[:, None], []
     for steps in risks.steps:
         rivals = aalen_johansen(table, table.any_failure & ~steps.events)
         known, low = steps.complete[:, None], steps.estimate[last]
         high = np.where(known, low, np.maximum(1 - rivals.estimate[last], low))
-        error, high_error = np.sqrt(steps.variance[last]), np.sqrt(rivals.variance[last])
+        error = np.sqrt(steps.variance[last])
+        upper = risks._pointwise(steps, high, rivals.variance[last], last)[1]
         columns.append(
             {
                 "last_time": table.time[last],
                 "estimate": np.where(known, low, np.nan),
                 "std_error": np.where(known, error, np.nan),
-                "lower": risks.limits(low, reach * error)[0],
-                "upper": np.where(high == 1, 1.0, risks.limits(high, reach * high_error)[1]),
+                "lower": risks._pointwise(steps, low, steps.variance[last], last)[0],
+                "upper": np.where(high == 1, 1.0, upper),
                 "lower_bound": low,
                 "upper_bound": high,
             }
@@ -196,6 +196,14 @@ class _RatioError:
     share: Floats
     at_end: Floats
 
+    @property
+    def hazards(self) -> Hazards:
+        return self.risk.hazards
+
+    def slopes(self, weights: Floats) -> Slopes:
+        """The slopes of Σ weights × curve, which is one minus the ratio."""
+        return self.risk.slopes(-self._on_risk(weights))
+
     def variance(self, of_risk: Floats, of_end: Floats) -> Floats:
         hazards = self.risk.hazards
         own, other = hazards.covariance_by_row(self.risk.slopes(self.at_end))
@@ -234,7 +242,7 @@ def _fragile_end(risks: Curves, end: Ints | None = None) -> list[str]:
     table = risks.risk_table
     overall = product_limit(table, table.any_failure).estimate
     step = previous(overall, table.starts, 1.0)[table.last]
-    share = table.at_risk[table.last] / group_sum(table.losses + table.failures, table.starts)
+    share = table.at_risk[table.last] / group_sum(table.leaving, table.starts)
     fragile = (overall[table.last] == 0) & (step >= np.maximum(_LARGE_STEP, 2 * share))
     groups = np.flatnonzero(fragile if end is None else fragile & (end == table.last))
     if not groups.size:

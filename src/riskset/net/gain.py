@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Floats, divide, remaining_sum
+from riskset.base.arrays import Bools, Floats, divide, group_sum, remaining_sum
 from riskset.base.errors import check_numbers
 from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
@@ -16,8 +16,9 @@ from riskset.curves.tables import per_curve
 from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
-from riskset.inference.influence import Slopes
-from riskset.inference.limits import normal_quantile
+from riskset.inference import degrees_of_freedom
+from riskset.inference.influence import Hazards, Slopes
+from riskset.inference.limits import normal_quantile, student_quantile
 from riskset.net.bounds import bounding_steps, moved_earlier
 from riskset.net.copula_graphic import CopulaGraphic
 from riskset.net.copulas import make_copula
@@ -81,13 +82,14 @@ def life_gained(
         undefined = undefined_at(table, steps, np.array([end]))[:, 0]
         return np.where(undefined, np.nan, area(table, steps.estimate, 1.0, end))
 
-    def variance(end: float) -> Floats:
+    def variance_and_df(end: float) -> tuple[Floats, Floats]:
         weights = area_weights(table, end)
         net = graphic.slopes(without, weights)
         shared = remaining_sum(weights * overall.estimate, table.starts)
         shared *= graphic.overall_slopes.own
         difference = Slopes(net.own - shared, net.other - shared)
-        return np.maximum(graphic.hazards.covariance(difference, difference), 0.0)
+        variance = np.maximum(graphic.hazards.covariance(difference, difference), 0.0)
+        return variance, _degrees_of_freedom(graphic.hazards, difference, weights > 0)
 
     actual, longer, longest = (
         np.stack([mean(steps, end) for end in limits], 1) for steps in (overall, without, highest)
@@ -99,10 +101,11 @@ def life_gained(
         # Each averted failure may have come a whole step before its recorded time.
         earlier, averted = moved_earlier(table, step), highest.estimate - overall.estimate
         most = 0.0 * most + np.stack([area(earlier, averted, 0.0, end) for end in limits], 1)
-    error = np.sqrt(np.stack([variance(end) for end in limits], 1)) * removed
+    variance, df = np.moveaxis(np.array([variance_and_df(end) for end in limits]), 0, -1)
+    error = np.sqrt(variance) * removed
     error[np.isnan(gain)] = np.nan
     with np.errstate(over="ignore"):
-        factor = np.exp(divide(reach * error, gain))
+        factor = np.exp(divide(student_quantile(reach, df) * error, gain))
     columns = {
         "limit": limits,
         "mean": actual,
@@ -125,3 +128,14 @@ def life_gained(
         export(per_curve(lives.group_labels, labels, [columns]), lives.backend),
         curves.notes,
     )
+
+
+def _degrees_of_freedom(hazards: Hazards, slopes: Slopes, before_limit: Bools) -> Floats:
+    """Those of a gain's variance, which are infinite without clusters or uneven weights."""
+    table = hazards.table
+    if not (uneven := degrees_of_freedom.uneven_groups(table)).any():
+        return np.full(table.n_groups, np.inf)
+    averted = degrees_of_freedom.count_failures(table, hazards.other_outcomes) * before_limit
+    terms = np.nan_to_num(hazards.unit_terms(slopes))
+    df = degrees_of_freedom.of_statistic(table, terms, group_sum(averted, table.starts))
+    return np.where(uneven, df, np.inf)

@@ -19,7 +19,7 @@ from riskset.curves.tables import per_curve
 from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
-from riskset.inference.limits import normal_quantile
+from riskset.inference import degrees_of_freedom
 from riskset.inference.wald import wald_columns
 from riskset.net.bounds import NetBounds, net_bounds, typical_time
 from riskset.net.copula_graphic import CopulaGraphic
@@ -132,11 +132,8 @@ class NetSensitivity(Result):
     def _values(self, times: Floats, taus: Any) -> dict[str, Floats]:
         """Columns of (groups, times, taus)."""
         curves = self.bounds._lowest
-        found = [values_at(curves.risk_table, s, "survival", times) for _, s in self._sweep(taus)]
-        estimate, variance = np.moveaxis(np.array(found), 0, -1)
-        error = np.sqrt(variance)
-        lower, upper = curves.limits(estimate, normal_quantile(curves.conf_level) * error)
-        return {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
+        found = [curves._read(steps, times) for _, steps in self._sweep(taus)]
+        return {name: np.stack([columns[name] for columns in found], -1) for name in found[0]}
 
     def _edges(self, times: Floats) -> dict[str, Floats]:
         """The bounds, as columns of (groups, times, 1)."""
@@ -215,23 +212,28 @@ class NetDifference(Result):
         each = self._sensitivity._values(self._times, taus)
         estimate = each["estimate"][self._others] - each["estimate"][self._reference]
         variance = each["std_error"] ** 2
-        variance = variance + variance[self._reference] - 2 * self._covariance(taus)
-        error = np.sqrt(np.maximum(variance[self._others], 0.0))
-        return wald_columns(estimate, error, self._sensitivity.bounds._lowest.conf_level, 1.0)
+        covariance, df = self._dependence(taus)
+        variance = (variance + variance[self._reference] - 2 * covariance)[self._others]
+        # Identical paired samples leave only rounding.
+        error = np.sqrt(np.where(variance < 1e-12 * covariance[self._others], 0.0, variance))
+        level = self._sensitivity.bounds._lowest.conf_level
+        return wald_columns(estimate, error, level, 1.0, df[self._others])
 
-    def _covariance(self, taus: Floats) -> Floats | float:
-        """(groups, times, taus): with the reference, through clusters or subjects in both."""
-        graphic = self._sensitivity._graphic
-        table = graphic.table
-        if table.spells is None or table.spells.units.code is None:
-            return 0.0
-        points = [point_weights(table, time) for time in self._times]
-        between = graphic.hazards.covariance_between_groups
-        found = [
-            [between(graphic.slopes(steps, weights), self._reference) for weights in points]
-            for _, steps in self._sensitivity._sweep(taus)
-        ]
-        return np.array(found).T
+    def _dependence(self, taus: Floats) -> Floats:
+        """(2, groups, times, taus): the covariance with the reference, and degrees of freedom."""
+        graphic, base = self._sensitivity._graphic, self._reference
+        table, hazards = graphic.table, graphic.hazards
+        found = np.zeros((2, table.n_groups, len(self._times), len(taus)))
+        found[1] = np.inf
+        if table.spells is None:
+            return found
+        for place, (_, steps) in enumerate(self._sensitivity._sweep(taus)):
+            for point, time in enumerate(self._times):
+                slopes = graphic.slopes(steps, point_weights(table, time))
+                terms = np.nan_to_num(hazards.unit_terms(slopes))
+                found[0, :, point, place] = hazards.covariance_between_groups(slopes, base)
+                found[1, :, point, place] = degrees_of_freedom.of_difference(table, terms, base)
+        return found
 
     def _table(self, taus: Floats, values: Mapping[str, Floats]) -> pl.DataFrame:
         low, high = self._sensitivity._edges(self._times).values()

@@ -19,8 +19,9 @@ NO_RIVALS = "No other cause competes, so this is the overall survival and depend
 _FEW_FAILURES = 30
 STRONG_TAU = 0.65
 STRONG_DEPENDENCE = (
-    f"With tau above {STRONG_TAU} the estimate runs high for a cause with few failures, and its "
-    "limits may cover less often than stated."
+    f"With tau above {STRONG_TAU} the estimate runs high for a cause with few late failures. The "
+    "limits at a time allow for that, but bands, means and differences may cover less often "
+    "than stated."
 )
 
 
@@ -49,7 +50,8 @@ def net_survival(
 
     where S is the overall survival and d counts the failures that involve the cause. Losses are
     taken as independent of all causes. Standard errors come from the influence function, with
-    tau held fixed.
+    tau held fixed. Under positive dependence the lower limit is the lower of the usual one and a
+    gamma limit, after Fay and Feuer (1997), which holds when a few late failures carry the curve.
 
     Args:
         lives: From `lifetimes`.
