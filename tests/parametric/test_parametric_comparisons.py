@@ -12,6 +12,7 @@ POOLED = rs.lifetimes(GEHAN, time="time", event="event")
 ARMS = rs.lifetimes(GEHAN, time="time", event="event", by="treatment")
 MGUS = rs.lifetimes(rs.datasets.mgus2(), time="time", event="event")
 fit = rs.parametric_model
+pytestmark = pytest.mark.filterwarnings("ignore:Times look rounded")
 
 
 def test_groups_against_pooled_by_hand():
@@ -27,7 +28,6 @@ def test_groups_against_pooled_by_hand():
         assert_allclose([test.statistic, test.p_value], [expected, stats.chi2.sf(expected, 1)])
 
 
-@pytest.mark.filterwarnings("ignore:Many failures share the earliest time")
 def test_wider_families_terms_and_groups_are_recognised():
     for smaller, larger, df in [
         (fit(MGUS, family="exponential"), fit(MGUS, shared_shape=True), 1),
@@ -103,14 +103,25 @@ def test_crowley_refuses_one_group_and_weights():
         rs.crowley_hazard_ratio(weighted)
 
 
-def test_a_test_of_shape_warns_of_coarse_times():
-    exact = stats.expon.ppf((np.arange(400) + 0.5) / 400)
+def test_a_life_with_no_failures_counts_for_one_parameter():
+    time = np.tile(np.arange(1.0, 21), 2)
+    columns = {"t": time, "e": np.arange(40) < 15, "arm": np.arange(40) // 20, "x": np.cos(time)}
+    pooled = fit(rs.lifetimes(columns, time="t", event="e"), family="exponential")
+    arms = rs.lifetimes(columns, time="t", event="e", by="arm")
+    with pytest.warns(rs.RisksetWarning, match="no failures"):
+        larger, rates = fit(arms, formula="x"), fit(arms, family="exponential")
+    test = rs.likelihood_ratio_test(pooled, larger)
+    assert larger.statistics["parameters"].to_list() == [3, 1]
+    assert_allclose([test.df, test.p_value], [3, stats.chi2.sf(test.statistic, 3)])
+    # The rate of 0 is an estimate: all 15 failures fell in one of two equal exposures.
+    test = rs.likelihood_ratio_test(pooled, rates)
+    assert_allclose([test.df, test.statistic], [1, 2 * 15 * np.log(2)])
+    assert rs.likelihood_ratio_test(rates, larger).df == 2
 
-    def test(time):
-        lives = rs.lifetimes(time=time, event=time > 0)
-        fits = [rs.parametric_model(lives, family=name) for name in ("exponential", "weibull")]
-        return rs.likelihood_ratio_test(*fits)
 
-    assert test(exact).p_value > 0.5
-    with pytest.warns(rs.RisksetWarning, match="earliest time"):
-        test((np.floor(exact * 10) + 0.5) / 10)
+def test_a_term_that_is_constant_in_a_group_is_not_counted_there():
+    frame = GEHAN.with_columns(x=GEHAN["pair"] * (GEHAN["treatment"] == "control"))
+    arms = rs.lifetimes(frame, time="time", event="event", by="treatment")
+    with pytest.warns(rs.RisksetWarning, match="do not determine the effect of 'x'.*'6-MP'"):
+        larger = fit(arms, formula="x")
+    assert rs.likelihood_ratio_test(fit(arms), larger).df == 1

@@ -87,7 +87,6 @@ def test_exponential_curves_have_their_delta_method_errors_by_hand():
     assert_allclose(fit.law().joint_survival({"a": 2, "b": 4}), np.exp(-0.5), 1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 def test_robust_errors_keep_the_covariance_between_causes():
     data = lives(weight="k", entry="entry")
     fit = rs.parametric_model(data, family="exponential")

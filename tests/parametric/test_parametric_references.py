@@ -12,20 +12,23 @@ import riskset as rs
 
 R = json.loads((Path(__file__).parents[1] / "reference" / "parametric.json").read_text())
 NAMES = {"lognormal": "log-normal", "loglogistic": "log-logistic"}
+OPTIONS = {"none": {}, "steps": {"time_resolution": 5}}
+# R takes these whole times as exact.
+pytestmark = pytest.mark.filterwarnings("ignore:Times look rounded")
 
 
 def lives(**options):
     return rs.lifetimes(R["data"], time="time", event="event", **options)
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize(
     "case", R["fits"], ids=lambda c: f"{c['dist']}-{c['terms']}-{c['option']}-{c['cause']}"
 )
 def test_equals_survreg(case):
     dist, option, cause = case["dist"], case["option"], case["cause"]
     formula = None if case["terms"] == "1" else case["terms"]
-    data = lives(**({} if option == "none" else {option: option}))
+    data = lives(**OPTIONS.get(option, {option: option}))
+    cause = ["shock", "wear"] if cause == "any" else cause
     fit = rs.parametric_model(data, cause, family=NAMES.get(dist, dist), formula=formula)
 
     # survreg's coefficients are of log time, and its last is log sigma.
@@ -41,7 +44,9 @@ def test_equals_survreg(case):
     assert_allclose((fit.table["estimate"].to_numpy() - expected) / errors, 0, atol=1e-6)
     assert_allclose(fit.table["std_error"], errors, rtol=1e-6)
     assert_allclose((fit.covariance[0] - covariance) / np.outer(errors, errors), 0, atol=2e-6)
-    assert fit.log_likelihood == (None if option == "weight" else pytest.approx(case["loglik"]))
+    assert fit.log_likelihood == (
+        None if option in ("weight", "cluster") else pytest.approx(case["loglik"])
+    )
 
     b10 = (fit.given(R["new"]) if formula else fit).net_quantile(0.1)
     assert_allclose(b10["estimate"], case["b10"][: len(b10)], rtol=1e-6)

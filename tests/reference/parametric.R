@@ -13,17 +13,24 @@ lost <- runif(n, 5, 90)
 d$time <- ceiling(pmin(wear, shock, lost))
 d$event <- ifelse(lost < pmin(wear, shock), "censored", ifelse(wear < shock, "wear", "shock"))
 d$entry <- floor(d$time * runif(n, 0, 0.7))
+d$cluster <- seq_len(n) %% 37
 new <- data.frame(age = c(50, 72), arm = c("b", "a"))
 tight <- survreg.control(rel.tolerance = 1e-13, maxiter = 100)
 
 fits <- list()
 for (dist in c("exponential", "weibull", "lognormal", "loglogistic"))
   for (terms in c("1", "age + arm"))
-    for (option in c("none", "count", "weight"))
-      for (cause in c("shock", "wear")) {
-        d$w <- if (option == "none") 1 else d[[option]]
-        fit <- survreg(as.formula(paste("Surv(time, event == cause) ~", terms)), d, weights = w,
-                       dist = dist, control = tight)
+    for (option in c("none", "count", "weight", "cluster", "steps"))
+      for (cause in switch(option, cluster = "wear", steps = "any", c("shock", "wear"))) {
+        d$w <- if (option %in% c("count", "weight")) d[[option]] else 1
+        # In steps of 5, a failure from any cause lies within its step.
+        up <- 5 * ceiling(d$time / 5)
+        failed <- d$event != "censored"
+        y <- if (option != "steps") Surv(d$time, d$event == cause) else
+          Surv(ifelse(failed, ifelse(up > 5, up - 5, NA), up), ifelse(failed, up, NA),
+               type = "interval2")
+        model <- paste("y ~", terms, if (option == "cluster") "+ cluster(cluster)")
+        fit <- survreg(as.formula(model), d, weights = w, dist = dist, control = tight)
         # robust = TRUE leaves the weights out of the sandwich's middle, so form it here.
         if (option == "weight") fit$var <- crossprod(d$w * residuals(fit, "dfbeta"))
         b10 <- predict(fit, new, type = "quantile", p = 0.1, se.fit = TRUE)

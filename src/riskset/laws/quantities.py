@@ -7,14 +7,16 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Floats, divide
+from riskset.base.arrays import Bools, Floats, divide
 from riskset.base.errors import InputError, check_number, check_numbers
 from riskset.base.frames import Frame
 from riskset.base.results import Result
 from riskset.data.labels import Labels
 from riskset.data.outcomes import Outcomes
+from riskset.laws.calculus import LADDER
 
 _NEVER = np.array([np.inf])
+_ENDLESS = 1e100  # stands for an infinite cumulative hazard
 
 
 class Law(Protocol):
@@ -30,6 +32,8 @@ class Law(Protocol):
 
     def _pooled(self, chosen: list[list[int]], per_pattern: Floats) -> Floats: ...
 
+    def _touching(self, codes: list[int]) -> Bools: ...
+
     def _time_at(self, codes: list[int], targets: Floats, start: float = 0.0) -> Floats: ...
 
 
@@ -42,6 +46,9 @@ class Quantity:
     evaluate: Callable[[Law], Floats]  # (causes, points)
     kind: Literal["survival", "risk", "positive"]
     crude: bool = True  # whether it depends on every cause
+    # (2, causes, points): cumulative hazards a of the cause and b of the others which, if they
+    # were proportional, would give the probability of failing: a/(a + b) × (1 − exp(−a − b)).
+    hazards: Callable[[Law], Floats] | None = None
 
 
 class LawQuantities(Result):
@@ -88,7 +95,8 @@ class LawQuantities(Result):
             risks = law._pooled(chosen, law._incidence(grid, grid[0]))
             return np.minimum(risks[:, 1:], 1.0)
 
-        return self._tabulate(Quantity(labels, {"time": grid[1:]}, evaluate, "risk"))
+        hazards, points = _shared_hazards(chosen, grid[0], grid[1:]), {"time": grid[1:]}
+        return self._tabulate(Quantity(labels, points, evaluate, "risk", True, hazards))
 
     def cause_probabilities(self, cause: Any = None) -> Frame:
         """The probability of ever failing from the cause, with all causes acting."""
@@ -97,7 +105,8 @@ class LawQuantities(Result):
         def evaluate(law: Law) -> Floats:
             return np.minimum(law._pooled(chosen, law._incidence(_NEVER)), 1.0)
 
-        return self._tabulate(Quantity(labels, {}, evaluate, "risk"))
+        hazards = _shared_hazards(chosen, 0.0, _NEVER)
+        return self._tabulate(Quantity(labels, {}, evaluate, "risk", True, hazards))
 
     def sub_survival(self, times: ArrayLike, cause: Any = None) -> Frame:
         """The probability of living past each time and then failing from the cause."""
@@ -132,11 +141,15 @@ class LawQuantities(Result):
     ) -> Frame:
         grid = _from_start(times, start)
 
-        def evaluate(law: Law) -> Floats:
+        def hazards(law: Law) -> Floats:
             logs = np.array([law._log_net_given(codes, grid[1:], grid[0]) for codes in chosen])
-            return np.asarray(np.exp(logs))
+            return np.array([np.minimum(-logs, _ENDLESS), np.zeros_like(logs)])
 
-        return self._tabulate(Quantity(labels, {"time": grid[1:]}, evaluate, "survival", crude))
+        def evaluate(law: Law) -> Floats:
+            return np.asarray(np.exp(-hazards(law)[0]))
+
+        points = {"time": grid[1:]}
+        return self._tabulate(Quantity(labels, points, evaluate, "survival", crude, hazards))
 
     def _quantile(
         self, labels: Labels, chosen: list[list[int]], p: ArrayLike, start: float, crude: bool
@@ -165,6 +178,18 @@ class LawQuantities(Result):
             return divide(later, risks[:, -1:], np.nan) if given_cause else later
 
         return self._tabulate(Quantity(labels, {"time": grid}, evaluate, "survival"))
+
+
+def _shared_hazards(chosen: list[list[int]], start: float, time: Floats) -> Callable[[Law], Floats]:
+    """The overall cumulative hazard since `start`, shared out as the incidences are."""
+
+    def hazards(law: Law) -> Floats:
+        spent = law._cumulative_hazard(np.minimum(np.append(start, time), LADDER[-1]))
+        whole, risks = np.fmin(spent[1:] - spent[0], _ENDLESS), law._incidence(time, start)
+        own = np.array([law._touching(codes) for codes in chosen])
+        return np.asarray(np.array([own, ~own]) @ divide(risks, risks.sum(axis=0)) * whole)
+
+    return hazards
 
 
 def _from_start(times: ArrayLike, start: float) -> Floats:

@@ -3,13 +3,16 @@
 import numpy as np
 import scipy
 
-from riskset.base.arrays import Floats, Ints, first_row, group_sum, pick
+from riskset.base.arrays import Floats, Ints
 from riskset.base.errors import InputError, warn
 from riskset.base.frames import export
 from riskset.data.input_kinds import Declaration
 from riskset.data.lifetimes import Lifetimes
+from riskset.data.rows import Rows
+from riskset.data.subjects import join_spells, spell_order
 from riskset.formulas.design import build_design
 from riskset.inference.result import HypothesisTest, undefined_test
+from riskset.parametric.cautions import rounding_cautions
 from riskset.parametric.families import FAMILIES
 from riskset.parametric.fit import ParametricFit
 from riskset.parametric.models import Model
@@ -18,7 +21,6 @@ from riskset.parametric.solution import Solution
 
 _TITLE = "Likelihood-ratio test"
 _ROUNDING = 1e-6
-_DECISIVE = 1e-4  # rounded times seldom explain a p-value this small
 
 
 def likelihood_ratio_test(smaller: ParametricFit, larger: ParametricFit) -> HypothesisTest:
@@ -28,6 +30,19 @@ def likelihood_ratio_test(smaller: ParametricFit, larger: ParametricFit) -> Hypo
     extra parameters. The larger model may have a wider family, separate shapes, a dependence,
     more terms or finer groups. Where the smaller holds b parameters at an end of their range, the
     p-value is from the mixture of χ² on df − Binomial(b, ½) degrees (Self and Liang, 1987).
+
+    A life with no failures in a group counts for one parameter, its rate of 0.
+
+    Args:
+        smaller: A fit from `parametric_model`.
+        larger: A fit to the same subjects, of a model that has the first as a special case.
+
+    Returns:
+        The statistic, its degrees of freedom and the p-value. `.table` has `model, parameters,
+        log_likelihood, aic`.
+
+    References:
+        Self and Liang (1987).
 
     Examples:
         >>> import riskset as rs
@@ -44,21 +59,26 @@ def likelihood_ratio_test(smaller: ParametricFit, larger: ParametricFit) -> Hypo
             "The likelihood-ratio test", LIKELIHOOD_KINDS, "the Wald tests in a fit's table"
         ).check(solution.lives)
     _check_same_data(inner, outer)
-    df = outer.working.size - inner.working.size
+    sizes = [int(solution.n_parameters.sum()) for solution in (inner, outer)]
+    df = sizes[1] - sizes[0]
     if df <= 0:
         raise InputError(
-            f"The first fit has {inner.working.size} parameters and the second "
-            f"{outer.working.size}. Give the smaller first, or compare their .aic."
+            f"The first fit has {sizes[0]} parameters and the second "
+            f"{sizes[1]}. Give the smaller first, or compare their .aic."
         )
     notes, edges = [], 0
     if "own" in (inner.model.dependence, outer.model.dependence):
         notes.append("This assumes that the larger family holds the smaller, away from its edges.")
     else:
-        edges = _edges(inner, outer) * len(outer.working)
+        edges = _edges(inner, outer)
     _check_design(inner, outer)
+    if inner.model.title != outer.model.title:
+        for caution in rounding_cautions(outer) or rounding_cautions(inner):
+            notes.append(f"{caution} Until then the p-value may be far too small.")
+            warn(notes[-1])
     columns = {
         "model": [_describe(inner), _describe(outer)],
-        "parameters": [inner.working.size, outer.working.size],
+        "parameters": sizes,
         "log_likelihood": np.array([smaller.log_likelihood, larger.log_likelihood], dtype=float),
         "aic": np.array([smaller.aic, larger.aic], dtype=float),
     }
@@ -80,20 +100,7 @@ def likelihood_ratio_test(smaller: ParametricFit, larger: ParametricFit) -> Hypo
         return HypothesisTest(_TITLE, 0.0, df, 1.0, table, tuple(notes))
     held = np.arange(min(edges, df - 1) + 1)
     p_value = scipy.stats.binom.pmf(held, edges, 0.5) @ scipy.stats.chi2.sf(statistic, df - held)
-    if p_value > _DECISIVE and inner.model.title != outer.model.title and _coarse(outer.lives):
-        notes.append(
-            "Many failures share the earliest time. Fits take times as exact, so rounding can "
-            "pass for a difference in shape and make the p-value too small."
-        )
-        warn(notes[-1])
     return HypothesisTest(_TITLE, statistic, df, float(p_value), table, tuple(notes))
-
-
-def _coarse(lives: Lifetimes) -> bool:
-    """Whether a group has so many failures at its first time that rounding biases a shape."""
-    table = lives.risk_table
-    first = pick(table.failures, first_row(table.failures > 0, table.starts), 0.0)
-    return bool((first > np.sqrt(group_sum(table.failures, table.starts))).any())
 
 
 def _describe(solution: Solution) -> str:
@@ -105,13 +112,16 @@ def _describe(solution: Solution) -> str:
 def _check_same_data(inner: Solution, outer: Solution) -> None:
     first, second = inner.lives, outer.lives
     if first is not second:
-        rows = [lives.need_rows("Comparing different lifetimes") for lives in (first, second)]
+        method = "Comparing different lifetimes"
+        rows = [join_spells(lives.need_rows(method)) for lives in (first, second)]
         names = ("time", "outcome", "entry", "count")
         if not all(np.array_equal(*(getattr(each, name) for each in rows)) for name in names):
             raise InputError(
                 "The two fits are of different data. Fit both to the same rows, first removing "
                 "any that lack a covariate of the larger model."
             )
+        if first.options.get("time_resolution") != second.options.get("time_resolution"):
+            raise InputError("The two fits differ in time_resolution. Give both the same one.")
     covered = [[margin.outcomes for margin in s.model.margins] for s in (inner, outer)]
     each = np.eye(len(first.outcomes), dtype=bool)[1:]
     if not np.array_equal(covered[0] or each, covered[1] or each):
@@ -125,9 +135,9 @@ def _not_nested(reason: str) -> InputError:
 
 
 def _edges(inner: Solution, outer: Solution) -> int:
-    """How many of a group's parameters the smaller model holds at an end of their range."""
+    """How many parameters the smaller model holds at an end of their range."""
     small, large = inner.model, outer.model
-    edges = _dependence_edges(small, large)
+    edges = _dependence_edges(small, large) * len(outer.working)
     if (
         large.shared_shape
         and not small.shared_shape
@@ -146,7 +156,7 @@ def _edges(inner: Solution, outer: Solution) -> int:
             )
         if name not in (other.family, *family.inner, *family.edge):
             raise _not_nested(f"the {other.family} family does not contain the {own.family}")
-        edges += name in family.edge
+        edges += (name in family.edge) * int((outer.records.failures(other.outcomes) > 0).sum())
     return edges
 
 
@@ -164,31 +174,53 @@ def _dependence_edges(small: Model, large: Model) -> int:
 
 def _check_design(inner: Solution, outer: Solution) -> None:
     """The smaller model's groups and terms must be functions of the larger's."""
-    if len(inner.working) > 1 and inner.lives is not outer.lives:
-        coarse, fine = _group_codes(inner.lives), _group_codes(outer.lives)
-        if len(np.unique(fine * len(inner.working) + coarse)) > len(outer.working):
-            raise _not_nested("its groups are not unions of the second's")
+    if inner.covariates is None and (len(inner.working) == 1 or inner.lives is outer.lives):
+        return
+    method = "Comparing different groups or formulas"
+    small, large = _common_spells(inner.lives.need_rows(method), outer.lives.need_rows(method))
+    coarse, group = _group_codes(inner.lives)[small], _group_codes(outer.lives)[large]
+    if len(np.unique(group * len(inner.working) + coarse)) > len(outer.working):
+        raise _not_nested("its groups are not unions of the second's")
     if inner.covariates is None:
         return
-    group = _group_codes(outer.lives)
 
-    def within_groups(solution: Solution) -> Floats:
+    def within_groups(solution: Solution, rows: Ints) -> Floats:
         assert solution.covariates is not None
         matrix = build_design(solution.lives, solution.covariates.encoding.formula).matrix
-        columns = solution.covariates.design(matrix)[1:]
+        columns = solution.covariates.design(matrix, _group_codes(solution.lives))[1:, rows]
         means = np.array([np.bincount(group, column) / np.bincount(group) for column in columns])
         return np.asarray((columns - means[:, group]).T)
 
-    left = within_groups(inner)
+    left = within_groups(inner, small)
     if outer.covariates is not None:
-        basis = within_groups(outer)
+        basis = within_groups(outer, large)
         left -= basis @ np.linalg.lstsq(basis, left)[0]
     if np.abs(left).max() > _ROUNDING:
         raise _not_nested("it has terms that the second lacks")
 
 
+def _common_spells(first: Rows, second: Rows) -> tuple[Ints, Ints]:
+    """Cut the same follow-up wherever either does, and give each piece's row in both."""
+    if first.continued is None and second.continued is None:
+        return np.arange(len(first)), np.arange(len(second))
+    times = np.union1d(first.time, second.time)
+    keys = [_stretch(rows) * len(times) + times.searchsorted(rows.time) for rows in (first, second)]
+    pieces, orders = np.union1d(*keys), [np.argsort(key) for key in keys]
+    small, large = (o[key[o].searchsorted(pieces)] for key, o in zip(keys, orders, strict=True))
+    return small, large
+
+
+def _stretch(rows: Rows) -> Ints:
+    """Each row's unbroken stretch of follow-up, numbered as `join_spells` orders them."""
+    if rows.continued is None:
+        return np.arange(len(rows))
+    order, number = spell_order(rows)[0], np.cumsum(~rows.continued) - 1
+    ends = np.flatnonzero(~rows.continued[order])
+    stretch = np.empty(len(rows), dtype=np.int64)
+    stretch[order] = number[order[ends[ends.searchsorted(np.arange(len(rows)))]]]
+    return stretch
+
+
 def _group_codes(lives: Lifetimes) -> Ints:
-    rows = lives.need_rows("Comparing different groups or formulas")
-    return (
-        np.zeros(len(rows), dtype=np.int64) if rows.group is None else rows.group.astype(np.int64)
-    )
+    group = lives.rows.group
+    return np.zeros(len(lives.rows), dtype=np.int64) if group is None else group.astype(np.int64)

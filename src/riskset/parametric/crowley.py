@@ -34,7 +34,7 @@ class HazardRatios(Result):
 
 
 @np.errstate(all="ignore")
-@allows("count", "entry", "id", "lazy", instead="cox")
+@allows("count", "entry", "id", "switch", "lazy", instead="cox")
 def crowley_hazard_ratio(
     lives: Lifetimes,
     cause: Any = None,
@@ -46,7 +46,9 @@ def crowley_hazard_ratio(
     """The ratio of a cause's hazards in two groups, if both are constant (Crowley, 1975).
 
     With d failures in a total time at risk T, the estimate is (d₂/T₂)/(d₁/T₁): (104) of Birnbaum
-    (1979). Its standard error is the estimate times √(1/d₁ + 1/d₂).
+    (1979). Its standard error is the estimate times √(1/d₁ + 1/d₂). A subject who changes
+    group adds to the time at risk of each in turn. With `time_resolution`, a failure is at risk
+    for half of its last step.
 
     Args:
         lives: From `lifetimes`, with two or more groups.
@@ -55,6 +57,12 @@ def crowley_hazard_ratio(
         method: The limits and the p-value for a ratio of 1. "score" inverts the score test, and
             allows a group with no failures; "wald" is symmetric in the logarithm.
         conf_level: The coverage of the limits.
+
+    Returns:
+        A row for each group but the reference, with its failures, time at risk and ratio.
+
+    References:
+        Crowley (1975); Birnbaum (1979), (104).
 
     Examples:
         >>> import riskset as rs
@@ -70,6 +78,10 @@ def crowley_hazard_ratio(
     others = np.delete(np.arange(len(labels)), base)
     records = records_of_table(lives.risk_table)
     failures, exposure = records.failures(lives.outcomes.select(cause)), records.exposure
+    if (step := lives.options.get("time_resolution")) is not None:
+        # A failure lies within its step, and so was at risk for about half of it.
+        failed = (records.outcome > 0) & (records.time > 0)
+        exposure = exposure - step / 2 * records.total(records.mass * failed)
     own, other = failures[others], np.full(len(others), failures[base])
     odds = np.where(
         exposure[others] * exposure[base] > 0, exposure[others] / exposure[base], np.nan

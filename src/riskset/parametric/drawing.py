@@ -30,10 +30,10 @@ _PERCENTS = (1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 90, 99, 99.99)
 def plot_fit(solution: Solution, ax: "Axes | None", group: Any) -> "Figure":
     lives, whole = solution.lives, solution.model.whole
     table, groups = lives.risk_table, chosen_groups(lives.group_labels, group)
-    if solution.covariates is not None and lives.uses("entry"):
+    if solution.covariates is not None and solution.records.entry is not None:
         raise InputError(
-            "With a formula and delayed entry, no one curve describes the sample. "
-            "Use fit.given(new_rows) for curves at chosen covariates."
+            "With a formula, and delayed entry or covariates that change, no one curve describes "
+            "the sample. Use fit.given(new_rows) for curves at chosen covariates."
         )
     labels, chosen = _causes(solution)
     steps = [(aalen_johansen if whole else product_limit)(table, own) for own in chosen]
@@ -144,7 +144,7 @@ def _causes(solution: Solution) -> tuple[Labels, list[Bools]]:
 def _start(solution: Solution, group: int) -> float:
     """With delayed entry, the nonparametric curves are conditional on reaching the first."""
     table = solution.lives.risk_table
-    return 0.0 if table.entries is None else float(table.time[table.starts[group]])
+    return float(table.observed_from[group])
 
 
 def _laws(solution: Solution, group: int) -> tuple[list[JointLaw], Floats]:

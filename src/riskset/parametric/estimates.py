@@ -1,21 +1,26 @@
 """Searching a block for its highest maximum, and the covariance of what is found."""
 
-import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats
 from riskset.base.linalg import principal_axes
-from riskset.parametric.newton import FLAT, Derivatives, Maximum, differentiate, maximise
-from riskset.parametric.parameters import Block, Parameter, spans_of
+from riskset.parametric.newton import Maximum, differentiate, maximise
+from riskset.parametric.parameters import Block, Parameter
 from riskset.parametric.records import Records
 
 # Working values of the dependence at which to look for rival maxima.
 SURVEYED: Floats = np.arcsin(np.sqrt(np.linspace(0.04, 0.9, 6)))
 _AT_END = 1e-3
-_FLAT_CURVATURE = 1e-10
+_FLAT_CURVATURE = 1e-12
+# Towards an asymptote each Newton step multiplies a variance by about e; at a maximum, by 1.
+_DRIFT = 1.2
+# In working units, a standard error that no fit with a maximum has.
+_VAST = 1e4
+_THINNING, _LEAST_THINNED = 16, 40_000
+_MOST_RETREATS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +29,39 @@ class Estimate:
 
     block: Block
     maximum: Maximum
-    covariance: Floats  # vast along directions in which the likelihood is flat
-    flat: Floats  # that vast part
+    root: Floats  # L, where LLᵀ is the inverse information; vast where the likelihood is flat
+    flat: Bools  # which columns of L are vast
+    earlier_root: Floats  # L before the last step of the search
     at_end: Bools  # (groups, parameters)
-    slopes: list[Floats]  # of each record's term, kept only for robust errors
     # (groups, SURVEYED): the profile log-likelihood, if the block has a dependence.
     survey: Floats | None
 
+    @property
+    def covariance(self) -> Floats:
+        return self.root @ self.root.transpose(0, 2, 1)
+
+    def variance(self, contrast: Floats) -> Floats:
+        """Of each group's combination of coefficients, by the information alone."""
+        return np.asarray(_squares(contrast, self.root).sum(axis=1))
+
     def undetermined(self, contrast: Floats) -> Bools:
-        """Per group, whether the data leave this combination of coefficients free to run off."""
-        variance, flat = (contrast @ matrix @ contrast for matrix in (self.covariance, self.flat))
-        return np.asarray((variance > 50**2 * (contrast @ contrast)) | (flat > 0.99 * variance))
+        """Per group, whether the data leave this combination of coefficients free to run off.
+
+        The likelihood is then flat along it, or its curvature was still fading when the gain
+        had become negligible. Neither sign depends on the scale of a covariate or of time.
+        """
+        squares = _squares(contrast, self.root)
+        variance, earlier = squares.sum(axis=1), _squares(contrast, self.earlier_root).sum(axis=1)
+        vast = 50.0 if self.block.numerical else _VAST
+        return np.asarray(
+            ((squares * self.flat).sum(axis=1) > 0.5 * variance)
+            | (np.maximum(variance, earlier) > _DRIFT * np.minimum(variance, earlier))
+            | (variance > vast**2 * (contrast * contrast).sum(axis=1))
+        )
+
+
+def _squares(contrast: Floats, root: Floats) -> Floats:
+    return np.asarray(np.einsum("gi,gik->gk", contrast, root) ** 2)
 
 
 def estimate(block: Block, records: Records) -> Estimate:
@@ -47,79 +74,39 @@ def estimate(block: Block, records: Records) -> Estimate:
             near = np.abs(working - end) < _AT_END
             working[near], at_end[near, index] = end, True
         coefficients[:, span.start] = working
-    information, slopes = _information(block, records, coefficients)
+    if any(parameter.folded for parameter in block.parameters):
+        information = differentiate(block, records, coefficients).information
+        maximum = replace(maximum, information=information)
     widths = [parameter.width for parameter in block.parameters]
-    free = np.repeat(_told(block) & ~at_end, widths, axis=1)
-    kept = free[:, :, None] & free[:, None, :]
-    # Fixed coefficients get a unit curvature of their own, and then lose their variance.
-    usable = kept & maximum.converged[:, None, None]
-    curvatures, axes = principal_axes(np.where(usable, information, np.eye(block.width)))
+    free = np.repeat(block.told & ~at_end, widths, axis=1)
+    usable = free[:, :, None] & free[:, None, :] & maximum.converged[:, None, None]
 
-    def inverse(reciprocals: Floats) -> Floats:
-        return np.asarray(kept * np.einsum("gik,gk,gjk->gij", axes, reciprocals, axes))
+    def root_of(information: Floats) -> tuple[Floats, Bools]:
+        # Fixed coefficients get a unit curvature of their own, and then lose their variance.
+        curvatures, axes = principal_axes(np.where(usable, information, np.eye(block.width)))
+        flat = curvatures < block.flat
+        scale = np.sqrt(np.where(flat, _FLAT_CURVATURE, curvatures))
+        return free[:, :, None] * axes / scale[:, None, :], flat
 
-    covariance = inverse(1 / np.where(curvatures < FLAT, _FLAT_CURVATURE, curvatures))
-    flat = inverse((curvatures < FLAT) / _FLAT_CURVATURE)
-    slopes = [] if records.squared_weight is None else slopes
-    return Estimate(block, maximum, covariance, flat, at_end, slopes, survey)
-
-
-def joint_covariance(estimates: Sequence[Estimate], records: Records) -> Floats:
-    """(groups, coefficients, coefficients) over all blocks: the sandwich, if there are weights."""
-    parameters = all_parameters(estimates)
-    spans = spans_of(parameters)
-    inverse = np.zeros((len(records.groups), spans[-1].stop, spans[-1].stop))
-    first = 0
-    for one in estimates:
-        span = slice(first, first := first + one.block.width)
-        inverse[:, span, span] = one.covariance
-    if records.squared_weight is None:
-        return inverse
-    slopes = [np.nan_to_num(slope) for one in estimates for slope in one.slopes]
-    meat = np.zeros_like(inverse)
-    for a, b in itertools.product(range(len(spans)), repeat=2):
-        squares = records.squared_weight * slopes[a] * slopes[b]
-        meat[:, spans[a], spans[b]] = records.products(
-            squares, parameters[a].width, parameters[b].width
-        )
-    return np.asarray(inverse @ meat @ inverse)
+    earlier = root_of(maximum.earlier_information)[0]
+    return Estimate(block, maximum, *root_of(maximum.information), earlier, at_end, survey)
 
 
 def all_parameters(estimates: Sequence[Estimate]) -> list[Parameter]:
     return [parameter for one in estimates for parameter in one.block.parameters]
 
 
-def _told(block: Block) -> Bools:
-    """(groups, parameters): whether any failure tells of the parameter."""
-    return np.array([parameter.failures > 0 for parameter in block.parameters]).T
-
-
-def _information(
-    block: Block, records: Records, coefficients: Floats
-) -> tuple[Floats, list[Floats]]:
-    def at(own: Records, point: Floats) -> Derivatives:
-        blunt, free = np.ones((len(point), len(block.parameters))), np.eye(block.width)
-        found = differentiate(block, own, point, blunt, free)
-        sharp = found.sharpness.max() > 3
-        return differentiate(block, own, point, found.sharpness, free) if sharp else found
-
-    size = len(coefficients)
-    batches = (
-        [np.ones(size, dtype=bool)] if block.batched else np.equal.outer(*[np.arange(size)] * 2)
-    )
-    parts = [at(records.only(batch), coefficients[batch]) for batch in batches]
-    slopes = [np.concatenate(each) for each in zip(*(part.slopes for part in parts), strict=True)]
-    return np.nan_to_num(np.concatenate([part.information for part in parts])), slopes
-
-
 def _search(block: Block, records: Records) -> tuple[Maximum, Floats | None]:
     starts, baselines = [], [span.start for span in block.spans]
     for guess in block.guesses:
         starts.append(np.zeros((len(records.groups), block.width)))
-        starts[-1][:, baselines] = np.where(_told(block), guess, block.guesses[0])
+        starts[-1][:, baselines] = np.where(block.told, guess, block.guesses[0])
     if block.simpler:
         fitted = np.hstack([_search(one, records)[0].coefficients for one in block.simpler])
         starts.insert(0, np.hstack([fitted, starts[0][:, fitted.shape[1] :]]))
+        starts = [_made_possible(block, records, start) for start in starts]
+    elif len(starts) == 1 and np.diff(records.starts).min() > _LEAST_THINNED:
+        starts = [_from_a_sample(block, records, starts[0])]
     if not block.parameters[-1].is_dependence:
         return _highest([maximise(block, records, start) for start in starts]), None
 
@@ -138,11 +125,37 @@ def _search(block: Block, records: Records) -> tuple[Maximum, Floats | None]:
     return _highest([maximise(block, records, solutions[rows, top]) for top in ranked.T]), survey
 
 
+def _from_a_sample(block: Block, records: Records, start: Floats) -> Floats:
+    """The fit to a part of a large sample, which spares most of the steps on the whole."""
+    if any(p.link == "positive" for p in block.parameters) or records.mass.min() < 0:
+        return start  # such a fit need not be possible for the other records
+    found = maximise(block, records.thinned(_THINNING), start)
+    determined = np.linalg.eigvalsh(found.information)[:, 0] > 1
+    fitted = np.where((found.converged & determined)[:, None], found.coefficients, start)
+    possible = np.isfinite(differentiate(block, records, fitted, []).log_likelihood)
+    return np.where(possible[:, None], fitted, start)
+
+
+def _made_possible(block: Block, records: Records, start: Floats) -> Floats:
+    """Lengthen the lives until the data are possible: a negative Clayton law has a last time."""
+    start = start.copy()
+    for retreat in range(_MOST_RETREATS):
+        impossible = np.isinf(differentiate(block, records, start, []).log_likelihood)
+        if not impossible.any():
+            break
+        stride = 0.25 * 1.5**retreat
+        for parameter, span in zip(block.parameters, block.spans, strict=True):
+            if parameter.name in ("rate", "scale"):
+                start[impossible, span.start] += stride if parameter.name == "scale" else -stride
+            elif parameter.name in ("mean", "constant"):
+                start[impossible, span] *= np.exp(stride if parameter.name == "mean" else -stride)
+    return start
+
+
 def _highest(found: Sequence[Maximum]) -> Maximum:
     """In each group the highest true maximum, or failing that the highest point."""
     heights = np.array([one.log_likelihood for one in found])
     converged = np.array([one.converged for one in found])
     best = np.where(converged | ~converged.any(axis=0), heights, -np.inf).argmax(axis=0)
-    chosen = best, np.arange(len(best))
-    coefficients = np.array([one.coefficients for one in found])
-    return Maximum(coefficients[chosen], heights[chosen], converged[chosen])
+    fields = zip(*(vars(one).values() for one in found), strict=True)
+    return Maximum(*(np.array(each)[best, np.arange(len(best))] for each in fields))

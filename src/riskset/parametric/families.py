@@ -1,6 +1,6 @@
 """The families of one life, and the likelihood of lives that are independent."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -8,6 +8,9 @@ import numpy as np
 
 from riskset.base.arrays import Bools, Floats
 from riskset.laws import lives
+from riskset.parametric import hazards, jets
+from riskset.parametric.jets import Jet
+from riskset.parametric.likelihood import one_life
 from riskset.parametric.parameters import Block, Parameter
 from riskset.parametric.records import Records
 
@@ -20,6 +23,7 @@ class Family:
     """Covariates act on the first parameter of `life`."""
 
     life: type[lives.Life]
+    hazard: Callable[..., hazards.Hazard]  # the same law, for a likelihood
     # Working values to search from. Zeros are the exponential fit, or near it.
     guesses: Sequence[Sequence[float]]
     # The families that are this one with a parameter held, inside its range or at an end.
@@ -29,15 +33,20 @@ class Family:
 
 
 FAMILIES = {
-    "exponential": Family(lives.Exponential, [[0]]),
-    "weibull": Family(lives.Weibull, [[0, 0]], ("exponential",), positive_times=True),
-    "log-normal": Family(lives.LogNormal, [[0, 0]], positive_times=True),
-    "log-logistic": Family(lives.LogLogistic, [[0, 0]], positive_times=True),
-    "gompertz": Family(lives.Gompertz, [[0, 0]], ("exponential",)),
-    "gompertz-makeham": Family(
-        lives.GompertzMakeham, [[0, 0, 0], [-2, 1, 0.6], [0, -2, 0.7]], edge=("gompertz",)
+    "exponential": Family(lives.Exponential, hazards.Exponential, [[0]]),
+    "weibull": Family(
+        lives.Weibull, hazards.Weibull, [[0, 0]], ("exponential",), positive_times=True
     ),
-    "feigl-zelen": Family(lives.ExponentialByMean, [[1]]),
+    "log-normal": Family(lives.LogNormal, hazards.log_normal, [[0, 0]], positive_times=True),
+    "log-logistic": Family(lives.LogLogistic, hazards.LogLogistic, [[0, 0]], positive_times=True),
+    "gompertz": Family(lives.Gompertz, hazards.Gompertz, [[0, 0]], ("exponential",)),
+    "gompertz-makeham": Family(
+        lives.GompertzMakeham,
+        hazards.GompertzMakeham,
+        [[0, 0, 0], [-2, 1, 0.6], [0, -2, 0.7]],
+        edge=("gompertz",),
+    ),
+    "feigl-zelen": Family(lives.ExponentialByMean, hazards.exponential_by_mean, [[1]]),
 }
 
 
@@ -58,27 +67,36 @@ class Margin:
             "mean": ("positive", 1 / rate),
             "shape": ("log", np.ones_like(rate)),
             "sigma": ("log", np.ones_like(rate)),
-            "growth": ("linear", 1 / records.mean_time),
             "constant": ("square", rate),
         }
         names = [field.name for field in fields(FAMILIES[self.family].life)]
+        if "growth" in names:
+            # Set by the failures, so that a long follow-up of survivors does not change it.
+            scales["growth"] = "linear", 1 / records.mean_failure_time(self.outcomes)
         first, *rest = (Parameter(name, self.label, *scales[name], failures) for name in names)
         return [replace(first, width=width), *rest]
 
 
-def make_lives(margins: Sequence[Margin], values: Iterator[Any], shared: bool) -> list[lives.Life]:
-    """The lives, taking their parameters in turn from `values`; a `shared` shape comes last."""
+def _by_margin(margins: Sequence[Margin], values: Sequence[Any], shared: bool) -> list[list[Any]]:
+    """Each life's parameters, taken in turn from the first `values`; a `shared` shape is last."""
     if shared:
-        scales, shape = [next(values) for _ in margins], next(values)
-        return [lives.Weibull(scale, shape) for scale in scales]
-    kinds = [FAMILIES[margin.family].life for margin in margins]
-    return [kind(*(next(values) for _ in fields(kind))) for kind in kinds]
+        return [[scale, values[len(margins)]] for scale in values[: len(margins)]]
+    given = iter(values)
+    return [[next(given) for _ in fields(FAMILIES[margin.family].life)] for margin in margins]
 
 
-def since_entry(
-    log_survival: Callable[[Floats], Floats], records: Records, at_exit: Floats
-) -> Floats:
-    return at_exit if records.entry is None else at_exit - log_survival(records.entry)
+def make_lives(
+    margins: Sequence[Margin], values: Sequence[Any], shared: bool
+) -> tuple[lives.Life, ...]:
+    pairs = zip(margins, _by_margin(margins, values, shared), strict=True)
+    return tuple(FAMILIES[margin.family].life(*own) for margin, own in pairs)
+
+
+def make_hazards(
+    margins: Sequence[Margin], values: Sequence[Jet], shared: bool
+) -> list[hazards.Hazard]:
+    pairs = zip(margins, _by_margin(margins, values, shared), strict=True)
+    return [FAMILIES[margin.family].hazard(*own) for margin, own in pairs]
 
 
 def independent_blocks(
@@ -101,11 +119,10 @@ def _block(
     guesses: Sequence[Sequence[float]],
     shared: bool = False,
 ) -> Block:
-    def log_likelihood(records: Records, values: Sequence[Any]) -> Floats:
-        terms = np.zeros(len(records.time))
-        for margin, life in zip(margins, make_lives(margins, iter(values), shared), strict=True):
-            terms += since_entry(life.log_survival, records, life.log_survival(records.time))
-            terms += np.where(margin.outcomes[records.outcome], life.log_hazard(records.time), 0.0)
-        return terms
+    def log_likelihood(records: Records, values: Sequence[Jet]) -> Jet:
+        pairs = zip(margins, _by_margin(margins, values, shared), strict=True)
+        return jets.total(
+            [one_life(FAMILIES[m.family].hazard, own, records, m.outcomes) for m, own in pairs]
+        )
 
     return Block(parameters, log_likelihood, guesses)

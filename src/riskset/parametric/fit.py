@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Floats, divide, group_sum
+from riskset.base.arrays import Floats, group_sum
 from riskset.base.errors import InputError, check_choice, listing, warn
 from riskset.base.frames import Frame, export, to_polars
 from riskset.base.resampling import with_progress
@@ -14,23 +14,22 @@ from riskset.base.results import Summary
 from riskset.base.text import show
 from riskset.data.input_kinds import Declaration, allows
 from riskset.data.lifetimes import Lifetimes
+from riskset.data.subjects import count_subjects, identify
 from riskset.formulas.design import complete_rows, formula_columns, read_new_rows
 from riskset.inference.limits import check_limits
-from riskset.inference.weights import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.net import copulas
 from riskset.parametric import drawing, models
+from riskset.parametric.cautions import cautions, remarks
 from riskset.parametric.covariates import read_covariates
 from riskset.parametric.estimates import estimate
 from riskset.parametric.fitted import FittedLaws
 from riskset.parametric.own_family import LawFamily
-from riskset.parametric.records import LIKELIHOOD_KINDS, Records, records_of_rows, records_of_table
+from riskset.parametric.records import LIKELIHOOD_KINDS, Records, read_records
 from riskset.parametric.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_FEW_FAILURES = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +62,7 @@ class ParametricFit(FittedLaws):
 
     @property
     def log_likelihood(self) -> float | None:
-        """Summed over the groups. None with weights, or if the fit did not converge."""
+        """Summed over the groups. None with weights or clusters, or if the fit did not converge."""
         total = float(self._solution.log_likelihood.sum())
         return None if np.isnan(total) else total
 
@@ -71,20 +70,24 @@ class ParametricFit(FittedLaws):
     def aic(self) -> float | None:
         """Akaike's criterion, 2 × parameters − 2 × log-likelihood. Lower is better."""
         total = self.log_likelihood
-        return None if total is None else 2 * (self._solution.working.size - total)
+        return None if total is None else 2 * (int(self._solution.n_parameters.sum()) - total)
 
     @property
     def statistics(self) -> Frame:
         """For each group: `n, events, parameters, log_likelihood, aic, converged`."""
         solution = self._solution
-        table, (groups, size) = solution.lives.risk_table, solution.working.shape
-        margins = [margin.outcomes for margin in solution.model.margins]
+        lives, size = solution.lives, solution.n_parameters
+        table, margins = lives.risk_table, [margin.outcomes for margin in solution.model.margins]
         events = table.events(np.any(margins, axis=0)) if margins else table.failures
+        n = group_sum(table.losses + table.failures, table.starts)
+        if lives.rows.subject is not None:
+            spells = lives.joined().rows
+            n = count_subjects(spells, spells.mass, len(size))
         columns = {
-            "group": solution.lives.group_labels.values,
-            "n": group_sum(table.losses + table.failures, table.starts),
+            "group": lives.group_labels.values,
+            "n": n,
             "events": group_sum(events, table.starts),
-            "parameters": np.full(groups, size),
+            "parameters": size,
             "log_likelihood": solution.log_likelihood,
             "aic": 2 * (size - solution.log_likelihood),
             "converged": solution.converged,
@@ -117,10 +120,11 @@ class ParametricFit(FittedLaws):
         if solution.covariates is None:
             raise InputError("This model has no formula. Ask it directly: fit.survival(times).")
         table = read_new_rows(new_rows)
-        rows = solution.covariates.design(solution.covariates.encoding.matrix(table)).T
+        rows = solution.covariates.encoding.matrix(table)
         means = [parameter.link == "positive" for parameter in solution.parameters]
-        for place, row in enumerate(rows if any(means) else []):
-            if (solution.loading(row)[means] @ solution.working.T <= 0).any():
+        for place, group in np.ndindex(len(rows) * any(means), len(solution.working)):
+            loading = solution.loading(solution.design_row(rows[place], group))
+            if (loading[means] @ solution.working[group] <= 0).any():
                 raise InputError(
                     f"The fitted mean life is not positive in {table.locate(np.array([place]))} of "
                     "the new rows. Stay within the range of the data, or use family='exponential'."
@@ -154,7 +158,7 @@ class ParametricFit(FittedLaws):
         return Summary(title, table.select(filled), self.notes)
 
 
-@allows("count", "entry", "weight", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def parametric_model(
     lives: Lifetimes,
     cause: Any = None,
@@ -172,7 +176,9 @@ def parametric_model(
 
     A unit that enters at e and fails at t from cause j contributes S(t) hⱼ(t)/S(e), and a loss
     S(t)/S(e), with S the overall survival and hⱼ the cause-specific hazard (Moeschberger and
-    David, 1971). Under sampling weights the standard errors are robust.
+    David, 1971). With `time_resolution`, a failure contributes the integral of that over its step.
+    With `id`, covariates and groups may change between a subject's rows. With sampling weights or
+    clusters the standard errors are robust.
 
     Args:
         lives: From `lifetimes`.
@@ -189,6 +195,13 @@ def parametric_model(
         missing: "error" names rows with missing covariates; "drop" leaves them out, with a warning.
         conf_level: The coverage of the limits.
         conf_type: Their scale for probabilities: "log-log", "log", "plain", "logit" or "arcsine".
+
+    Returns:
+        The fit. Its `.table` has `group, cause, parameter, term, estimate, std_error, z, p_value,
+        ratio, lower, upper`, and its methods give the fitted curves and quantiles with limits.
+
+    References:
+        Moeschberger and David (1971); Birnbaum (1979), chapter 4.
 
     Examples:
         >>> import riskset as rs
@@ -207,14 +220,27 @@ def parametric_model(
 
     covariates = design = None
     known = len(lives.notes)
+    columns = [] if formula is None else formula_columns(lives, formula)
     if formula is not None:
-        lives = complete_rows(lives, formula_columns(lives, formula), missing)
-        covariates, design = read_covariates(lives, formula)
+        lives = complete_rows(lives, columns, missing)
     elif missing != "error":
         raise InputError("missing applies to the columns of a formula. Give one, or leave it out.")
-    by_row = design is not None or lives.uses("weight")
-    records = records_of_rows(lives, design) if by_row else records_of_table(lives.risk_table)
+    if lives.rows.subject is not None:
+        # Cuts at which nothing changes go, so that they cannot touch even the path of the search.
+        lives = lives.joined(*(identify([lives.column(name, "formula")]) for name in columns))
+    if formula is not None:
+        covariates, design = read_covariates(lives, formula)
+    records = read_records(lives, design)
     _check_records(lives, records)
+    found = []
+    if (step := lives.options.get("time_resolution")) is not None:
+        if records.outcome[records.time == 0].any():
+            found.append(
+                "Failures at time 0 are taken to lie in the first step. If times were rounded "
+                f"down, and not up, add {step:g} to the times of all failures."
+            )
+        records = records.within_steps(float(step))
+    _check_exposure(lives, records)
 
     with np.errstate(all="ignore"):
         if isinstance(family, LawFamily):
@@ -228,17 +254,16 @@ def parametric_model(
             model = models.copula_model(lives, model, copula, tau)
         estimates = [estimate(block, records) for block in model.blocks]
         solution = Solution(lives, model, records, covariates, estimates, conf_level)
-        cautions = solution.cautions()
+        found += cautions(solution)
+        closing = list(remarks(solution))
     if family == "marshall-olkin" and not lives.outcomes.simultaneous:
-        cautions.append(
+        found.append(
             "No failure has simultaneous causes, so every common shock has rate 0, on the "
             "boundary, and the lives are independent. Record such failures with cause_sep=."
         )
-    if _too_few_for_weights(records, model):
-        cautions.append(FEW_WEIGHTED_FAILURES)
-    for caution in cautions:
+    for caution in found:
         warn(caution)
-    notes = (*cautions, *lives.notes[known:], *_remarks(solution))
+    notes = (*found, *lives.notes[known:], *closing)
     return ParametricFit(model.outcomes, solution, conf_type, None, notes)
 
 
@@ -267,50 +292,12 @@ def _check_records(lives: Lifetimes, records: Records) -> None:
         )
     if not records.outcome.any():
         raise InputError("No unit failed, so there is nothing to fit. Check event= and censored=.")
+
+
+def _check_exposure(lives: Lifetimes, records: Records) -> None:
+    labels = lives.group_labels
     if (instant := np.flatnonzero(records.exposure <= 0)).size:
         raise InputError(
             f"Every time in group {listing(labels.take(instant))} is 0, so no law of life can be "
             "fitted. Check the column of times."
         )
-
-
-def _too_few_for_weights(records: Records, model: models.Model) -> bool:
-    if (squares := records.squared_weight) is None:
-        return False
-    parts = divide(records.mass**2, squares), records.mass, squares
-    kinds = [margin.outcomes[records.outcome] for margin in model.margins] or [records.outcome > 0]
-    return any(
-        few_weighted_failures(*(records.total(part * failed) for part in parts)) for failed in kinds
-    )
-
-
-def _remarks(solution: Solution) -> list[str]:
-    model, remarks = solution.model, []
-    if model.outcomes.simultaneous and model.dependence == "independence":
-        remarks.append(
-            "Each pattern of causes has its own shock. Net curves assume that the shocks are "
-            "independent, which the data cannot show (see net_bounds)."
-        )
-    elif model.dependence == "independence" and (len(model.margins) > 1 or not model.whole):
-        remarks.append(
-            "Net curves assume that the causes are independent, which the data cannot show (see "
-            "net_bounds)." + " Crude curves and hazards do not." * model.whole
-        )
-    elif model.dependence != "independence":
-        remarks.append(
-            "Independent causes with other margins would fit these data as well, so the "
-            "dependence and the net curves rest on the form of this model (see net_bounds)."
-        )
-    if any(parameter.width > 1 and parameter.link == "log" for parameter in solution.parameters):
-        remarks.append(
-            "A ratio on a scale multiplies the length of life; one on a rate, the hazard. "
-            "The limits of a term are those of its ratio."
-        )
-    if any(((p.failures > 0) & (p.failures < _FEW_FAILURES)).any() for p in solution.parameters):
-        remarks.append(
-            f"With fewer than {_FEW_FAILURES} failures from a cause, Wald limits tend to be too "
-            "narrow." + " Prefer the profile limits." * (not solution.weighted)
-        )
-    if solution.weighted:
-        remarks.append("Standard errors are robust. With weights there is no likelihood or AIC.")
-    return remarks

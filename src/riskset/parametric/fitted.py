@@ -14,7 +14,7 @@ from riskset.base.results import Summary
 from riskset.base.text import counted
 from riskset.curves.tables import per_curve
 from riskset.data.outcomes import Outcomes
-from riskset.inference.limits import normal_quantile, probability_limits
+from riskset.inference.limits import probability_limits
 from riskset.laws.law import JointLaw
 from riskset.laws.quantities import LawQuantities, Quantity
 from riskset.parametric.solution import Solution
@@ -33,7 +33,7 @@ class FittedLaws(LawQuantities):
     _outcomes: Outcomes
     _solution: Solution
     _conf_type: str
-    _rows: Floats | None  # the working design of the new rows, as (rows, columns)
+    _rows: Floats | None  # the formula's (rows, columns) matrix at the new rows
 
     @np.errstate(all="ignore")
     def law(self, group: Any = None, *, row: int | None = None) -> JointLaw:
@@ -47,7 +47,8 @@ class FittedLaws(LawQuantities):
         if row not in (*range(len(rows)), None) or (row is None and len(rows) > 1):
             raise InputError(f"There is a law for each row. Choose row from 0 to {len(rows) - 1}.")
         code = 0 if group is None else labels.index(group, "group")
-        working = self._solution.loading(rows[int(row or 0)]) @ self._solution.working[code]
+        design = self._solution.design_row(rows[int(row or 0)], code)
+        working = self._solution.loading(design) @ self._solution.working[code]
         return replace(self._solution.law(code, working), _backend=self._solution.lives.backend)
 
     def _design(self) -> Floats:
@@ -68,22 +69,15 @@ class FittedLaws(LawQuantities):
             )
         labels = solution.lives.group_labels
         cases = list(itertools.product(range(len(labels)), rows))
-        found = [self._with_error(quantity, *case) for case in with_progress(cases, "Curves")]
+        found = [self._with_limits(quantity, *case) for case in with_progress(cases, "Curves")]
         # (causes, groups, rows × points)
         shape = (len(labels), len(rows), len(quantity.causes), -1)
-        estimate, error = (
+        estimate, error, lower, upper = (
             np.moveaxis(np.reshape(each, shape), 2, 0).reshape(
                 len(quantity.causes), len(labels), -1
             )
             for each in zip(*found, strict=True)
         )
-        margin = normal_quantile(solution.conf_level) * error
-        if quantity.kind == "positive":
-            factor = np.exp(divide(margin, estimate, 0.0))
-            lower, upper = estimate / factor, estimate * factor
-        else:
-            lower, upper = probability_limits(estimate, margin, self._conf_type)
-        lower[np.isnan(error)] = upper[np.isnan(error)] = np.nan
         place: dict[str, Any] = {}
         if self._rows is not None:
             place["row"] = np.repeat(np.arange(len(rows)), estimate.shape[2] // len(rows))
@@ -95,30 +89,78 @@ class FittedLaws(LawQuantities):
         ]
         return export(per_curve(labels, quantity.causes, columns), solution.lives.backend)
 
-    def _with_error(self, quantity: Quantity, group: int, row: Floats) -> tuple[Floats, Floats]:
+    def _with_limits(self, quantity: Quantity, group: int, terms: Floats) -> tuple[Floats, ...]:
+        """The estimate, its error and its limits, each as (causes, points)."""
         solution = self._solution
-        loading = solution.loading(row)
+        loading = solution.loading(solution.design_row(terms, group))
         working = loading @ solution.working[group]
         covariance = loading @ solution.working_covariance[group] @ loading.T
-        estimate = quantity.evaluate(solution.law(group, working))
+        evaluate = quantity.hazards or quantity.evaluate
+        value = evaluate(solution.law(group, working))
         # Clears the stand-in for the zero hazard of a cause with no failures.
-        estimate[estimate < _NOTHING] = 0.0
-        if not solution.converged[group]:
-            return estimate, np.full_like(estimate, np.nan)
-        slopes = np.zeros((len(working), *estimate.shape))
-        for index in np.flatnonzero(np.diag(covariance) > 0):
+        value[value < _NOTHING] = 0.0
+        slopes = np.zeros((*value.shape, len(working)))
+        for index in np.flatnonzero((np.diag(covariance) > 0) & solution.converged[group]):
             step = _STEP * min(1.0, 30 * np.sqrt(covariance[index, index]))
             shift = step * (np.arange(len(working)) == index)
-            above, below = (
-                quantity.evaluate(solution.law(group, working + s * shift)) for s in (1, -1)
-            )
-            slopes[index] = (above - below) / (2 * step)
-        error = np.sqrt(np.maximum(np.einsum("acp,ab,bcp->cp", slopes, covariance, slopes), 0.0))
+            above, below = (evaluate(solution.law(group, working + s * shift)) for s in (1, -1))
+            if quantity.hazards is None:
+                slopes[..., index] = (above - below) / (2 * step)
+            else:
+                slopes[..., index] = np.where(value > 0, np.log(above / below), 0.0) / (2 * step)
+        estimate, scale = value, np.ones_like(value)
+        if quantity.hazards is not None:
+            estimate, scale, slopes = _on_log_hazard(quantity.kind, *value, *slopes)
+        spread = np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=-1), 0.0))
         # A hazard of zero for want of failures is an estimate, with an error that is not known.
-        unfailed = any(own.parameter.failures[group] == 0 for own in solution.coefficients)
-        certain = (error < _NOTHING) & unfailed
-        return estimate, np.where(np.isnan(estimate) | certain, np.nan, error)
+        unfailed = any(parameter.failures[group] == 0 for parameter in solution.parameters)
+        unknown = np.isnan(estimate) | (spread < _NOTHING) & unfailed | ~solution.converged[group]
+        spread[unknown] = np.nan
+        if solution.robust is None:
+            margin = solution.margin(spread, None)
+        else:
+            margin = solution.margin(*solution.robust.in_group(group, slopes @ loading))
+        if quantity.kind == "positive":
+            factor = np.exp(divide(margin, estimate, 0.0))
+            limits = [estimate / factor, estimate * factor]
+        elif quantity.hazards is not None and self._conf_type == "log-log":
+            low, high = (
+                np.where(value[0] > 0, value[0] * np.exp(m), 0.0) for m in (-margin, margin)
+            )
+            ends = (low, high) if quantity.kind == "risk" else (high, low)
+            limits = (
+                _probability(quantity.kind, ends[0], value[1]),
+                _probability(quantity.kind, ends[1], value[1]),
+            )
+        else:
+            limits = [*probability_limits(estimate, scale * margin, self._conf_type)]
+        lower, upper = (np.where(np.isnan(spread), np.nan, limit) for limit in limits)
+        return estimate, scale * spread, lower, upper
 
     def _summary(self) -> Summary:
         title = f"{self._solution.model.title}, at {counted(len(self._design()), 'new row')}"
         return Summary(f"{title}: median net lives", self.net_quantile(0.5))
+
+
+def _probability(kind: str, own: Floats, others: Floats) -> Floats:
+    """F = a/(a + b) × (1 − exp(−a − b)) from the cumulative hazards; for survival, exp(−a)."""
+    if kind == "survival":
+        return np.exp(-own)
+    return np.where(own > 0, -np.expm1(-own - others) / (1 + others / own), own)
+
+
+def _on_log_hazard(
+    kind: str, own: Floats, others: Floats, own_slopes: Floats, other_slopes: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The probability, |∂F/∂log a|, and the slopes of the log a that alone would move F as much.
+
+    Limits that are symmetric in that log a are the log-log limits of survival when there is one
+    cause, and the logit limits of the cause's share once everyone has failed.
+    """
+    whole = own + others
+    share, rest = divide(own, whole), divide(others, whole)
+    failed, density = -np.expm1(-whole), whole * np.exp(-whole)
+    # ∂F/∂log a and ∂F/∂log b, each over the share.
+    by_own, by_others = rest * failed + share * density, rest * (density - failed)
+    slopes = own_slopes + divide(by_others, by_own)[..., None] * other_slopes
+    return _probability(kind, own, others), share * by_own, slopes

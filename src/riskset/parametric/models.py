@@ -1,5 +1,6 @@
 """From the user's choices to a model: blocks of parameters, and the law that they define."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,19 +16,21 @@ from riskset.data.outcomes import Outcomes
 from riskset.laws.continuous import CopulaLaw, GumbelExponentialLaw, ShockLaw
 from riskset.laws.law import JointLaw, single_causes
 from riskset.net import copulas
+from riskset.parametric.dependence import COPULAS, STRONGEST_TAU, GumbelExponential, Independent
 from riskset.parametric.families import (
     FAMILIES,
     Margin,
     independent_blocks,
+    make_hazards,
     make_lives,
-    since_entry,
 )
+from riskset.parametric.jets import Jet
+from riskset.parametric.likelihood import JointHazards, all_lives
 from riskset.parametric.own_family import LawFamily, own_parameter
 from riskset.parametric.parameters import Block, Parameter
 from riskset.parametric.records import Records
 
 JOINT_FAMILIES = ("marshall-olkin", "gumbel-exponential")
-_STRONGEST_TAU = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +68,15 @@ def independent_model(
         if len(margins) > 1
         else " life"
     )
+    blocks = independent_blocks(margins, records, width, shared)
+    if records.lower is not None and len(margins) > 1:
+        # Which cause comes first within an interval ties the lives' factors together.
+        blocks = [_joined(blocks, [], lambda own: Independent(make_hazards(margins, own, shared)))]
     return Model(
         title + " with a shared shape" * shared,
         outcomes,
-        independent_blocks(margins, records, width, shared),
-        lambda values: ShockLaw(outcomes, tuple(make_lives(margins, iter(values), shared))),
+        blocks,
+        lambda values: ShockLaw(outcomes, make_lives(margins, values, shared)),
         margins,
         shared,
         whole=bool(np.any(chosen, axis=0)[1:].all()),
@@ -83,24 +90,26 @@ def copula_model(lives: Lifetimes, apart: Model, copula: str, tau: float | None)
     fixed = None if tau is None else copulas.make_copula(copula, tau, size)
 
     def law(values: Sequence[Any]) -> CopulaLaw:
-        given = iter(values)
-        margins = tuple(make_lives(apart.margins, given, apart.shared_shape))
-        return CopulaLaw(
-            apart.outcomes, margins, fixed or copulas.make_copula(copula, next(given), size)
-        )
+        margins = make_lives(apart.margins, values, apart.shared_shape)
+        joining = fixed or copulas.make_copula(copula, values[-1], size)
+        return CopulaLaw(apart.outcomes, margins, joining)
 
-    def log_likelihood(records: Records, values: Sequence[Any]) -> Floats:
-        made = law(values)
-        return _terms(made, records, *made._log_survival_and_hazards(records.time))
+    def joint(values: Sequence[Jet]) -> JointHazards:
+        margins = make_hazards(apart.margins, values, apart.shared_shape)
+        if fixed is None:
+            return COPULAS[copula](margins, values[-1])
+        theta = fixed.parameter
+        return COPULAS[copula](margins, Jet(theta)) if theta else Independent(margins)
 
     # Below 0 Clayton's support moves with tau, and the likelihood is no longer regular.
     lowest = (
-        max(copulas.Frank.lowest_tau(size) * 0.999, -_STRONGEST_TAU) if copula == "frank" else 0.0
+        max(copulas.Frank.lowest_tau(size) * 0.999, -STRONGEST_TAU) if copula == "frank" else 0.0
     )
-    extra = [] if fixed else [_dependence("tau", apart, lowest, _STRONGEST_TAU)]
+    sought = _dependence("tau", apart, lowest, STRONGEST_TAU)
+    extra = [] if fixed else [replace(sought, transform=COPULAS[copula].parameter_for)]
     title = f"{apart.title}, joined by a {copula.title()} copula"
     title += "" if tau is None else f" with tau {show(float(tau))}"
-    block = replace(_joined(apart, extra, log_likelihood), batched=fixed is not None)
+    block = _joined(apart.blocks, extra, joint)
     return replace(apart, title=title, blocks=[block], law=law, dependence=copula, tau=tau)
 
 
@@ -113,14 +122,30 @@ def gumbel_exponential_model(lives: Lifetimes, apart: Model) -> Model:
     def law(values: Sequence[Any]) -> JointLaw:
         return GumbelExponentialLaw(apart.outcomes, (values[0], values[1]), values[2])
 
-    def log_likelihood(records: Records, values: Sequence[Any]) -> Floats:
-        made, time = law(values), records.time
-        return _terms(made, records, -made._cumulative_hazard(time), np.log(made._hazards(time)))
+    def joint(values: Sequence[Jet]) -> JointHazards:
+        return GumbelExponential(make_hazards(apart.margins, values, False), values[2])
 
-    block = _joined(apart, [_dependence("interaction", apart, 0.0, 1.0)], log_likelihood)
+    block = _joined(apart.blocks, [_dependence("interaction", apart, 0.0, 1.0)], joint)
     return replace(
         apart, title=title, blocks=[block], law=law, dependence="gumbel-exponential", tau=None
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _OwnHazards:
+    """A law's values alone, with the patterns that were observed first."""
+
+    law: JointLaw
+    observed: Sequence[tuple[int, ...]]
+
+    def cumulative(self, time: Floats) -> Jet:
+        return Jet(self.law._cumulative_hazard(time.ravel()).reshape(time.shape))
+
+    def hazards(self, time: Floats) -> tuple[Jet, list[Jet]]:
+        logs = np.log(self.law._hazards(time.ravel())).reshape(-1, *time.shape)
+        each = dict(zip(self.law._outcomes.patterns, logs, strict=True))
+        seen = [each.pop(pattern, np.full(time.shape, -np.inf)) for pattern in self.observed]
+        return self.cumulative(time), [Jet(own) for own in (*seen, *each.values())]
 
 
 def own_model(lives: Lifetimes, records: Records, family: LawFamily) -> Model:
@@ -136,16 +161,15 @@ def own_model(lives: Lifetimes, records: Records, family: LawFamily) -> Model:
         tuple(sorted(codes[code] for code in pattern)) for pattern in lives.outcomes.patterns
     ]
 
-    def log_likelihood(records: Records, values: Sequence[Any]) -> Floats:
+    def log_likelihood(records: Records, values: Sequence[Jet]) -> Jet:
         try:
-            made = law(values)
+            made = _OwnHazards(law([value.value for value in values]), observed)
         except InputError:
-            return np.full(len(records.time), np.nan)
-        hazards = dict(zip(made._outcomes.patterns, made._hazards(records.time), strict=True))
-        logs = np.log([hazards.get(pattern, np.zeros_like(records.time)) for pattern in observed])
-        return _terms(made, records, -made._cumulative_hazard(records.time), logs)
+            return Jet(np.full(len(records.time), np.nan))
+        return all_lives(lambda _: made, [], records)
 
-    impossible = ~np.isfinite(log_likelihood(records, list(family.initial.values())))
+    initial = [Jet(value) for value in family.initial.values()]
+    impossible = ~np.isfinite(log_likelihood(records, initial).value)
     if impossible.any():
         record = int(impossible.argmax())
         outcome = records.outcome[record]
@@ -162,16 +186,8 @@ def own_model(lives: Lifetimes, records: Records, family: LawFamily) -> Model:
     parameters, guess = zip(
         *(own_parameter(family, name, units) for name in family.initial), strict=True
     )
-    # Longer differences, as the law's own hazards may be numerical ones.
-    block = Block(parameters, log_likelihood, [guess], batched=False, step=4e-3)
+    block = Block(parameters, log_likelihood, [guess], numerical=True)
     return Model("Your own family", first._outcomes, [block], law, dependence="own", tau=None)
-
-
-def _terms(law: JointLaw, records: Records, log_survival: Floats, log_hazards: Floats) -> Floats:
-    """Moeschberger and David's likelihood: each record's log of S(t) hⱼ(t) / S(entry)."""
-    own = np.take_along_axis(log_hazards, records.outcome[None] - 1, axis=0)[0]
-    surviving = since_entry(lambda time: -law._cumulative_hazard(time), records, log_survival)
-    return surviving + np.where(records.outcome > 0, own, 0.0)
 
 
 def _dependence(name: str, apart: Model, low: float, high: float) -> Parameter:
@@ -181,11 +197,17 @@ def _dependence(name: str, apart: Model, low: float, high: float) -> Parameter:
 
 
 def _joined(
-    apart: Model, extra: list[Parameter], log_likelihood: Callable[[Records, Sequence[Any]], Floats]
+    blocks: Sequence[Block], extra: list[Parameter], joint: Callable[[Sequence[Jet]], JointHazards]
 ) -> Block:
-    parameters = [parameter for block in apart.blocks for parameter in block.parameters]
-    guess = [value for block in apart.blocks for value in block.guesses[-1]] + [0.0] * len(extra)
-    return Block([*parameters, *extra], log_likelihood, [guess], apart.blocks)
+    parameters = [parameter for block in blocks for parameter in block.parameters]
+    guess = [value for block in blocks for value in block.guesses[-1]] + [0.0] * len(extra)
+    return Block([*parameters, *extra], functools.partial(_whole, joint), [guess], blocks)
+
+
+def _whole(
+    joint: Callable[[Sequence[Jet]], JointHazards], records: Records, values: Sequence[Jet]
+) -> Jet:
+    return all_lives(joint, values, records)
 
 
 def _families(family: Any, labels: Labels) -> list[str]:

@@ -2,14 +2,18 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from riskset.base.arrays import Floats
+from riskset.base.arrays import Bools, Floats
+from riskset.parametric.jets import Jet, by_differences
 from riskset.parametric.records import Records
+
+# Long, as the hazards of the user's own law may be numerical ones.
+_DIFFERENCE = 4e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,8 @@ class Parameter:
     low: float = 0.0
     width: int = 1  # its coefficients: a baseline, then any covariates
     is_dependence: bool = False
+    # From its value to what the likelihood takes, such as a copula's θ from tau.
+    transform: Callable[[Jet], Jet] | None = None
 
     @property
     def folded(self) -> bool:
@@ -53,6 +59,17 @@ class Parameter:
             return np.sin(2 * working) if self.link == "sine" else 2 * working
         return np.ones_like(working)
 
+    def argument(self, working: Jet, size: Any) -> Jet:
+        """What a built-in likelihood takes: the value, or with the link "log" its logarithm."""
+        if self.link == "log":
+            return working + np.log(size)
+        if not self.folded:
+            return working * size
+        u = working.value
+        bend = 2 * size * (np.cos(2 * u) if self.link == "sine" else 1.0)
+        value = working.chain(self.value(u, size), size * self.slope(u), bend)
+        return value if self.transform is None else self.transform(value)
+
     def unfold(self, working: Floats) -> Floats:
         """The same value's u within `ends`."""
         if self.link == "sine":
@@ -68,15 +85,24 @@ class Block:
     """
 
     parameters: Sequence[Parameter]
-    # Each record's term, from the parameters' values, which are numbers or one per record.
-    log_likelihood: Callable[[Records, Sequence[Any]], Floats]
+    # Each record's term, from the parameters' `argument`s, which are numbers or one per record.
+    log_likelihood: Callable[[Records, Sequence[Jet]], Jet]
     # Working values from which to search.
     guesses: Sequence[Sequence[float]]
     # Blocks that are quick to fit, and whose coefficients begin this block's.
     simpler: Sequence["Block"] = ()
-    # Whether `log_likelihood` takes values that differ between groups.
-    batched: bool = True
-    step: float = 2e-4
+    # Whether it takes one group's plain values instead, and is differentiated by differences.
+    numerical: bool = False
+
+    @property
+    def flat(self) -> float:
+        """Relative curvature that its derivatives cannot tell from none."""
+        return 1e-6 if self.numerical else 1e-11
+
+    @functools.cached_property
+    def told(self) -> Bools:
+        """(groups, parameters): whether any failure tells of the parameter."""
+        return np.array([parameter.failures > 0 for parameter in self.parameters]).T
 
     @functools.cached_property
     def spans(self) -> list[slice]:
@@ -86,20 +112,40 @@ class Block:
     def width(self) -> int:
         return self.spans[-1].stop  # type: ignore[no-any-return]
 
-    def working(self, records: Records, coefficients: Floats) -> list[Any]:
-        return [records.predictor(coefficients[:, span]) for span in self.spans]
+    def terms(
+        self, records: Records, coefficients: Floats, varied: Sequence[int] | None = None
+    ) -> Iterator[tuple[slice, Records, Jet]]:
+        """Piece by piece: its groups, its records, and their terms as jets in working values."""
+        varied = range(len(self.parameters)) if varied is None else varied
+        for groups, piece in records.pieces(by_group=self.numerical):
+            own = coefficients[groups]
+            if self.numerical:
+                yield groups, piece, self._by_differences(piece, own[0], varied)
+                continue
+            arguments = []
+            for a, (parameter, span) in enumerate(zip(self.parameters, self.spans, strict=True)):
+                seed, size = {a: 1.0} if a in varied else {}, parameter.size[piece.groups]
+                if parameter.width == 1:
+                    argument = parameter.argument(Jet(own[:, span.start], seed), size)
+                    arguments.append(argument.map(piece.each))
+                else:
+                    predictor = Jet(piece.combine(own[:, None, span])[0], seed)
+                    arguments.append(parameter.argument(predictor, piece.each(size)))
+            yield groups, piece, self.log_likelihood(piece, arguments)
 
-    def terms(self, records: Records, working: Sequence[Any]) -> Floats:
-        pairs = zip(self.parameters, working, strict=True)
-        values = [p.value(u, records.each(p.size[records.groups])) for p, u in pairs]
-        return self.log_likelihood(records, values)
+    def _by_differences(self, group: Records, point: Floats, varied: Sequence[int]) -> Jet:
+        def terms(working: Floats) -> Any:
+            pairs = zip(self.parameters, working, strict=True)
+            values = [Jet(p.value(u, p.size[group.groups[0]])) for p, u in pairs]
+            return self.log_likelihood(group, values).value
 
-    def total(self, records: Records, coefficients: Floats) -> Floats:
-        """Each group's log-likelihood; −inf where the coefficients are impossible."""
-        totals = records.total(
-            records.mass * self.terms(records, self.working(records, coefficients))
-        )
-        return np.where(np.isfinite(totals), totals, -np.inf)
+        jet = by_differences(terms, point, dict.fromkeys(varied, _DIFFERENCE))
+        # Where the terms change fast, the differences must be shorter.
+        bends = [np.average(jet.second[a, a], weights=np.maximum(group.mass, 0)) for a in varied]
+        sharpness = np.sqrt(np.clip(np.nan_to_num(np.abs(bends), nan=1e4), 1.0, 1e12))
+        if sharpness.max(initial=0) <= 3:
+            return jet
+        return by_differences(terms, point, dict(zip(varied, _DIFFERENCE / sharpness, strict=True)))
 
 
 def spans_of(parameters: Sequence[Parameter]) -> list[slice]:

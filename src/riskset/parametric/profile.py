@@ -1,7 +1,6 @@
 """Profile-likelihood limits: where the best log-likelihood has fallen by half a χ² quantile."""
 
 import numpy as np
-import scipy
 
 from riskset.base.arrays import Bools, Floats, divide
 from riskset.parametric.estimates import Estimate
@@ -10,8 +9,8 @@ from riskset.parametric.records import Records
 
 _MOST_TRIALS = 60
 _TOLERANCE = 1e-6
-# In working units. A limit farther than this is infinite.
-_FARTHEST = 60.0
+# A limit is infinite if it is farther than both of these: working units, and standard errors.
+_FARTHEST, _MOST_ERRORS = 60.0, 40.0
 _OFF_THE_END = 0.05
 
 
@@ -25,14 +24,16 @@ def profile_limit(
     the estimate, so secants find it in a few trials.
     """
     block, top = estimate.block, estimate.maximum
-    length = float(np.linalg.norm(contrast))
-    centre = top.coefficients @ contrast
+    length = np.linalg.norm(contrast, axis=1)
+    centre = (top.coefficients * contrast).sum(axis=1)
     side = np.where((end > centre) | ((end == centre) & (end > 0)), 1.0, -1.0)
-    unit, free = contrast / length, scipy.linalg.null_space(contrast[None])
-    room = np.minimum(np.abs(end - centre) / length, _FARTHEST)
-    variance = unit @ estimate.covariance @ unit
+    unit = contrast / length[:, None]
+    free = np.linalg.svd(unit[:, None, :])[2][:, 1:].transpose(0, 2, 1)
+    variance = estimate.variance(unit)
+    error = np.where(estimate.undetermined(unit), 0.0, np.sqrt(variance))
+    room = np.minimum(np.abs(end - centre) / length, np.maximum(_FARTHEST, _MOST_ERRORS * error))
     # How the other coefficients follow, for a first guess at each trial.
-    follow = divide(estimate.covariance @ unit, variance[:, None])
+    follow = divide(np.einsum("gij,gj->gi", estimate.covariance, unit), variance[:, None])
     follow = side[:, None] * np.where(variance[:, None] > 0, follow, unit)
 
     size = len(centre)
@@ -45,7 +46,7 @@ def profile_limit(
         if not active.any():
             break
         start = _off_the_ends(estimate, inside + (trial - inner)[:, None] * follow, contrast)
-        found = maximise(block, records.only(active), start[active], free)
+        found = maximise(block, records.only(active), start[active], free[active])
         height, solution = np.full(size, -np.inf), start
         height[active], solution[active] = found.log_likelihood, found.coefficients
         root = np.sqrt(2 * np.maximum(top.log_likelihood - height, 0.0))
@@ -73,7 +74,7 @@ def profile_limit(
 def _off_the_ends(estimate: Estimate, start: Floats, contrast: Floats) -> Floats:
     """At an end of its range a folded parameter has no slope, and could never leave."""
     for parameter, span in zip(estimate.block.parameters, estimate.block.spans, strict=True):
-        if parameter.folded and not contrast[span.start]:
+        if parameter.folded and not contrast[:, span.start].any():
             low, high = parameter.ends
             working = parameter.unfold(start[:, span.start])
             start[:, span.start] = np.clip(working, low + _OFF_THE_END, high - _OFF_THE_END)

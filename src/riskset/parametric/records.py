@@ -1,7 +1,9 @@
 """The data as a likelihood reads them: one record for each of its factors."""
 
 import functools
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,14 @@ import numpy as np
 from riskset.base.arrays import Bools, Floats, Ints, group_sum, spread, starts_of_groups
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
+from riskset.data.units import IndependentUnits
 
 # With weights or clusters, differences of the log-likelihood are not χ².
 LIKELIHOOD_KINDS = ("count", "entry", "id", "switch", "lazy")
+
+# So many records are evaluated at a time, which keeps their arrays in the cache.
+_PIECE = 8_192
+_SAMPLED = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,30 +31,54 @@ class Records:
     outcome: Ints
     mass: Floats
     entry: Floats | None = None
+    # A failure lies in (lower, time], where entry ≤ lower. It equals `time` for an exact failure
+    # and for a loss, and is None if every time is exact.
+    lower: Floats | None = None
     design: Floats | None = None  # (columns, records); the first column is all 1
-    squared_weight: Floats | None = None
+    weight: Floats | None = None
+    units: IndependentUnits | None = None  # set where errors are robust
+
+    def _part(self, groups: Ints, starts: Ints, keep: Any) -> "Records":
+        given = (self.time, self.outcome, self.mass, self.entry, self.lower, self.design)
+        arrays: list[Any] = [None if values is None else values[..., keep] for values in given]
+        return Records(groups, starts, *arrays)
 
     def only(self, chosen: Bools) -> "Records":
         """The records of some of the groups."""
         if chosen.all():
             return self
-        keep = spread(chosen, self.starts)
-        given = (self.time, self.outcome, self.mass, self.entry, self.design, self.squared_weight)
-        arrays: list[Any] = [None if values is None else values[..., keep] for values in given]
-        return Records(self.groups[chosen], starts_of_groups(np.diff(self.starts)[chosen]), *arrays)
+        starts = starts_of_groups(np.diff(self.starts)[chosen])
+        return self._part(self.groups[chosen], starts, np.flatnonzero(spread(chosen, self.starts)))
 
-    def each(self, per_group: Floats) -> Any:
+    def thinned(self, stride: int) -> "Records":
+        """One record in `stride`. Every group must have that many."""
+        keep = np.arange(0, len(self.time), stride)
+        return self._part(self.groups, np.searchsorted(keep, self.starts), keep)
+
+    def pieces(self, *, by_group: bool = False) -> Iterator[tuple[slice, "Records"]]:
+        """Runs of records, each with the groups that it touches."""
+        size = len(self.time)
+        cuts = self.starts.tolist() if by_group else [*range(0, size, _PIECE), size]
+        for begin, end in itertools.pairwise(cuts):
+            first, last = np.searchsorted(self.starts, [begin, end - 1], "right") - 1
+            starts = np.minimum(np.maximum(self.starts[first : last + 2], begin), end) - begin
+            touched = slice(first, last + 1)
+            yield touched, self._part(self.groups[touched], starts, slice(begin, end))
+
+    def each(self, per_group: Any) -> Any:
         """A group's value for each record; a single number if there is one group."""
+        if not np.ndim(per_group):
+            return per_group
         return per_group[0] if len(self.groups) == 1 else spread(per_group, self.starts)
 
-    def predictor(self, coefficients: Floats) -> Any:
-        """The linear predictor of each record, from (groups, columns) coefficients."""
-        if self.design is None or coefficients.shape[1] == 1:
-            return self.each(coefficients[:, 0])
+    def combine(self, matrices: Floats) -> Floats:
+        """(rows, records): each group's (rows, columns) matrix times the design's first columns."""
+        width = matrices.shape[2]
+        design = np.ones((1, 1)) if self.design is None or width == 1 else self.design[:width]
         if len(self.groups) == 1:
-            return coefficients[0] @ self.design
-        pairs = zip(coefficients.T, self.design, strict=True)
-        return functools.reduce(np.add, (self.each(own) * column for own, column in pairs))
+            return np.asarray(matrices[0] @ design)
+        sizes, pairs = np.diff(self.starts), zip(matrices.T, design, strict=True)
+        return functools.reduce(np.add, (np.repeat(own, sizes, axis=1) * x for own, x in pairs))
 
     def total(self, values: Floats) -> Floats:
         return group_sum(values, self.starts)
@@ -56,6 +87,8 @@ class Records:
         """(groups, width, other_width): Σ value × xxᵀ, over the first columns of the design."""
         if self.design is None or width == other_width == 1:
             return self.total(values)[:, None, None]
+        if width < other_width:
+            return self.products(values, other_width, width).transpose(0, 2, 1)
         left, right = self.design[:width], self.design[:other_width] * values
         if len(self.groups) == 1:
             return np.asarray(left @ right.T)[None]
@@ -63,47 +96,80 @@ class Records:
 
     def failures(self, outcomes: Bools) -> Floats:
         """Per group, how many failures have one of the outcomes."""
-        return self.total(self.mass * outcomes[self.outcome])
+        return self.total(self.mass * outcomes.take(self.outcome))
 
     @functools.cached_property
     def exposure(self) -> Floats:
         """Per group, the total time at risk."""
-        return self.total(self.mass * (self.time - (0.0 if self.entry is None else self.entry)))
+        return self.total(self.mass * (self.time if self.entry is None else self.time - self.entry))
 
-    @functools.cached_property
-    def mean_time(self) -> Floats:
-        """Per group, the mean time of failure or loss."""
+    def mean_failure_time(self, outcomes: Bools) -> Floats:
+        """Per group; that of all exits where it is 0 or there is none."""
         leaving = np.maximum(self.mass, 0.0)
-        return self.total(leaving * self.time) / self.total(leaving)
+        own, every = (
+            self.total(mass * self.time) / self.total(mass)
+            for mass in (leaving * outcomes.take(self.outcome), leaving)
+        )
+        return np.where(own > 0, own, every)
+
+    def within_steps(self, step: float) -> "Records":
+        """With each failure known only to lie in the step that ends at its time, or the first."""
+        failed = self.outcome > 0
+        time = np.where(failed & (self.time == 0), step, self.time)
+        lower = np.maximum(time - step, 0.0 if self.entry is None else self.entry)
+        return replace(self, time=time, lower=np.where(failed, lower, time))
+
+
+def read_records(lives: Lifetimes, design: Floats | None) -> Records:
+    """From the risk table where that is much shorter or is all there is, and else from the rows."""
+    if design is not None or lives.uses("weight") or lives.uses("cluster"):
+        return _records_of_rows(lives, design)
+    if lives.uses("lazy") or lives.tie_tolerance > 1e-9:
+        return records_of_table(lives.risk_table)
+    rows = lives.rows
+    if rows.entry is None and len(rows) > _SAMPLED and often_tied(rows.time):
+        return records_of_table(lives.risk_table)
+    return _records_of_rows(lives, None)
+
+
+def often_tied(time: Floats) -> bool:
+    """Whether a tenth of the times repeat another, judged by an even sample of them."""
+    sample = time[:: len(time) // _SAMPLED + 1]
+    return len(np.unique(sample)) < 0.9 * len(sample)
 
 
 def records_of_table(table: RiskTable) -> Records:
     """A record for each cell of the risk table that is not empty."""
-    cells = table.exits if table.entries is None else np.vstack([table.exits, -table.entries])
+    cells = table.exits.copy()
+    if table.transfers is not None:
+        cells[0] += table.transfers  # a subject who moves on has survived until then
+    if table.entries is not None:
+        cells = np.vstack([cells, -table.entries])
     row, kind = np.nonzero(cells.T)
     starts = np.searchsorted(row, table.starts)
     outcome = kind % len(table.exits)
     return Records(np.arange(table.n_groups), starts, table.time[row], outcome, cells[kind, row])
 
 
-def records_of_rows(lives: Lifetimes, design: Floats | None) -> Records:
+def _records_of_rows(lives: Lifetimes, design: Floats | None) -> Records:
     """A record for each row. Weights are scaled to average 1, as the tolerances expect."""
     rows = lives.need_rows("A parametric model with weights or a formula")
     size = len(lives.group_labels)
-    order = slice(None) if rows.group is None else np.argsort(rows.group, kind="stable")
     sizes = [len(rows)] if rows.group is None else np.bincount(rows.group, minlength=size)
-    mass = np.ones(len(rows)) if rows.count is None else rows.count
-    squares = None
+    if rows.group is not None:
+        order = np.argsort(rows.group, kind="stable")
+        rows, design = rows.subset(order), None if design is None else design.take(order, axis=1)
     if rows.weight is not None:
-        weight = rows.weight / np.average(rows.weight, weights=mass)
-        mass, squares = mass * weight, (mass * weight**2)[order]
+        rows = replace(rows, weight=rows.weight / np.average(rows.weight, weights=rows.count))
+    mass, robust = rows.mass, rows.weight is not None or rows.cluster is not None
     return Records(
         np.arange(size),
         starts_of_groups(sizes),
-        rows.time[order],
-        rows.outcome[order],
-        mass[order],
-        None if rows.entry is None else rows.entry[order],
-        None if design is None else design[:, order],
-        squares,
+        rows.time,
+        rows.outcome,
+        np.ones(len(rows)) if mass is None else mass,
+        rows.entry,
+        design=design,
+        weight=rows.weight,
+        units=rows.units if robust else None,
     )

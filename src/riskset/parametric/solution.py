@@ -1,4 +1,4 @@
-"""A solved model: its coefficients as users read them, their limits, and cautions about them."""
+"""A solved model: its coefficients as users read them, and their limits."""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -9,27 +9,19 @@ import numpy as np
 import polars as pl
 import scipy
 
-from riskset.base.arrays import Bools, Floats
-from riskset.base.errors import listing
-from riskset.base.text import show
+from riskset.base.arrays import Bools, Floats, Ints
 from riskset.data.lifetimes import Lifetimes
 from riskset.inference.limits import normal_quantile
 from riskset.inference.wald import two_sided_p
 from riskset.laws.law import JointLaw
 from riskset.parametric.covariates import Covariates
-from riskset.parametric.estimates import (
-    SURVEYED,
-    Estimate,
-    all_parameters,
-    joint_covariance,
-)
+from riskset.parametric.estimates import SURVEYED, Estimate, all_parameters
 from riskset.parametric.models import Model
 from riskset.parametric.parameters import Parameter, spans_of
 from riskset.parametric.profile import profile_limit
 from riskset.parametric.records import Records
-
-# A dependence whose interval is wider than this is barely identified.
-_VAGUE = 0.5
+from riskset.parametric.robust import RobustErrors, robust_errors
+from riskset.parametric.rounding import moved_by_rounding, recording_step
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +31,12 @@ class Coefficient:
     estimate: Estimate
     parameter: Parameter
     term: str | None
-    contrast: Floats  # on the coefficients of its block
+    contrast: Floats  # (groups, coefficients of its block)
     at_end: Bools
 
     @property
     def working(self) -> Floats:
-        return self.estimate.maximum.coefficients @ self.contrast
+        return np.asarray((self.estimate.maximum.coefficients * self.contrast).sum(axis=1))
 
     @property
     def is_log_ratio(self) -> bool:
@@ -87,9 +79,36 @@ class Solution:
     estimates: Sequence[Estimate]
     conf_level: float
 
-    @property
-    def weighted(self) -> bool:
-        return self.records.squared_weight is not None
+    @functools.cached_property
+    def robust(self) -> RobustErrors | None:
+        return None if self.records.units is None else robust_errors(self.estimates, self.records)
+
+    @functools.cached_property
+    def coarse_step(self) -> tuple[float, Bools] | None:
+        """The step to which times seem rounded, if it matters, and the groups in which it does."""
+        step = recording_step(self.records) if self.records.lower is None else None
+        if step is None:
+            return None
+        moved = moved_by_rounding(self.estimates, self.records, step)
+        return (step, moved) if moved.any() else None
+
+    @functools.cached_property
+    def n_parameters(self) -> Ints:
+        """Per group, those that the data can tell of.
+
+        A life with no failures has one, its rate of 0: its shape and its terms could be anything.
+        So could a term that does not vary within the group.
+        """
+        width = max(parameter.width for parameter in self.parameters)
+        rank: Any = 1
+        if width > 1:
+            rank = width
+            if len(self.working) > 1:
+                gram = self.records.products(self.records.mass, width, width)
+                rank = np.linalg.matrix_rank(gram, rtol=1e-13, hermitian=True)
+        told = [(p.failures > 0) * (rank if p.width > 1 else 1) for p in self.parameters]
+        unfailed = [self.records.failures(margin.outcomes) == 0 for margin in self.model.margins]
+        return np.asarray(np.sum([*told, *unfailed], axis=0))
 
     @functools.cached_property
     def parameters(self) -> list[Parameter]:
@@ -102,7 +121,9 @@ class Solution:
 
     @functools.cached_property
     def working_covariance(self) -> Floats:
-        return joint_covariance(self.estimates, self.records)
+        if self.robust is not None:
+            return self.robust.sandwich
+        return _block_diagonal([one.covariance for one in self.estimates])
 
     @functools.cached_property
     def converged(self) -> Bools:
@@ -110,9 +131,9 @@ class Solution:
 
     @property
     def log_likelihood(self) -> Floats:
-        """Per group; NaN where it is no maximum, or with weights no likelihood."""
+        """Per group; NaN where it is no maximum, or with robust errors no likelihood."""
         total = np.sum([one.maximum.log_likelihood for one in self.estimates], axis=0)
-        return np.where(self.converged & (not self.weighted), total, np.nan)
+        return np.where(self.converged & (self.records.units is None), total, np.nan)
 
     def loading(self, row: Floats) -> Floats:
         """(parameters, coefficients): gives the working values at a row of the working design."""
@@ -120,6 +141,12 @@ class Solution:
         for index, span in enumerate(spans_of(self.parameters)):
             loading[index, span] = row[: span.stop - span.start]
         return loading
+
+    def design_row(self, terms: Floats, group: int) -> Floats:
+        """The row of a group's working design at these values of the formula's columns."""
+        if self.covariates is None:
+            return np.ones(1)
+        return self.covariates.design(terms[None], group)[:, 0]
 
     def law(self, group: int, working: Floats) -> JointLaw:
         pairs = zip(self.parameters, working, strict=True)
@@ -132,22 +159,46 @@ class Solution:
     def _of_block(self, estimate: Estimate) -> Iterator[Coefficient]:
         block = estimate.block
         for index, (parameter, span) in enumerate(zip(block.parameters, block.spans, strict=True)):
-            contrasts = np.eye(block.width)[span]
+            contrasts = np.tile(np.eye(block.width)[span], (len(estimate.root), 1, 1))
             names: list[str | None] = [None]
             if self.covariates is not None and parameter.width > 1:
-                contrasts[:, span] = self.covariates.contrasts
+                contrasts[:, :, span] = self.covariates.contrasts
                 names = [None, *self.covariates.encoding.names]
-            for term, contrast in zip(names, contrasts, strict=True):
+            for term, contrast in zip(names, contrasts.transpose(1, 0, 2), strict=True):
                 yield Coefficient(estimate, parameter, term, contrast, estimate.at_end[:, index])
+
+    @functools.cached_property
+    def _contrasts(self) -> Floats:
+        """(groups, rows of the table, coefficients)."""
+        each = ([c.contrast for c in self._of_block(one)] for one in self.estimates)
+        return _block_diagonal([np.stack(own, axis=1) for own in each])
 
     @functools.cached_property
     def _contrast_covariance(self) -> Floats:
         """Of the rows of the table, on the working scale."""
-        blocks = [[c.contrast for c in self._of_block(one)] for one in self.estimates]
-        contrasts = scipy.linalg.block_diag(*blocks)
         regular = np.array([coefficient.regular for coefficient in self.coefficients]).T
-        known = regular[:, :, None] & regular[:, None, :]
-        return np.where(known, contrasts @ self.working_covariance @ contrasts.T, np.nan)
+        found = self._contrasts @ self.working_covariance @ self._contrasts.transpose(0, 2, 1)
+        return np.where(regular[:, :, None] & regular[:, None, :], found, np.nan)
+
+    @property
+    def working_errors(self) -> Floats:
+        """(rows of the table, groups)."""
+        return np.sqrt(np.diagonal(self._contrast_covariance, axis1=1, axis2=2)).T
+
+    @functools.cached_property
+    def _studentising(self) -> list[tuple[Floats, Floats | None]]:
+        """For each row, the error behind its limits, and degrees of freedom unless it is normal."""
+        if self.robust is None:
+            return [(error, None) for error in self.working_errors]
+        found = map(self.robust.of, self._contrasts.transpose(1, 0, 2))
+        pairs = zip(found, self.working_errors, strict=True)
+        return [(np.where(np.isnan(plain), np.nan, own), df) for (own, df), plain in pairs]
+
+    def margin(self, error: Floats, df: Floats | None) -> Floats:
+        """Half the width of an interval."""
+        if df is None:
+            return normal_quantile(self.conf_level) * error
+        return np.asarray(scipy.special.stdtrit(df, (1 + self.conf_level) / 2) * error)
 
     @property
     def covariance(self) -> Floats:
@@ -172,22 +223,26 @@ class Solution:
         return _in_order(coefficient.shown(lower.min(axis=1)), coefficient.shown(upper.max(axis=1)))
 
     def _design_effect(self, coefficient: Coefficient) -> Floats:
-        """By how much weights inflate the likelihood ratio: the robust over the plain variance.
+        """By how much weights or clusters inflate the likelihood ratio.
 
-        It is at least Kish's Σw²/Σw, which also serves where there is no variance.
+        It is the squared ratio of the robust margin to the plain one, and at least Kish's Σw²/Σw,
+        which also serves where there is no variance.
         """
-        records, index = self.records, self.coefficients.index(coefficient)
-        if records.squared_weight is None:
+        records = self.records
+        if records.units is None:
             return np.ones(len(self.working))
-        plain = coefficient.contrast @ coefficient.estimate.covariance @ coefficient.contrast
-        kish = records.total(records.squared_weight) / records.total(records.mass)
-        return np.asarray(np.fmax(self._contrast_covariance[:, index, index] / plain, kish))
+        plain = normal_quantile(self.conf_level) ** 2 * coefficient.estimate.variance(
+            coefficient.contrast
+        )
+        robust = self.margin(*self._studentising[self.coefficients.index(coefficient)]) ** 2
+        weight = 1.0 if records.weight is None else records.weight
+        kish = records.total(records.mass * weight) / records.total(records.mass)
+        return np.asarray(np.fmax(robust / plain, kish))
 
     @functools.cached_property
     def limits(self) -> list[Floats]:
         """Wald limits; but a parameter with a closed range has those of its profile."""
-        errors = np.sqrt(np.diagonal(self._contrast_covariance, axis1=1, axis2=2))
-        margins = normal_quantile(self.conf_level) * errors.T
+        margins = [self.margin(*own) for own in self._studentising]
         return [
             self.profile_limits(own)
             if own.parameter.folded
@@ -197,11 +252,11 @@ class Solution:
 
     def table(self, limits: Sequence[Floats]) -> dict[str, Any]:
         labels, size = self.lives.group_labels, len(self.working)
-        errors = np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
         rows = []
-        for coefficient, error, (lower, upper) in zip(
-            self.coefficients, errors.T, limits, strict=True
+        for coefficient, working_error, (spread, df), (lower, upper) in zip(
+            self.coefficients, self.working_errors, self._studentising, limits, strict=True
         ):
+            error = np.abs(coefficient.slope) * working_error
             shown = coefficient.shown(coefficient.working)
             value = coefficient.working if coefficient.is_log_ratio else shown
             never = (
@@ -209,9 +264,11 @@ class Solution:
             )
             told, nothing = coefficient.parameter.failures > 0, np.full(size, np.nan)
             z = nothing if coefficient.term is None else value / error
+            t = z * working_error / spread
+            p_value = two_sided_p(z) if df is None else 2 * scipy.special.stdtr(df, -np.abs(t))
             rows.append(
                 {"estimate": np.where(told, value, never), "std_error": error, "z": z}
-                | {"p_value": two_sided_p(z)}
+                | {"p_value": p_value}
                 | {"ratio": np.where(told, shown, np.nan) if coefficient.is_log_ratio else nothing}
                 | {"lower": lower, "upper": upper}
             )
@@ -229,57 +286,14 @@ class Solution:
             name: np.stack([r[name] for r in rows], axis=1).ravel() for name in rows[0]
         }
 
-    def cautions(self) -> list[str]:
-        """What a reader must know before trusting the fit."""
-        cautions = []
 
-        def caution(where: Bools, fault: str, advice: str) -> None:
-            labels, groups = self.lives.group_labels, np.flatnonzero(where)
-            if groups.size:
-                place = f" in group {listing(labels.take(groups))}" * (len(labels) > 1)
-                cautions.append(f"{fault[0].upper()}{fault[1:]}{place}. {advice}")
-
-        for estimate in self.estimates:
-            own = f" of {estimate.block.parameters[0].cause!r}" * (len(self.estimates) > 1)
-            caution(
-                ~estimate.maximum.converged,
-                f"the fit{own} did not converge",
-                "The values shown are only where the search ended, and the likelihood may have no "
-                "maximum. Try a family with fewer parameters.",
-            )
-        for margin in self.model.margins:
-            caution(
-                self.records.failures(margin.outcomes) == 0,
-                f"there are no failures from {margin.label!r}",
-                "Its hazard is estimated as 0, on the boundary, with no standard error.",
-            )
-        for coefficient, limits in zip(self.coefficients, self.limits, strict=True):
-            converged = coefficient.estimate.maximum.converged
-            caution(
-                coefficient.undetermined,
-                f"the data do not determine {coefficient}",
-                "The likelihood is flat, or rises without end, as it moves. Ignore its value, or "
-                "simplify the model.",
-            )
-            caution(
-                coefficient.at_end & converged & (coefficient.parameter.failures > 0),
-                f"{coefficient} is on the boundary of its range",
-                "It has no standard error, and the other errors take it as known.",
-            )
-            vague = ~(limits[1] - limits[0] <= _VAGUE) & converged
-            if (
-                coefficient.parameter.is_dependence
-                and (vague := vague & ~np.isnan(limits[0])).any()
-            ):
-                lower, upper = (show(float(limit), 2) for limit in limits[:, vague.argmax()])
-                caution(
-                    vague,
-                    f"the data barely identify the dependence ({coefficient} could be from "
-                    f"{lower} to {upper})",
-                    "Net curves are less certain than their limits show: compare fits across "
-                    "that range, and see net_bounds.",
-                )
-        return cautions
+def _block_diagonal(stacks: Sequence[Floats]) -> Floats:
+    """For each group, the matrix with these square blocks."""
+    ends = np.cumsum([stack.shape[1] for stack in stacks])
+    whole = np.zeros((len(stacks[0]), ends[-1], ends[-1]))
+    for stack, end in zip(stacks, ends, strict=True):
+        whole[:, end - stack.shape[1] : end, end - stack.shape[1] : end] = stack
+    return whole
 
 
 def _in_order(first: Floats, second: Floats) -> Floats:

@@ -1,0 +1,144 @@
+"""What a reader must know about a fit: cautions, which are also warnings, and remarks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from riskset.base.arrays import Bools
+from riskset.base.errors import listing
+from riskset.base.text import show
+from riskset.parametric.solution import Solution
+
+# A dependence whose interval is wider than this is barely identified.
+_VAGUE = 0.5
+_FEW_FAILURES = 30
+# A baseline that is e to this power times that of the data's own covariates is no use to read.
+_REMOTE = 20.0
+
+
+def cautions(solution: Solution) -> list[str]:
+    found = [_sentence(solution, *fault) for fault in _faults(solution) if fault[0].any()]
+    return found + rounding_cautions(solution)
+
+
+def rounding_cautions(solution: Solution) -> list[str]:
+    if solution.coarse_step is None:
+        return []
+    step, where = solution.coarse_step
+    fault = f"times look rounded to steps of {step:g}, which is coarse enough to bias the fit"
+    advice = (
+        "Taken as exact, they can pass for a difference in shape. If they were rounded up, give "
+        f"lifetimes time_resolution={step:g}. If they were rounded down, first add {step:g} to the "
+        "times of the failures."
+    )
+    return [_sentence(solution, where, fault, advice)]
+
+
+def _sentence(solution: Solution, where: Bools, fault: str, advice: str) -> str:
+    labels = solution.lives.group_labels
+    place = f" in group {listing(labels.take(np.flatnonzero(where)))}" * (len(labels) > 1)
+    return f"{fault[0].upper()}{fault[1:]}{place}. {advice}"
+
+
+def _faults(solution: Solution) -> Iterator[tuple[Bools, str, str]]:
+    """In which groups, what is wrong, and what follows from it."""
+    for estimate in solution.estimates:
+        own = f" of {estimate.block.parameters[0].cause!r}" * (len(solution.estimates) > 1)
+        yield (
+            ~estimate.maximum.converged,
+            f"the fit{own} did not converge",
+            "The values shown are only where the search ended, and the likelihood may have no "
+            "maximum. Try a family with fewer parameters.",
+        )
+    for margin in solution.model.margins:
+        yield (
+            solution.records.failures(margin.outcomes) == 0,
+            f"there are no failures from {margin.label!r}",
+            "Its hazard is estimated as 0, on the boundary, with no standard error.",
+        )
+    if solution.robust is not None:
+        yield (
+            solution.robust.n_units <= 1,
+            "there is only one independent unit or cluster",
+            "Robust errors compare clusters, so there are none. Pool the groups.",
+        )
+    for coefficient in solution.coefficients:
+        converged = coefficient.estimate.maximum.converged
+        yield (
+            coefficient.undetermined,
+            f"the data do not determine {coefficient}",
+            "The likelihood is flat, or rises without end, as it moves. Ignore its value, or "
+            "simplify the model.",
+        )
+        yield (
+            coefficient.at_end & converged & (coefficient.parameter.failures > 0),
+            f"{coefficient} is on the boundary of its range",
+            "It has no standard error, and the other errors take it as known.",
+        )
+        if coefficient.parameter.is_dependence:
+            limits = solution.limits[solution.coefficients.index(coefficient)]
+            vague = ~(limits[1] - limits[0] <= _VAGUE) & converged & ~np.isnan(limits[0])
+            lower, upper = (show(float(limit), 2) for limit in limits[:, vague.argmax()])
+            yield (
+                vague,
+                f"the data barely identify the dependence ({coefficient} could be from "
+                f"{lower} to {upper})",
+                "Net curves are less certain than their limits show: compare fits across "
+                "that range, and see net_bounds.",
+            )
+
+
+def remarks(solution: Solution) -> Iterator[str]:
+    model, parameters = solution.model, solution.parameters
+    if model.outcomes.simultaneous and model.dependence == "independence":
+        yield (
+            "Each pattern of causes has its own shock. Net curves assume that the shocks are "
+            "independent, which the data cannot show (see net_bounds)."
+        )
+    elif model.dependence == "independence" and (len(model.margins) > 1 or not model.whole):
+        yield (
+            "Net curves assume that the causes are independent, which the data cannot show (see "
+            "net_bounds)." + " Crude curves and hazards do not." * model.whole
+        )
+    elif model.dependence != "independence":
+        yield (
+            "Independent causes with other margins would fit these data as well, so the "
+            "dependence and the net curves rest on the form of this model (see net_bounds)."
+        )
+    if any(parameter.width > 1 and parameter.link == "log" for parameter in parameters):
+        yield (
+            "A ratio on a scale multiplies the length of life; one on a rate, the hazard. "
+            "The limits of a term are those of its ratio."
+        )
+    if _remote_baseline(solution):
+        yield (
+            "The baseline is the law where every term is 0, which is far from the data, so its "
+            "value is extreme and may overflow. Terms and predictions are not affected. For a "
+            "baseline that can be read, wrap a covariate such as a calendar year in center()."
+        )
+    if solution.records.lower is not None:
+        others = " A failure from another cause counts as a loss in mid-step." * (not model.whole)
+        yield f"A failure is taken to lie within its step, and a loss to outlast its own.{others}"
+    if solution.lives.rows.continued is not None:
+        yield (
+            "Where a subject's group or covariates change, its hazard from then on is that of the "
+            "new ones at the same time since the origin. Curves are for values held throughout."
+        )
+    if any(((p.failures > 0) & (p.failures < _FEW_FAILURES)).any() for p in parameters):
+        yield (
+            f"With fewer than {_FEW_FAILURES} failures from a cause, Wald limits tend to be too "
+            "narrow." + " Prefer the profile limits." * (solution.robust is None)
+        )
+    if solution.robust is not None:
+        yield (
+            "Standard errors are robust, and limits and p-values have a small-sample correction. "
+            "With weights or clusters there is no likelihood or AIC."
+        )
+
+
+def _remote_baseline(solution: Solution) -> bool:
+    return any(
+        (own.regular & (np.abs(own.working) + 2 * error > _REMOTE)).any()
+        for own, error in zip(solution.coefficients, solution.working_errors, strict=True)
+        if own.term is None and own.parameter.width > 1 and own.parameter.link == "log"
+    )

@@ -1,0 +1,169 @@
+"""Each family's cumulative hazard H and log hazard, with their derivatives in its parameters.
+
+The laws are those of `laws.lives`. A positive parameter comes as its logarithm, so that a search
+can pass through values that would overflow.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from riskset.base.arrays import Bools, Floats
+from riskset.parametric import jets
+from riskset.parametric.jets import Jet
+
+# Stands for log 0: H is 0 there, and so are its derivatives, where −inf would make them NaN.
+_LOG_ZERO = -1e9
+
+_Derivatives = tuple[Floats, Floats, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Hazard:
+    def cumulative(self, time: Floats) -> Jet:
+        raise NotImplementedError
+
+    def log_hazard(self, time: Floats) -> Jet:
+        raise NotImplementedError
+
+    def between(self, start: Floats | None, end: Floats) -> Jet:
+        """H(end) − H(start)."""
+        whole = self.cumulative(end)
+        return whole if start is None else whole - self.cumulative(start)
+
+    def log_likelihood(self, entry: Floats | None, time: Floats, failed: Bools) -> Jet:
+        """δ log h(t) − H(t) + H(entry), for times that are exact."""
+        return jets.where(failed, self.log_hazard(time), 0.0) - self.between(entry, time)
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential(Hazard):
+    log_rate: Jet
+
+    def cumulative(self, time: Floats) -> Jet:
+        return jets.exp(self.log_rate) * time
+
+    def log_hazard(self, time: Floats) -> Jet:
+        return self.log_rate + np.zeros_like(time)
+
+    def between(self, start: Floats | None, end: Floats) -> Jet:
+        return self.cumulative(end if start is None else end - start)
+
+
+def exponential_by_mean(mean: Jet) -> Exponential:
+    return Exponential(-jets.log(mean))
+
+
+@dataclass(frozen=True, eq=False)
+class Gompertz(Hazard):
+    """h(t) = rate × exp(growth × t)."""
+
+    log_rate: Jet
+    growth: Jet
+
+    def cumulative(self, time: Floats) -> Jet:
+        return self.between(None, time)
+
+    def log_hazard(self, time: Floats) -> Jet:
+        return self.log_rate + self.growth * time
+
+    def between(self, start: Floats | None, end: Floats) -> Jet:
+        # From the hazard at the start, since a difference of H cancels when growth is negative.
+        span = end if start is None else end - start
+        first = self.log_rate if start is None else self.log_hazard(start)
+        return jets.exp(first) * (jets.exprel(self.growth * span) * span)
+
+
+@dataclass(frozen=True, eq=False)
+class GompertzMakeham(Hazard):
+    """h(t) = constant + rate × exp(growth × t)."""
+
+    log_rate: Jet
+    growth: Jet
+    constant: Jet
+
+    def cumulative(self, time: Floats) -> Jet:
+        return self.between(None, time)
+
+    def log_hazard(self, time: Floats) -> Jet:
+        return jets.log(jets.exp(self.log_rate + self.growth * time) + self.constant)
+
+    def between(self, start: Floats | None, end: Floats) -> Jet:
+        span = end if start is None else end - start
+        return Gompertz(self.log_rate, self.growth).between(start, end) + self.constant * span
+
+
+@dataclass(frozen=True, eq=False)
+class LogLocationScale(Hazard):
+    """z = shape × log(t/scale) has a standard law, with cumulative hazard Λ and hazard λ = Λ′.
+
+    Then H(t) = Λ(z), and h(t) = λ(z) × shape/t.
+    """
+
+    log_scale: Jet
+    log_shape: Jet
+
+    @staticmethod
+    def standard(z: Floats) -> tuple[_Derivatives, _Derivatives]:
+        """Λ and log λ, each with its two derivatives in z."""
+        raise NotImplementedError
+
+    def _z(self, log_time: Floats) -> Jet:
+        return jets.exp(self.log_shape) * (-self.log_scale + log_time)
+
+    def cumulative(self, time: Floats) -> Jet:
+        z = self._z(_log(time))
+        return z.chain(*self.standard(z.value)[0])
+
+    def log_hazard(self, time: Floats) -> Jet:
+        z = self._z(log_time := _log(time))
+        return z.chain(*self.standard(z.value)[1]) + self.log_shape - log_time
+
+    def log_likelihood(self, entry: Floats | None, time: Floats, failed: Bools) -> Jet:
+        # δ log λ − Λ is one function of z, so the chain rule is needed only once.
+        z, event = self._z(log_time := _log(time)), failed.astype(float)
+        parts = (event * own - spent for spent, own in zip(*self.standard(z.value), strict=True))
+        terms = z.chain(*parts) + (self.log_shape - log_time) * event
+        return terms if entry is None else terms + self.cumulative(entry)
+
+
+class Weibull(LogLocationScale):
+    """Λ(z) = eᶻ."""
+
+    @staticmethod
+    def standard(z: Floats) -> tuple[_Derivatives, _Derivatives]:
+        power = np.exp(z)
+        return (power, power, power), (z, np.ones(()), np.zeros(()))
+
+
+class LogLogistic(LogLocationScale):
+    """Λ(z) = log(1 + eᶻ)."""
+
+    @staticmethod
+    def standard(z: Floats) -> tuple[_Derivatives, _Derivatives]:
+        cumulative = np.maximum(z, 0.0) + np.log1p(np.exp(-np.abs(z)))
+        hazard, survival = np.exp(z - cumulative), np.exp(-cumulative)
+        density = hazard * survival
+        return (cumulative, hazard, density), (z - cumulative, survival, -density)
+
+
+class LogNormal(LogLocationScale):
+    """Λ(z) = −log(1 − Φ(z)), whose hazard has λ′ = λ(λ − z). The shape is 1/sigma."""
+
+    @staticmethod
+    def standard(z: Floats) -> tuple[_Derivatives, _Derivatives]:
+        cumulative = -scipy.special.log_ndtr(-z)
+        log_hazard = cumulative - (z * z + math.log(2 * math.pi)) / 2
+        hazard = np.exp(log_hazard)
+        slope = hazard * (hazard - z)
+        return (cumulative, hazard, slope), (log_hazard, hazard - z, slope - 1)
+
+
+def log_normal(log_scale: Jet, log_sigma: Jet) -> LogNormal:
+    return LogNormal(log_scale, -log_sigma)
+
+
+def _log(time: Floats) -> Floats:
+    return np.maximum(np.log(time), _LOG_ZERO)
