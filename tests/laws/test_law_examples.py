@@ -34,6 +34,29 @@ def test_example_4_3_meets_the_conditions_for_its_first_cause_only(example_4_3):
     assert_allclose(table["largest_gap"], [0, 1 / 12], atol=1e-15)
 
 
+def test_example_4_3_meets_neither_of_petersons_conditions(example_4_3):
+    table = example_4_3.peterson_condition()
+    assert not table["holds"].any()
+    # After 3 the first has 1/6 against 1/2 × 1/4; after 2 the second, 1/6 against 11/24 × 1/2.
+    assert_allclose(table["largest_gap"], [1 / 24, 1 / 16])
+    assert example_4_3.peterson_condition([1, 2])["holds"].all()
+    assert example_4_3.independent_equivalent().peterson_condition()["holds"].all()
+
+
+def test_petersons_condition_for_continuous_laws():
+    def independent_on_the_diagonal(x, y):
+        return np.exp(-x - y) * (1 + 0.01 * x * y * (x - y) ** 2 * np.exp(-x - y))
+
+    assert rs.custom_law(independent_on_the_diagonal, [1, 2]).peterson_condition()["holds"].all()
+    three = rs.independent_law({"a": stats.weibull_min(0.5), "b": stats.uniform(0, 3), "c": 2})
+    assert three.peterson_condition(["a", "c"])["holds"].all()
+    # Gumbel's copula gives a the share 1/(1 + 2²) of the failures, and independence 1/3.
+    gumbel = rs.copula_law({"a": 1, "b": 2}, copula="gumbel", tau=0.5).peterson_condition("a")
+    assert_allclose(gumbel["largest_gap"], 1 / 3 - 1 / 5, rtol=1e-6)
+    shocks = rs.marshall_olkin_law({"a": 1, "b": 1, ("a", "b"): 1}).peterson_condition()
+    assert_allclose(shocks["largest_gap"], 1 / 2 - 1 / 3, rtol=1e-6)
+
+
 def shocks_by_formula(x, y):
     return np.exp(-0.5 * x - 0.8 * y - 0.3 * np.maximum(x, y))
 

@@ -59,17 +59,28 @@ def by_the_law(law, rows, lower):
 @each_model
 def test_the_likelihood_is_that_of_the_law_and_has_its_derivatives(options, step):
     data = lives(step=step)
+    if step and "copula" in options:
+        options = {"tau": 0.4} | options  # an estimated tau is checked without steps
     fit = rs.parametric_model(data, **options)
     lower = None if step is None else data.rows.time - step
     strong = step is not None and abs(options.get("tau", 0)) >= 0.9
     expected = by_the_law(fit.law(), data.rows, lower)
     assert_allclose(fit.log_likelihood, expected, rtol=1e-4 if strong else 1e-7)
 
-    # Away from the maximum, and with a covariate.
-    held = {"tau": 0.3} if "copula" in options else {}
-    solution = rs.parametric_model(data, formula="x", **held | options)._solution
-    for one in [*solution.estimates, *fit._solution.estimates]:
-        records = (solution if one in solution.estimates else fit._solution).records
+    assert_has_its_derivatives(fit._solution)
+
+
+@quiet
+@each_step
+@pytest.mark.parametrize("name", ["feigl-zelen", "shared", "negative clayton"])
+def test_the_derivatives_reach_the_terms_of_a_formula(name, step):
+    fit = rs.parametric_model(lives(step=step), formula="x", **MODELS[name])
+    assert_has_its_derivatives(fit._solution)
+
+
+def assert_has_its_derivatives(solution):
+    records = solution.records
+    for one in solution.estimates:
         point, width = one.maximum.coefficients + 0.03, one.block.width
         with np.errstate(all="ignore"):
             found = differentiate(one.block, records, point)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
+from tools import check_parametric_search as check
 
 import riskset as rs
 
@@ -56,6 +57,12 @@ def test_the_origin_of_a_covariate_in_each_group_does_not_matter():
     assert_allclose(*(numbers(f.table.filter(term="x")) for f in (near, far)), rtol=1e-6)
     curves = near.given({"x": 1}).net_survival(5), far.given({"x": 1e8 + 1}).net_survival(5)
     assert_allclose(*(numbers(curve)[1] for curve in curves), rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", check.KINDS)
+@pytest.mark.parametrize("family", ["weibull", "gompertz"])
+def test_awkward_samples_against_an_independent_search(family, kind):
+    assert check.faults(family, kind, samples=12) == {}
 
 
 def test_a_calendar_year_gets_a_note_that_names_center():

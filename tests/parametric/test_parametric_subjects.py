@@ -99,8 +99,9 @@ def test_the_likelihood_ratio_test_lines_up_rows_that_are_cut_differently():
     test = rs.likelihood_ratio_test(plain, larger)
     assert test.df == 2
     assert_allclose(test.statistic, 2 * (larger.log_likelihood - plain.log_likelihood))
-    late = rs.parametric_model(switched, formula="late")
-    assert rs.likelihood_ratio_test(late, rs.parametric_model(lives(SWITCHED, by="late"))).df == 2
+    late = rs.parametric_model(switched, family="exponential", formula="late")
+    groups = rs.parametric_model(lives(SWITCHED, by="late"), family="gompertz")
+    assert rs.likelihood_ratio_test(late, groups).df == 4
     with pytest.raises(rs.InputError, match="has terms"):
         rs.likelihood_ratio_test(late, rs.parametric_model(lives(WHOLE), formula="x + arm"))
 
@@ -123,23 +124,26 @@ def test_limits_are_those_of_a_jackknife_by_hand(unit):
     assert_allclose(numbers(fit.net_survival(2))[0, 2:], np.exp(-2 * limits[::-1]), rtol=1e-5)
 
 
-def test_the_correction_is_near_refitting_without_each_cluster():
-    def effect(frame, **options):
-        fit = rs.parametric_model(lives(frame, weight="w", **options), "a", formula="x")
-        return fit, fit.table.filter(term="x")
-
-    fit, row = effect(WHOLE, cluster="site")
-    without = pl.concat(
-        WHOLE.filter(pl.col("site") != site).with_columns(left=site, id=pl.col("id") + N * site)
-        for site in range(25)
-    )
-    steps = effect(without, by="left")[1]["estimate"].to_numpy() - row["estimate"][0]
-    contrast = fit._solution.coefficients[1].contrast
-    assert_allclose(fit._solution.robust.of(contrast)[0], np.sqrt(steps @ steps), rtol=0.03)
-    assert row["std_error"][0] < 0.97 * np.sqrt(steps @ steps)
-    # The p-value and the limits agree.
-    level = 1 - row["p_value"][0]
+def test_a_term_has_the_jackknife_of_poisson_regression_by_hand():
     data = lives(WHOLE, weight="w", cluster="site")
+    table = rs.parametric_model(data, "a", family="exponential", formula="x").table
+    x, w = np.column_stack([np.ones(N), WHOLE["x"]]), WHOLE["w"].to_numpy()
+    rate, effect = table["estimate"]
+    expected = w * WHOLE["time"].to_numpy() * rate * np.exp(effect * x[:, 1])
+    residual = w * (WHOLE["event"] == "a").to_numpy() - expected
+    sites = [(WHOLE["site"] == site).to_numpy() for site in range(25)]
+    steps = np.array(
+        [np.linalg.solve(x[~s].T * expected[~s] @ x[~s], residual[s] @ x[s])[1] for s in sites]
+    )
+    variance = steps @ steps
+    df = min(2 * variance**2 / ((steps**4).sum() - variance**2 / 25), 24)
+    assert_allclose(table["p_value"][1], 2 * stats.t.sf(abs(effect) / variance**0.5, df), 1e-5)
+
+
+def test_a_robust_p_value_agrees_with_the_limits():
+    data = lives(WHOLE, weight="w", cluster="site")
+    row = rs.parametric_model(data, "a", formula="x").table.filter(term="x")
+    level = 1 - row["p_value"][0]
     edge = rs.parametric_model(data, "a", formula="x", conf_level=level).table.filter(term="x")
     assert np.abs(numbers(edge)[0, 2:] - 1).min() < 1e-9
 

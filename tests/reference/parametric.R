@@ -29,8 +29,10 @@ for (dist in c("exponential", "weibull", "lognormal", "loglogistic"))
         y <- if (option != "steps") Surv(d$time, d$event == cause) else
           Surv(ifelse(failed, ifelse(up > 5, up - 5, NA), up), ifelse(failed, up, NA),
                type = "interval2")
-        model <- paste("y ~", terms, if (option == "cluster") "+ cluster(cluster)")
-        fit <- survreg(as.formula(model), d, weights = w, dist = dist, control = tight)
+        model <- as.formula(paste("y ~", terms))
+        fit <- if (option == "cluster")
+          survreg(model, d, cluster = cluster, dist = dist, control = tight) else
+          survreg(model, d, weights = w, dist = dist, control = tight)
         # robust = TRUE leaves the weights out of the sandwich's middle, so form it here.
         if (option == "weight") fit$var <- crossprod(d$w * residuals(fit, "dfbeta"))
         b10 <- predict(fit, new, type = "quantile", p = 0.1, se.fit = TRUE)

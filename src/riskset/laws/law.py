@@ -18,6 +18,7 @@ from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import Outcomes
 from riskset.laws.calculus import apportion, time_reaching
+from riskset.laws.peterson import peterson_gap
 from riskset.laws.quantities import LawQuantities, Quantity
 from riskset.laws.simulation import as_frame, as_lifetimes, observe
 
@@ -104,6 +105,41 @@ class JointLaw(LawQuantities):
                 {"jumps_agree": jumps, "hazards_agree": hazards, "holds": holds}
                 | {"largest_gap": gap}
             )
+        return export(per_curve(Labels.of("all"), labels, columns), self._backend)
+
+    @np.errstate(all="ignore")
+    def peterson_condition(self, cause: Any = None) -> Frame:
+        """Whether the cause's sub-survival is what it would be if its life were independent.
+
+        The condition is P(T > t, only these causes strike) = ∫ₜ^∞ R(x) dF(x) for all t, where F is
+        the distribution of the cause's net life and R the net survival of the other causes. If
+        causes never strike together, the product-limit estimates of a partition of the causes
+        all converge to their net survivals exactly when it holds for each part.
+
+        Args:
+            cause: One label, a list of them taken as one part, or None for each cause in turn.
+
+        Returns:
+            `group, cause, holds, largest_gap`, the last between the two sides of the condition.
+
+        References:
+            Peterson (1975), as Theorem 4.1 and (4.2b) of Langberg, Proschan and Quinzi (1981).
+
+        Examples:
+            >>> import riskset as rs
+            >>> law = rs.copula_law({"a": 1.0, "b": 0.8}, copula="clayton", tau=0.5)
+            >>> law.peterson_condition()["holds"].to_list()
+            [False, False]
+        """
+        labels, chosen = self._chosen(cause)
+        jumps = self._jump_times()
+        times = np.append(0.0, self._probe_times() if jumps is None else jumps)
+        risks, columns = self._incidence(np.append(times, np.inf)), []
+        for codes in chosen:
+            rest = [code for code in self._outcomes.codes(None) if code not in codes]
+            alone = risks[~self._touching(rest)].sum(axis=0)
+            gap = peterson_gap(self._log_net, codes, rest, times, alone, jumps is not None)
+            columns.append({"holds": gap < (1e-6 if jumps is None else 1e-9), "largest_gap": gap})
         return export(per_curve(Labels.of("all"), labels, columns), self._backend)
 
     def simulate(

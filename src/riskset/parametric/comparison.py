@@ -10,7 +10,6 @@ from riskset.data.input_kinds import Declaration
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.rows import Rows
 from riskset.data.subjects import join_spells, spell_order
-from riskset.formulas.design import build_design
 from riskset.inference.result import HypothesisTest, undefined_test
 from riskset.parametric.cautions import rounding_cautions
 from riskset.parametric.families import FAMILIES
@@ -185,9 +184,10 @@ def _check_design(inner: Solution, outer: Solution) -> None:
         return
 
     def within_groups(solution: Solution, rows: Ints) -> Floats:
-        assert solution.covariates is not None
-        matrix = build_design(solution.lives, solution.covariates.encoding.formula).matrix
-        columns = solution.covariates.design(matrix, _group_codes(solution.lives))[1:, rows]
+        assert solution.records.design is not None
+        # The records are the rows, in order of group.
+        record = np.argsort(np.argsort(_group_codes(solution.lives), kind="stable"))
+        columns = solution.records.design[1:, record[rows]]
         means = np.array([np.bincount(group, column) / np.bincount(group) for column in columns])
         return np.asarray((columns - means[:, group]).T)
 

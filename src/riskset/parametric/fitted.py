@@ -9,6 +9,7 @@ import numpy as np
 from riskset.base.arrays import Floats, divide
 from riskset.base.errors import InputError, listing
 from riskset.base.frames import Frame, export
+from riskset.base.memory import check_room
 from riskset.base.resampling import with_progress
 from riskset.base.results import Summary
 from riskset.base.text import counted
@@ -68,6 +69,9 @@ class FittedLaws(LawQuantities):
                 "net quantiles, or fit the model again with no cause chosen."
             )
         labels = solution.lives.group_labels
+        times = max(map(len, quantity.points.values()), default=1)
+        sizes = (len(labels), "group"), (len(rows), "row"), (len(quantity.causes), "cause")
+        check_room(*sizes, (times, "time"))
         cases = list(itertools.product(range(len(labels)), rows))
         found = [self._with_limits(quantity, *case) for case in with_progress(cases, "Curves")]
         # (causes, groups, rows × points)
@@ -114,8 +118,8 @@ class FittedLaws(LawQuantities):
         spread = np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=-1), 0.0))
         # A hazard of zero for want of failures is an estimate, with an error that is not known.
         unfailed = any(parameter.failures[group] == 0 for parameter in solution.parameters)
-        unknown = np.isnan(estimate) | (spread < _NOTHING) & unfailed | ~solution.converged[group]
-        spread[unknown] = np.nan
+        certain = (scale * spread < _NOTHING) & unfailed
+        spread[np.isnan(estimate) | certain | ~solution.converged[group]] = np.nan
         if solution.robust is None:
             margin = solution.margin(spread, None)
         else:
@@ -124,14 +128,9 @@ class FittedLaws(LawQuantities):
             factor = np.exp(divide(margin, estimate, 0.0))
             limits = [estimate / factor, estimate * factor]
         elif quantity.hazards is not None and self._conf_type == "log-log":
-            low, high = (
-                np.where(value[0] > 0, value[0] * np.exp(m), 0.0) for m in (-margin, margin)
-            )
-            ends = (low, high) if quantity.kind == "risk" else (high, low)
-            limits = (
-                _probability(quantity.kind, ends[0], value[1]),
-                _probability(quantity.kind, ends[1], value[1]),
-            )
+            own, others = value
+            factor = np.exp(margin if quantity.kind == "risk" else -margin)
+            limits = [_probability(quantity.kind, own * f, others) for f in (1 / factor, factor)]
         else:
             limits = [*probability_limits(estimate, scale * margin, self._conf_type)]
         lower, upper = (np.where(np.isnan(spread), np.nan, limit) for limit in limits)

@@ -18,7 +18,7 @@ LIKELIHOOD_KINDS = ("count", "entry", "id", "switch", "lazy")
 
 # So many records are evaluated at a time, which keeps their arrays in the cache.
 _PIECE = 8_192
-_SAMPLED = 5_000
+_SAMPLED, _MANY = 5_000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,9 @@ def read_records(lives: Lifetimes, design: Floats | None) -> Records:
     if lives.uses("lazy") or lives.tie_tolerance > 1e-9:
         return records_of_table(lives.risk_table)
     rows = lives.rows
-    if rows.entry is None and len(rows) > _SAMPLED and often_tied(rows.time):
+    # A failure within a step costs many times as much as an exact one, so counting pays sooner.
+    many = len(rows) > (_MANY // 100 if "time_resolution" in lives.options else _MANY)
+    if rows.entry is None and many and often_tied(rows.time):
         return records_of_table(lives.risk_table)
     return _records_of_rows(lives, None)
 
