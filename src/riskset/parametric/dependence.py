@@ -139,7 +139,7 @@ class Frank(Archimedean):
     def _log_tilt(self, cumulative: Jet) -> Jet:
         # −log((e^x − 1)/x) at x = θu, in a form that cannot overflow for large θ.
         x = self.theta * exp(-cumulative)
-        positive = x * (x.value > 0).astype(float)
+        positive = jets.where(x.value > 0, x, 0.0)
         return -positive - log(exprel(x - 2.0 * positive))
 
 

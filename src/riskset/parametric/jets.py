@@ -83,13 +83,17 @@ class Jet:
                 _add(product.second, [((min(a, b), max(a, b)), 2 * cross if a == b else cross)])
         return product
 
-    __radd__, __rmul__ = __add__, __mul__
+    def __radd__(self, other: float) -> "Jet":
+        return self + other
+
+    def __rmul__(self, other: float) -> "Jet":
+        return self * other
 
     def __neg__(self) -> "Jet":
         return self.map(np.negative)
 
     def __sub__(self, other: Operand) -> "Jet":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: "Floats | float") -> "Jet":
         return -self + other

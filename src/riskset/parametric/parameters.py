@@ -59,10 +59,11 @@ class Parameter:
             return np.sin(2 * working) if self.link == "sine" else 2 * working
         return np.ones_like(working)
 
-    def argument(self, working: Jet, size: Any) -> Jet:
+    def argument(self, working: Jet, size: Floats) -> Jet:
         """What a built-in likelihood takes: the value, or with the link "log" its logarithm."""
         if self.link == "log":
-            return working + np.log(size)
+            log_size: Floats = np.log(size)
+            return working + log_size
         if not self.folded:
             return working * size
         u = working.value

@@ -78,7 +78,8 @@ class Records:
         if len(self.groups) == 1:
             return np.asarray(matrices[0] @ design)
         sizes, pairs = np.diff(self.starts), zip(matrices.T, design, strict=True)
-        return functools.reduce(np.add, (np.repeat(own, sizes, axis=1) * x for own, x in pairs))
+        parts = (np.repeat(own, sizes, axis=1) * column for own, column in pairs)
+        return np.asarray(functools.reduce(np.add, parts))
 
     def total(self, values: Floats) -> Floats:
         return group_sum(values, self.starts)

@@ -44,7 +44,7 @@ class RobustErrors:
         """The jackknife errors of (groups, coefficients) contrasts, and degrees of freedom."""
         variance = np.einsum("gi,gij,gj->g", contrasts, self.jackknife, contrasts)
         own = np.einsum("ui,iu->u", contrasts[self.heavy_group], self.heavy)
-        fourth = np.bincount(self.heavy_group, (own * own) ** 2, len(variance))
+        fourth = np.bincount(self.heavy_group, (own * own) ** 2, len(variance)).astype(float)
         return np.sqrt(variance), _degrees(variance, fourth, self.n_units)
 
     def in_group(self, group: int, contrasts: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +71,7 @@ def robust_errors(estimates: Sequence[Estimate], records: Records) -> RobustErro
     one_copy = IndependentUnits(divide(scale * scale, records.mass), units.code)
     steps = [_steps(one, records, units, one_copy, group) for one in estimates]
     plain, corrected = (np.vstack(each) for each in zip(*steps, strict=True))
-    n_units = np.bincount(group, copies, size)
+    n_units = np.bincount(group, copies, size).astype(float)
     several = np.where(n_units > 1, 1.0, np.nan)[:, None, None]
     sandwich, jackknife = (_covariance(own, group, size) * several for own in (plain, corrected))
     least = _SLIGHT * np.diagonal(jackknife, axis1=1, axis2=2).T
