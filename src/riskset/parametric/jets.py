@@ -93,7 +93,8 @@ class Jet:
         return self.map(np.negative)
 
     def __sub__(self, other: Operand) -> "Jet":
-        return self.__add__(-other)
+        opposite: Operand = -other
+        return self + opposite
 
     def __rsub__(self, other: "Floats | float") -> "Jet":
         return -self + other
