@@ -74,7 +74,7 @@ class Jet:
     def __mul__(self, other: Operand) -> "Jet":
         if not isinstance(other, Jet):
             return self.map(lambda part: _times(part, other))
-        product = self * other.value
+        product: Jet = self * other.value
         _add(product.first, ((a, _times(self.value, f)) for a, f in other.first.items()))
         _add(product.second, ((ab, _times(self.value, f)) for ab, f in other.second.items()))
         for a, left in self.first.items():
