@@ -26,6 +26,8 @@ def system(lives: rs.Lifetimes) -> Any:
 
 METHODS: dict[str, Callable[[rs.Lifetimes], Any]] = {
     "kaplan_meier": lambda lives: rs.kaplan_meier(lives).at(TIMES),
+    "kaplan_meier, exact": lambda lives: rs.kaplan_meier(lives, conf_type="exact").at(TIMES),
+    "planned_precision": lambda lives: rs.planned_precision(1e-3, TIMES, limit=lives.rows.time),
     "nelson_aalen": lambda lives: rs.nelson_aalen(lives).at(TIMES),
     "cumulative_incidence": lambda lives: rs.cumulative_incidence(lives).at(TIMES),
     ".quantile": lambda lives: rs.kaplan_meier(lives).quantile(0.5),

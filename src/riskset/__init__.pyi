@@ -55,11 +55,13 @@ from .hypotheses.independence import (
 from .inference.result import HypothesisTest
 from .laws import (
     JointLaw,
+    PlannedPrecision,
     copula_law,
     custom_law,
     gumbel_exponential_law,
     independent_law,
     marshall_olkin_law,
+    planned_precision,
     table_law,
 )
 from .net import (
@@ -131,6 +133,7 @@ __all__ = [
     "NetDifference",
     "NetSensitivity",
     "ParametricFit",
+    "PlannedPrecision",
     "ReducedSample",
     "RegressionFit",
     "Report",
@@ -187,6 +190,7 @@ __all__ = [
     "parallel",
     "parametric_model",
     "pattern_incidence",
+    "planned_precision",
     "read_table",
     "reduced_sample",
     "replacement_lifetimes",

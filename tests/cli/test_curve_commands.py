@@ -51,3 +51,25 @@ def test_bad_input_exits_2_with_one_message(run, melanoma, options, message):
     ran = run("survival", *melanoma, *options)
     assert (ran.code, ran.out) == (2, "")
     assert message in ran.err.splitlines()[-1] and ran.err.count("error: ") == 1
+
+
+def test_exact_limits(run, tmp_path):
+    (path := tmp_path / "test.csv").write_text("hours,failed\n" + "1000,0\n" * 20)
+    columns = ["--time", "hours", "--event", "failed"]
+    ran = run("survival", path, *columns, "--conf-type", "exact", "--format=json")
+    assert json.loads(ran.out)[0]["lower"] == pytest.approx(0.025 ** (1 / 20))
+
+
+def test_a_share_for_each_cause(run, melanoma):
+    shares = ["--p", "melanoma=0.1,0.2", "--p", "other=0.05"]
+    rows = json.loads(run("cause-quantiles", *melanoma, *shares, "--format=json").out)
+    wanted = [("melanoma", 0.1), ("melanoma", 0.2), ("other", 0.05)]
+    assert [(row["cause"], row["p"]) for row in rows] == wanted
+    assert len(json.loads(run("cause-quantiles", *melanoma, "--format=json").out)) == 2
+    assert run("cause-quantiles", *melanoma, *shares, "--p", "0.5").code == 2
+
+
+def test_plan(run, tmp_path):
+    design = ["--median", "2", "--shape", "3", "--n", "100", "--limit", "5", "--at", "2"]
+    ran = run("plan", *design, "--plot", tmp_path / "plan.png", "--format=json")
+    assert json.loads(ran.out)[0]["std_error"] == pytest.approx(0.05)

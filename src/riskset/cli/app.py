@@ -26,6 +26,8 @@ _MODULES = {
     "survival": "curves",
     "incidence": "curves",
     "hazard": "hazard",
+    "cause-quantiles": "curves",
+    "plan": "plan",
     "compare": "compare",
     "net": "net",
     "fit": "fit",

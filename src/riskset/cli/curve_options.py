@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from riskset.base.errors import InputError
 from riskset.base.frames import Frame
-from riskset.cli.options import At, ConfLevel, ConfType, at_most_one, option, parse_numbers
+from riskset.cli.options import At, ConfLevel, at_most_one, option, parse_numbers
 from riskset.cli.output import note
 from riskset.curves import Band, Curves
 
@@ -38,7 +38,9 @@ class CurveOptions:
         bool, option("Carry the curve past the last observation.", None, "--extend")
     ] = False
     conf_level: ConfLevel = 0.95
-    conf_type: ConfType = "log-log"
+    conf_type: Annotated[
+        str, option("log-log, log, plain, logit or arcsine; or exact, for Kaplan-Meier.", "SCALE")
+    ] = "log-log"
 
     def table(self, curves: Curves) -> Frame:
         """The table asked for. A band's notes, which the curves do not have, are printed here."""

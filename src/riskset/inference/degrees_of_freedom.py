@@ -64,8 +64,11 @@ def of_difference(table: RiskTable, terms: Floats, base: int) -> Floats:
     return np.where(uneven | uneven[base], df, np.inf)
 
 
-def on_rows(table: RiskTable, own: Bools, wanted: Bools) -> Floats:
-    """On each row of the `wanted` groups, ν for log-log limits of the `own` cumulative hazard."""
+def on_rows(table: RiskTable, own: Bools, wanted: Bools, *, band: bool = False) -> Floats:
+    """On each row of the `wanted` groups, ν for log-log limits of the `own` cumulative hazard.
+
+    A `band` reaches so far into the tails that the scale does less: simulation sets it at half.
+    """
     spells, (units, _, group) = table.spells, table.units_by_group
     assert spells is not None
     failed = units.terms(spells.ends_in(own).astype(float))
@@ -76,7 +79,7 @@ def on_rows(table: RiskTable, own: Bools, wanted: Bools) -> Floats:
     martingale = Hazards(table, own, np.zeros_like(own)).martingale(Slopes(np.ones(len(table))))
     variance = jackknife.running_covariance(table, martingale, martingale)
     failures = running_sum(count_failures(table, own), table.starts)
-    df = _beyond_equal_terms(variance, _fourth_powers(table, martingale), failures)
+    df = _beyond_equal_terms(variance, _fourth_powers(table, martingale), (1 + band) * failures)
     return np.where(wanted[table.group], df, np.inf)
 
 

@@ -9,13 +9,16 @@ from riskset.laws.continuous import (
 from riskset.laws.custom import custom_law
 from riskset.laws.finite import table_law
 from riskset.laws.law import JointLaw
+from riskset.laws.planned_design import PlannedPrecision, planned_precision
 
 __all__ = [
     "JointLaw",
+    "PlannedPrecision",
     "copula_law",
     "custom_law",
     "gumbel_exponential_law",
     "independent_law",
     "marshall_olkin_law",
+    "planned_precision",
     "table_law",
 ]

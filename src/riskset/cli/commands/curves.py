@@ -1,11 +1,21 @@
-"""`riskset survival` and `riskset incidence`."""
+"""`riskset survival`, `riskset incidence` and `riskset cause-quantiles`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from riskset.base.errors import InputError
 from riskset.cli.curve_options import CurveOptions
-from riskset.cli.options import Cause, LivesOptions, Start, option, parse_cause
+from riskset.cli.options import (
+    Cause,
+    ConfLevel,
+    ConfType,
+    LivesOptions,
+    Start,
+    option,
+    parse_cause,
+    parse_numbers,
+)
 from riskset.cli.output import Format, Plot, emit, save_plot
+from riskset.curves import cause_quantiles as joint_quantiles
 from riskset.curves import censoring_curve, cumulative_incidence, kaplan_meier, nelson_aalen
 
 
@@ -62,3 +72,38 @@ def incidence(
         plot, data.source.file, curves.plot_stacked if stacked else lambda: wanted.plot(curves)
     )
     emit(table, format, curves.notes)
+
+
+def cause_quantiles(
+    data: LivesOptions,
+    cause: Annotated[list[str] | None, option("A cause; may be repeated.", "LABEL")] = None,
+    p: Annotated[
+        list[str] | None,
+        option("Shares, such as 0.1,0.5; or LABEL=SHARES, once for each cause.", "SHARES", "--p"),
+    ] = None,
+    method: Annotated[
+        Literal["inverted", "asymptotic"], option("How to set the intervals.")
+    ] = "inverted",
+    start: Start = None,
+    conf_level: ConfLevel = 0.95,
+    conf_type: ConfType = "log-log",
+    format: Format = "table",
+) -> None:
+    """Quantiles of each cause's net life, with intervals that hold together."""
+    lives, parts = data.load(), [text.rpartition("=") for text in p or ["0.5"]]
+    by_cause = {label: parse_numbers("--p", text) for label, sign, text in parts if sign}
+    if by_cause and len(by_cause) < len(parts):
+        raise InputError(
+            "Give every --p a different cause, as in --p relapse=0.1, or none of them."
+        )
+    shares: Any = by_cause or [share for part in parts for share in parse_numbers("--p", part[2])]
+    found = joint_quantiles(
+        lives,
+        parse_cause(cause, lives),
+        p=shares,
+        method=method,
+        start=start,
+        conf_level=conf_level,
+        conf_type=conf_type,
+    )
+    emit(found.table, format, found.notes)
