@@ -1,11 +1,18 @@
 """Tests between groups that share the n units equally."""
 
+from typing import Any
+
 import numpy as np
 
 import riskset as rs
 from calibration import truth
 from calibration.samples import Sampler
 from calibration.study import Scores, Study, rejection
+
+
+def permuting(sampler: Sampler) -> dict[str, Any]:
+    """Few permutations, since a permutation test has its level with any number."""
+    return {"replicates": 99 if sampler.size <= 200 else 19, "seed": sampler.rng}
 
 
 def group_tests(sampler: Sampler) -> Scores:
@@ -33,8 +40,8 @@ def uneven_tests(sampler: Sampler) -> Scores:
     yield rejection("Gehan, 3 groups, unequal", test.p_value, default=False)
     columns = sampler.observe(truth.time_reaching(draws), loss=loss) | {"weight": weight}
     weighted = sampler.lives(columns | design, by="arm")
-    test = rs.logrank_test(weighted)
-    yield rejection("Log-rank, 3 groups, weights", test.p_value, warning="weights are uneven")
+    test = rs.logrank_test(weighted, **permuting(sampler))
+    yield rejection("Log-rank, 3 groups, weights", test.p_value)
 
 
 STUDIES = tuple(Study(score, 2_000, grouped=False) for score in (group_tests, uneven_tests))

@@ -3,9 +3,29 @@
 import numpy as np
 
 from riskset.base.arrays import Floats, Ints, starts_of_groups
-from riskset.base.resampling import with_progress
+from riskset.base.errors import InputError
+from riskset.base.resampling import check_whole, with_progress
 
+USUAL_REPLICATES = 9_999
+FEWEST_REPLICATES = 199
+# The random draws that a default call may take: a second or two of work.
+_USUAL_DRAWS = 5_000_000
 _BATCH_CELLS = 1 << 21
+
+
+def check_replicates(method: str, replicates: int | None) -> None:
+    if replicates is not None:
+        check_whole("replicates", replicates)
+        if method == "asymptotic":
+            raise InputError(
+                "replicates applies to permutations. Leave it out, or use method='permutation'."
+            )
+
+
+def affordable_replicates(draws_each: float) -> int:
+    """The default number of permutations. With the data they make a multiple of 200."""
+    rounds = int(_USUAL_DRAWS / max(draws_each, 1)) // (FEWEST_REPLICATES + 1)
+    return min(max(rounds * (FEWEST_REPLICATES + 1) - 1, FEWEST_REPLICATES), USUAL_REPLICATES)
 
 
 def exact_cost(scores: Ints, size: int) -> float:

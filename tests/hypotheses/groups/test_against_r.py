@@ -37,7 +37,6 @@ def test_logrank_equals_survdiff(sample, kernel_mode):
                 close(test.table[column], r[column])
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @each_sample
 @pytest.mark.parametrize(
     ("key", "columns"),
@@ -50,7 +49,7 @@ def test_logrank_equals_survdiff(sample, kernel_mode):
 def test_logrank_equals_the_score_test_of_coxph(sample, key, columns, kernel_mode):
     for case in sample["tests"]:
         lives, strata = build(sample, case, **columns)
-        close(rs.logrank_test(lives, 1, strata).statistic, case[key])
+        close(rs.logrank_test(lives, 1, strata, method="asymptotic").statistic, case[key])
 
 
 @each_sample

@@ -155,7 +155,6 @@ def test_groups_that_never_meet_are_not_compared(test):
     assert "Some groups are never at risk together, and are not compared." in result.notes
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize("options", [{}, {"rho": 1}, {"weighting": "gehan-breslow"}])
 def test_the_scale_of_sampling_weights_changes_nothing(options):
     rows, weight = sample(4), np.linspace(0.2, 3, 40)
@@ -224,17 +223,3 @@ def test_the_limit_on_groups_and_other_slips(test):
         test(lives_of(sample(0)), 7)
     with pytest.raises(rs.InputError, match="Expected lifetimes"):
         test(sample(0), 1)
-
-
-def test_uneven_weights_warn_until_each_group_has_enough_failures():
-    def lives(n, weights):
-        unit = np.arange(2 * n)
-        return rs.lifetimes(
-            time=unit, event=unit >= 0, by=unit // n, weight=np.resize(weights, 2 * n)
-        )
-
-    # Weights of 1 and 3 make each failure count for 0.8.
-    with pytest.warns(rs.RisksetWarning, match="weights are uneven"):
-        rs.logrank_test(lives(248, [1, 3]))
-    rs.logrank_test(lives(252, [1, 3]))
-    rs.logrank_test(lives(20, [3]))

@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
@@ -64,9 +65,11 @@ def test_a_second_life_is_matched_by_id():
     assert_frame_equal(found.table, expected.table)
     with pytest.raises(rs.InputError, match="same subjects"):
         rs.kendall_test(build(cut(first)), build(cut(sample(2, 39, groups=1))))
+    frame = pd.DataFrame(first)
+    with pytest.raises(rs.InputError, match="same order"):
+        rs.kendall_test(build(frame), build(frame.sort_values("time")))
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize("case", R["cases"])
 @pytest.mark.parametrize(
     ("key", "more"),
@@ -79,7 +82,9 @@ def test_a_second_life_is_matched_by_id():
 )
 def test_logrank_equals_the_score_test_of_coxph(case, key, more):
     lives = build(R["rows"], by="group", **more)
-    test = rs.logrank_test(lives, strata="stratum" if case["stratified"] else None)
+    test = rs.logrank_test(
+        lives, strata="stratum" if case["stratified"] else None, method="asymptotic"
+    )
     assert (test.statistic, test.df) == (approx(case[key], rel=1e-8), 2)
 
 

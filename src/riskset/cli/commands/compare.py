@@ -56,10 +56,11 @@ class HypothesisOptions:
         str | None, option("For gehan: two-sided, or greater or less for the first group.", "SIDE")
     ] = None
     method: Annotated[
-        str | None, option("For gehan: auto, asymptotic, exact or permutation.", "NAME")
+        str | None,
+        option("auto, asymptotic, permutation or, for gehan, exact.", "NAME"),
     ] = None
-    replicates: Annotated[int | None, option("For gehan: random permutations.", "N")] = None
-    seed: Annotated[int | None, option("For gehan: their seed.", "N")] = None
+    replicates: Annotated[int | None, option("The number of random permutations.", "N")] = None
+    seed: Annotated[int | None, option("Their seed.", "N")] = None
 
     def run(self, lives: Lifetimes, cause: Any) -> tuple[list[Trial], list[str]]:
         options = {k: v for k, v in _given(self).items() if k not in ("test", "per_group")}

@@ -22,12 +22,11 @@ from riskset.hypotheses.groups.scores import (
     lost_freedom,
 )
 from riskset.hypotheses.groups.timeline import Timeline
-from riskset.inference.permutations import exact_cost, exact_sums, shuffled_sums
+from riskset.inference.permutations import USUAL_REPLICATES, exact_cost, exact_sums, shuffled_sums
 from riskset.inference.result import HypothesisTest, undefined_test
 from riskset.inference.wald import chi_square_p
 
 _SMALL_GROUP, _SMALL_SAMPLE = 10, 1_000
-_USUAL_REPLICATES = 9_999
 _MOST_PERMUTED = 100_000
 _MOST_EXACT_COST = 2e9
 _SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
@@ -75,6 +74,9 @@ def gehan_test(
         A test whose table has `group, cause, n, observed, w, score, variance, z`, each group
         against the rest. A positive score means longer lives.
 
+    References:
+        Gehan (1965); Mantel (1967); Breslow (1970); Birnbaum (1979), section 5.2.
+
     Examples:
         >>> import riskset as rs
         >>> lives = rs.lifetimes(rs.datasets.gehan(), time="time", event="event", by="treatment")
@@ -84,7 +86,7 @@ def gehan_test(
     comparison = Comparison.of(lives, cause, "gehan_test")
     check_choice("variance", variance, _VARIANCE_NOTES)
     check_choice("alternative", alternative, _SIGNS)
-    draws = _USUAL_REPLICATES if replicates is None else check_whole("replicates", replicates)
+    draws = USUAL_REPLICATES if replicates is None else check_whole("replicates", replicates)
     rng = generator(seed)
     sign, timeline = _SIGNS[alternative], Timeline.of(lives)
     if sign and timeline.n_groups > 2:

@@ -3,19 +3,28 @@
 from typing import Any
 
 from riskset.base.errors import InputError, check_number
+from riskset.base.resampling import Seed
 from riskset.base.text import show
 from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.groups.gray_scores import gray_scores
 from riskset.hypotheses.groups.robust import comparison_of
 from riskset.hypotheses.groups.scores import LARGEST_POWER, conclude, robust_note
+from riskset.hypotheses.groups.studentised import PValueMethod
 from riskset.hypotheses.groups.timeline import Timeline
 from riskset.inference.result import HypothesisTest
 
 
 @allows("count", "id", "cluster", "lazy", instead="logrank_test")
 def gray_test(
-    lives: Lifetimes, cause: Any, strata: Any = None, *, rho: float = 0.0
+    lives: Lifetimes,
+    cause: Any,
+    strata: Any = None,
+    *,
+    rho: float = 0.0,
+    method: str = "auto",
+    replicates: int | None = None,
+    seed: Seed = 0,
 ) -> HypothesisTest:
     """Test whether the groups have the same cumulative incidence of a cause (Gray, 1988).
 
@@ -31,9 +40,16 @@ def gray_test(
         cause: A cause, or a list of causes to pool. The others compete with it.
         strata: A column, a list of columns or an array. Groups are compared within each stratum.
         rho: Above 0, stresses early differences; below 0, late ones.
+        method: How the p-value of a robust statistic is found: "asymptotic", from χ², or
+            "permutation". "auto" permutes unless every group has many independent units.
+        replicates: The number of permutations. By default 9,999, or down to 199 for large samples.
+        seed: Their seed.
 
     Returns:
         A test whose table has `group, cause, n, observed, expected, score, variance`.
+
+    References:
+        Gray (1988), Annals of Statistics 16, 1141-1154.
 
     Examples:
         >>> import riskset as rs
@@ -43,6 +59,7 @@ def gray_test(
     """
     comparison = comparison_of(lives, cause, "gray_test")
     rho = check_number("rho", rho, -LARGEST_POWER, LARGEST_POWER)
+    finding = PValueMethod.of(lives, method, replicates, seed)
     timeline = Timeline.of(lives, strata)
     if timeline.table.entries is not None:
         raise InputError(
@@ -52,4 +69,5 @@ def gray_test(
     scores = gray_scores(timeline, comparison.outcomes, rho)
     name = f"Gray's test (rho {show(rho)})" if rho else "Gray's test"
     notes = [f"Scores are weighted as in {name}; observed and expected are not."] * bool(rho)
-    return conclude(comparison, name, timeline, scores, [*robust_note(lives), *notes])
+    test = conclude(comparison, name, timeline, scores, [*robust_note(lives), *notes])
+    return finding.refine(test, scores, comparison, strata)

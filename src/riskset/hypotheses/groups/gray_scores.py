@@ -73,6 +73,8 @@ def scores_by_arrays(timeline: Timeline, outcomes: Bools, rho: float) -> tuple[S
     expected = groups.risk_set * (events / groups.risk_set.sum(axis=0))
     totals = expected.sum(axis=1), (counts.events - expected) @ weight
     if timeline.table.spells is not None:
+        # A permutation can set groups against each other at times when the data do not.
+        weight = np.where(compared | (before > 0) | (rho == 0), before**rho, 0.0)
         return robust_scores(*totals, GrayInfluence(times, weight), counts, outcomes), overshot
     covariance = _covariance(times, counts, groups, weight, pooled_step, pooled_free)
     return Scores(*totals, covariance), overshot

@@ -2,16 +2,17 @@
 
 from typing import Any
 
-from riskset.base.errors import InputError, check_choice, check_number, warn
+from riskset.base.errors import InputError, check_choice, check_number
+from riskset.base.resampling import Seed
 from riskset.base.text import show
 from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.groups.logrank_scores import Weighting, logrank_scores
 from riskset.hypotheses.groups.robust import comparison_of
 from riskset.hypotheses.groups.scores import LARGEST_POWER, conclude, robust_note
+from riskset.hypotheses.groups.studentised import PValueMethod
 from riskset.hypotheses.groups.timeline import Timeline
 from riskset.inference.result import HypothesisTest
-from riskset.inference.weights import FEW_WEIGHTED_FAILURES, too_few_for_weights
 
 NAMED_WEIGHTINGS = {
     "gehan-breslow": Weighting(at_risk=1.0),
@@ -29,6 +30,9 @@ def logrank_test(
     weighting: str = "fleming-harrington",
     rho: float = 0.0,
     gamma: float = 0.0,
+    method: str = "auto",
+    replicates: int | None = None,
+    seed: Seed = 0,
 ) -> HypothesisTest:
     """Test whether the groups have the same hazard (Mantel, 1966; Peto and Peto, 1972).
 
@@ -48,10 +52,18 @@ def logrank_test(
             "gehan-breslow" is n, "tarone-ware" √n, and "peto" Π (1 − d/(n + 1)).
         rho: Above 0, stresses early differences. It is the `rho` of R's `survdiff`.
         gamma: Above 0, stresses late differences.
+        method: How the p-value of a robust statistic is found: "asymptotic", from χ², or
+            "permutation". "auto" permutes unless every group has many independent units.
+        replicates: The number of permutations. By default 9,999, or down to 199 for large samples.
+        seed: Their seed.
 
     Returns:
         A test whose table has `group, cause, n, observed, expected, score, variance`. Only the
         last two are affected by the weighting.
+
+    References:
+        Mantel (1966); Peto and Peto (1972); Harrington and Fleming (1982) for the weights;
+        Lin and Wei (1989) for the robust variance; Janssen and Mayer (2001) for the permutations.
 
     Examples:
         >>> import riskset as rs
@@ -62,15 +74,12 @@ def logrank_test(
     """
     name, weights = _choose_weighting(weighting, rho, gamma)
     comparison, notes = comparison_of(lives, cause, "logrank_test"), robust_note(lives)
-    if lives.uses("weight"):
-        if weights.prentice:
-            raise InputError(
-                "weighting='peto' counts units, so it is not valid with sampling weights "
-                "(weight=). Use rho=1, which is nearly the same."
-            )
-        if too_few_for_weights(lives.risk_table, comparison.outcomes):
-            notes.append(FEW_WEIGHTED_FAILURES)
-            warn(notes[-1])
+    finding = PValueMethod.of(lives, method, replicates, seed)
+    if lives.uses("weight") and weights.prentice:
+        raise InputError(
+            "weighting='peto' counts units, so it is not valid with sampling weights "
+            "(weight=). Use rho=1, which is nearly the same."
+        )
     if changes_group(lives):
         notes.append(
             "Subjects count in the group they are in at each time (the Mantel-Byar test), so n "
@@ -85,7 +94,8 @@ def logrank_test(
         )
     timeline = Timeline.of(lives, strata)
     scores = logrank_scores(timeline, comparison.outcomes, weights)
-    return conclude(comparison, name, timeline, scores, notes)
+    test = conclude(comparison, name, timeline, scores, notes)
+    return finding.refine(test, scores, comparison, strata)
 
 
 def changes_group(lives: Lifetimes) -> bool:

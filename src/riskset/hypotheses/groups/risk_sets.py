@@ -37,6 +37,7 @@ class FailureTimes:
     """The distinct times, within each stratum, at which some group has a failure of some kinds."""
 
     timeline: Timeline
+    outcomes: Bools
     starts: Ints  # of each stratum that has any
     end: Ints  # per row of the table: the place just past the last of these times up to its own
     first: Ints  # per cell: the place of its stratum's first time
@@ -54,7 +55,7 @@ class FailureTimes:
         end[order] = passed[moment + 1]
         first = passed[moment[first_rows]]
         starts = np.unique(np.append(first, passed[-1]))
-        return cls(timeline, starts, end, spread(first, timeline.strata))
+        return cls(timeline, outcomes, starts, end, spread(first, timeline.strata))
 
     def __len__(self) -> int:
         return int(self.starts[-1])

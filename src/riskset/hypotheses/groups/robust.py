@@ -49,6 +49,11 @@ class ScoreInfluence:
         return _ROUNDING * np.square(size if units.scale is None else size * units.scale)
 
 
+@dataclass(frozen=True, eq=False)
+class RobustScores(Scores):
+    influence: ScoreInfluence
+
+
 def robust_scores(
     expected: Floats, score: Floats, influence: ScoreInfluence, counts: Counts, outcomes: Bools
 ) -> Scores:
@@ -67,4 +72,4 @@ def robust_scores(
     rounding = np.bincount(group, influence.rounding(counts, stays, spells.units), size)
     silent = np.diag(covariance) <= rounding
     covariance[silent] = covariance[:, silent] = 0.0
-    return Scores(expected, score, covariance)
+    return RobustScores(expected, score, covariance, influence)

@@ -163,6 +163,16 @@ def deshpande_family(share: float, exponent: float) -> DeshpandeFamily:
     Kulathinal (2004) take shares up to 0.5 and exponents up to 2; any pair whose product is at
     most 1 gives a law.
 
+    Args:
+        share: The chance that a failure is from the cause.
+        exponent: From 1 to 1/share.
+
+    Returns:
+        The law, with `.sample`, `.power`, `.efficiency` and the statistics' means in `.table`.
+
+    References:
+        Deshpande (1990), as given by Dewan, Deshpande and Kulathinal (2004), section 4.
+
     Examples:
         >>> import riskset as rs
         >>> family = rs.deshpande_family(0.4, 1.5)

@@ -26,11 +26,11 @@ from riskset.hypotheses.independence.concordance import (
     roughness,
 )
 from riskset.hypotheses.independence.p_values import (
-    affordable_replicates,
     check_test_options,
     normal_tails,
     p_from_tails,
 )
+from riskset.inference.permutations import affordable_replicates
 from riskset.inference.result import HypothesisTest, undefined_test
 
 _NAME = "kendall_test"
@@ -77,6 +77,12 @@ def kendall_test(
             asymptotic unless the sample is small, or few units decide the score.
         replicates: Permutations. By default 9,999, or down to 199 for large samples.
         seed: For the permutations.
+
+    Returns:
+        A test whose statistic is z, with a row in its table for each group.
+
+    References:
+        Brown, Hollander and Korwar (1974), as given by Birnbaum (1979), section 5.3.
 
     Examples:
         >>> import riskset as rs
@@ -327,6 +333,12 @@ def _ids(lives: Lifetimes) -> tuple[Ints, list[Any]]:
     return codes, list(labels)
 
 
+def _same_index(lives: Lifetimes, second: Lifetimes) -> bool:
+    """One pandas frame sorted two ways has the same positions, but not the same index."""
+    ours, theirs = lives.source.index, second.source.index
+    return ours is None or theirs is None or bool(ours.equals(theirs))
+
+
 def _same_units(lives: Lifetimes, second: Lifetimes) -> Lifetimes:
     """The second lifetimes, with its rows in the order of the first."""
     rows, other = lives.need_rows(_NAME), second.need_rows(_NAME)
@@ -338,7 +350,7 @@ def _same_units(lives: Lifetimes, second: Lifetimes) -> Lifetimes:
                 f"{listing(unmatched)}. Keep the subjects that are in both."
             )
         other = other.subset(np.argsort(their_codes)[our_codes])
-    elif not np.array_equal(rows.positions, other.positions):
+    elif not (np.array_equal(rows.positions, other.positions) and _same_index(lives, second)):
         raise InputError(
             f"The two lifetimes must hold the same units in the same order, but their rows differ "
             f"({len(rows):,} and {len(other):,}). Build both from one table, after removing the "

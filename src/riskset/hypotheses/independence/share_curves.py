@@ -158,6 +158,12 @@ def time_cause_curves(
         conf_level: The coverage of the limits.
         conf_type: Their scale, as in `kaplan_meier`.
 
+    Returns:
+        The curves, with `.table`, `.at(times)`, `.hazards()` and `.plot()`.
+
+    References:
+        Dewan, Deshpande and Kulathinal (2004), section 2.
+
     Examples:
         >>> import riskset as rs
         >>> lives = rs.lifetimes(time=[1, 2, 3, 4, 5], event=[2, 2, 1, 1, 0])

@@ -17,12 +17,12 @@ from riskset.data.lifetimes import Lifetimes
 from riskset.hypotheses.independence import permutation
 from riskset.hypotheses.independence.causes import cause_against_rest
 from riskset.hypotheses.independence.p_values import (
-    affordable_replicates,
     check_test_options,
     normal_tails,
     p_from_tails,
 )
 from riskset.hypotheses.independence.u_statistics import SOURCE, TESTS, Word, null_variances
+from riskset.inference.permutations import affordable_replicates
 
 VARIANCES = ("corrected", "published")
 # The normal limit serves once this many failures of the rarer kind lie outside the largest tie.
@@ -112,6 +112,12 @@ def time_cause_tests(
             expected outside the largest tie, or with the published variance.
         replicates: Permutations per group. By default 9,999, or down to 199 for large jobs.
         seed: For the permutations.
+
+    Returns:
+        The tests, with a row in `.table` for each group and test.
+
+    References:
+        Dewan, Deshpande and Kulathinal (2004), section 3.
 
     Examples:
         >>> import riskset as rs

@@ -23,6 +23,7 @@ from riskset.hypotheses.groups.overview import (
 )
 from riskset.hypotheses.groups.robust import is_robust
 from riskset.hypotheses.groups.scores import ROUGH
+from riskset.hypotheses.groups.studentised import PERMUTED
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.readings import with_limits
 from riskset.report.wording import amount_with_limits, named, p_value, percent_with_limits
@@ -46,7 +47,7 @@ def section(study: Study) -> Section | None:
     if not causes:
         names, notes = ["logrank"], []
     try:
-        trials = run_tests(lives, names, [*causes, None])
+        trials = run_tests(lives, names, [*causes, None], seed=study.seed)
     except InputError as refusal:
         return Section(_TITLE, [Text(f"The groups are not compared. {refusal}")])
     # Gehan's test is an extra, for the data that allow it.
@@ -72,7 +73,7 @@ def section(study: Study) -> Section | None:
         findings += stated
     else:
         blocks.append(Text("There are too many groups to show each; riskset compare lists them."))
-    return Section(_TITLE, blocks, findings, _methods(lives, {trial.name for trial in trials}))
+    return Section(_TITLE, blocks, findings, _methods(lives, trials))
 
 
 def _is_finding(study: Study, trial: Trial, main_test: str) -> bool:
@@ -200,10 +201,14 @@ def _contrast_grid(caption: str, contrasts: Contrasts, write: Callable[..., str]
     return Grid(caption, pl.DataFrame({**columns, "Group": gaps["group"], **figures}))
 
 
-def _methods(lives: Lifetimes, names: set[str]) -> str:
+def _methods(lives: Lifetimes, trials: list[Trial]) -> str:
+    names = {trial.name for trial in trials}
     robust = ", with each subject in its group at the time (Mantel-Byar)" * changes_group(lives)
     robust += ", with a robust variance" * is_robust(lives)
     gray = " Cumulative incidences were compared by Gray's (1988) test." * ("gray" in names)
+    gray += " Its variance was robust too." * (bool(gray) and is_robust(lives))
+    if any(note.startswith(PERMUTED) for trial in trials for note in trial.test.notes):
+        gray += " In small samples, p-values came from permuting the robust statistic."
     gehan = " Early survival was compared by Gehan's (1965) test, allowing for unequal censoring."
     gehan *= "gehan" in names
     sized = " Intervals are normal for differences, and normal on the log scale for ratios."
