@@ -49,6 +49,7 @@ METHODS: dict[str, Callable[[rs.Lifetimes], Any]] = {
     "gehan_test": lambda lives: rs.gehan_test(lives).table,
     "time_cause_tests": lambda lives: rs.time_cause_tests(lives, 1).table,
     "time_cause_curves": lambda lives: rs.time_cause_curves(lives, 1).at(TIMES),
+    "equal_incidence_tests": lambda lives: rs.equal_incidence_tests(lives, 1).table,
     "kendall_test": lambda lives: rs.kendall_test(lives, "x0").table,
     "system_survival": system,
     "cox": lambda lives: rs.cox(lives, "x0 + x1", 1).table,

@@ -1,8 +1,11 @@
 """Whether cause depends on time, and whether life depends on a covariate."""
 
+import numpy as np
+
 import riskset as rs
 from calibration import truth
 from calibration.samples import Sampler
+from calibration.scenarios import Scenario
 from calibration.study import Scores, Study, interval, rejection, rows
 from calibration.truth import SHARE
 
@@ -42,7 +45,32 @@ def kendall(sampler: Sampler) -> Scores:
     )
 
 
+def time_cause_rounded(sampler: Sampler) -> Scores:
+    """Two lives with proportional hazards. The first to end is recorded, at the end of its step."""
+    first, second = (truth.time_reaching(sampler.exponentials() / s) for s in (SHARE, 1 - SHARE))
+    columns = sampler.observe(np.minimum(first, second), cause=1 + (second < first))
+    columns["time"] += sampler.scenario.step / 2
+    lives = sampler.lives(columns)
+    table = rs.time_cause_tests(lives, 1, replicates=_PERMUTATIONS, seed=sampler.rng).table
+    for test in ("Uk", "U1", "U2"):
+        yield rejection(f"Time and cause, {test}, rounded up", rows(table, test=test)["p_value"])
+
+
+def equal_incidence(sampler: Sampler) -> Scores:
+    """A third cause comes early. Exact tests of a count reject less often than their level."""
+    life = truth.time_reaching(sampler.exponentials())
+    third = sampler.rng.random(sampler.size) < 0.4 * np.exp(-2 * life)
+    cause = np.where(third, 3, sampler.rng.integers(1, 3, sampler.size))
+    table = rs.equal_incidence_tests(sampler.lives(sampler.observe(life, cause=cause)), 1, 2).table
+    for test in ("sign", "supremum"):
+        p_values = rows(table, test=test)["p_value"]
+        yield rejection(f"Equal incidence, {test}", p_values, conservative=True)
+
+
+_ROUNDED = tuple(Scenario(n, "rounded", 4.5, 0.5) for n in (30, 200, 2000))
 STUDIES = (
+    Study(time_cause_rounded, 4_000, scenarios=_ROUNDED),
+    Study(equal_incidence, 6_000),
     Study(time_cause_tests, 6_000),
     Study(time_cause_curves, 4_000),
     Study(kendall, 2_000, grouped=False),

@@ -45,9 +45,11 @@ from .hypotheses.groups import (
 )
 from .hypotheses.independence import (
     DeshpandeFamily,
+    EqualIncidenceTests,
     TimeCauseCurves,
     TimeCauseTests,
     deshpande_family,
+    equal_incidence_tests,
     kendall_test,
     time_cause_curves,
     time_cause_tests,
@@ -117,6 +119,7 @@ __all__ = [
     "DeshpandeFamily",
     "DiseaseElimination",
     "Elimination",
+    "EqualIncidenceTests",
     "FittedLaws",
     "GroupingBias",
     "HazardRatios",
@@ -162,6 +165,7 @@ __all__ = [
     "deshpande_family",
     "eliminate_cause",
     "eliminate_disease",
+    "equal_incidence_tests",
     "equivalent_system",
     "fine_gray",
     "gehan_test",

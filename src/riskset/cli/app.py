@@ -36,6 +36,7 @@ _MODULES = {
     "time-cause": "independence",
     "time-cause-curves": "independence",
     "time-cause-power": "independence",
+    "equal-incidence": "independence",
     "kendall": "independence",
 }
 

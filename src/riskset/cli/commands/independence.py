@@ -1,4 +1,4 @@
-"""`riskset time-cause`, `time-cause-curves`, `time-cause-power` and `kendall`."""
+"""The `riskset time-cause` commands, `equal-incidence` and `kendall`."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
@@ -128,6 +128,26 @@ def time_cause_power(
     efficiency = family.efficiency(variance=variance)
     table = power.with_columns(efficiency["relative_efficiency"])
     emit(table, format, [f"The estimate is the power, from {replicates:,} simulated studies."])
+
+
+def equal_incidence(
+    data: LivesOptions,
+    cause: Cause = None,
+    other: Annotated[
+        list[str] | None,
+        option("The cause to set against it; may be repeated. By default, the rest.", "LABEL"),
+    ] = None,
+    alternative: Annotated[
+        Alternative, option("greater: the cause is more likely than the other.")
+    ] = "two-sided",
+    format: Format = "table",
+) -> None:
+    """Test whether two causes have the same cumulative incidence."""
+    lives = data.load()
+    tests = independence.equal_incidence_tests(
+        lives, parse_cause(cause, lives), parse_cause(other, lives), alternative=alternative
+    )
+    emit(to_polars(tests.table), format, tests.notes)
 
 
 def kendall(
