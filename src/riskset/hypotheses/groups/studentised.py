@@ -81,6 +81,7 @@ class PValueMethod:
             return test
         passes = FEWEST_REPLICATES * (size - 1) * (1 if influence.linear else size)
         if influence.linear and lives.rows.cluster is not None:
+            assert lives.rows.group is not None
             blocks = np.bincount(lives.rows.cluster * np.int64(size) + lives.rows.group)
             passes = min(passes, int(np.count_nonzero(blocks)))
         most: float = MOST_PERMUTED_ROWS
@@ -203,7 +204,8 @@ def _permuted_tails(
 
         def terms(groups: Ints) -> Floats:
             marks = groups[:, None] == np.array(scores)[:, None]
-            return (marks.reshape(-1, blocks) @ shares).reshape(len(groups), len(scores), -1)
+            summed: Floats = marks.reshape(-1, blocks) @ shares
+            return summed.reshape(len(groups), len(scores), -1)
 
     observed = terms(design.group[None])
     scale = np.full(len(scores), np.square(observed).sum())
