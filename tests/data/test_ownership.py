@@ -44,6 +44,14 @@ def test_columns_changed_through_their_own_methods(kind):
     assert slope(lives) == slope(rs.lifetimes(columns(), time="t", event="e"))
 
 
+def test_a_long_pandas_frame_changed_in_place(monkeypatch):
+    monkeypatch.setattr("riskset.files.snapshots._SHORT", 10)
+    frame = pd.DataFrame(columns())
+    lives = rs.lifetimes(frame, time="t", event="e")
+    frame.loc[:, "x"] *= 2
+    assert slope(lives) == slope(rs.lifetimes(columns(), time="t", event="e"))
+
+
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_a_change_to_data_too_large_to_copy_is_refused(container, monkeypatch):
     monkeypatch.setattr("riskset.files.snapshots._COPIED_CELLS", 80)

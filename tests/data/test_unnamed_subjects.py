@@ -67,7 +67,12 @@ def test_a_subject_column_that_repeats(name, frame):
     columns = {name: list("abcabc"), "t": range(1, 7), "e": [0, 1] * 3, "k": list("xxxyyy")}
     with pytest.warns(rs.RisksetWarning, match=f"{name!r} repeats.*id=.*where=.*cluster="):
         rs.lifetimes(frame(columns), time="t", event="e")
-    for settled in ({"cluster": name}, {"where": {"k": "x"}}, {"by": name}):
+    for settled in (
+        {"cluster": name},
+        {"cluster": np.arange(6) % 3},
+        {"where": {"k": "x"}},
+        {"by": name},
+    ):
         rs.lifetimes(frame(columns), time="t", event="e", **settled)
 
 

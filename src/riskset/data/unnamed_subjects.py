@@ -75,6 +75,10 @@ def _repeats(table: Table, column: Any, rows: Rows) -> list[Any]:
     if values.dtype.is_float():
         values = values.fill_nan(None)
     cells = values.to_frame("value")
+    if rows.cluster is not None:
+        pairs = cells.with_columns(cluster=rows.cluster[looked_at]).unique()
+        if len(pairs) == pairs["value"].n_unique() == pairs["cluster"].n_unique():
+            return []  # the clusters are the subjects, under another name
     # A bare "id" often starts again in each group.
     if rows.group is not None and str(column).casefold() == "id":
         cells = cells.with_columns(group=rows.group[looked_at])

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 import polars as pl
 
@@ -59,7 +60,7 @@ def snapshot(table: Table, consumed: Collection[Any]) -> Table:
         )
         if not size or (name in consumed and size > _SHORT) or not _can_change(values):
             columns[name] = _detached(values)
-        elif size <= room:
+        elif size <= room and not (size > _SHORT and _copies_on_write(values)):
             columns[name], room = _copied(values), room - size
         else:
             columns[name], samples[name] = _detached(values), _sample(values)
@@ -82,6 +83,12 @@ def _can_change(values: Any) -> bool:
     if _is_arrow(values):
         return values.type.num_buffers == 2 and not hasattr(values.type, "value_type")
     return isinstance(values, list) or hasattr(values, "__array__")
+
+
+def _copies_on_write(values: Any) -> bool:
+    """Whether this is a column of pandas 3, which only a write through NumPy can reach."""
+    pandas = nw.dependencies.get_pandas()
+    return nw.dependencies.is_pandas_series(values) and int(pandas.__version__.split(".")[0]) >= 3
 
 
 def _is_arrow(values: Any) -> bool:
