@@ -9,60 +9,64 @@ from calibration.scenarios import Columns, Floats
 from calibration.study import Scores, Study, interval, rejection, rows
 from calibration.truth import SHARE, TIME
 
-_EFFECT = 0.5  # of each of x and arm, on the log scale
-_UNEVEN = "weights are uneven"
-_NEW_ROW = {"x": [0.0], "arm": [1], "site": [0]}
+EFFECT = 0.5  # of each of x and arm on cause 1, on the log scale
+NEW_ROW = {"x": [0.0], "arm": [1], "site": [0]}
 
 
-def _covariates(sampler: Sampler) -> tuple[Columns, Floats]:
-    """The columns, and each unit's relative hazard of cause 1."""
-    unit, x = np.arange(sampler.size), sampler.rng.normal(size=sampler.size)
-    return {"x": x, "arm": unit % 2, "site": unit % 3}, np.exp(_EFFECT * (x + unit % 2))
+def covariates(sampler: Sampler) -> Columns:
+    unit = np.arange(sampler.size)
+    return {"x": sampler.rng.normal(size=sampler.size), "arm": unit % 2, "site": unit % 3}
 
 
-def _cause_specific(sampler: Sampler, draws: Floats) -> Columns:
-    covariates, risk = _covariates(sampler)
-    total = SHARE * risk + 1 - SHARE
-    cause = 1 + (sampler.rng.random(sampler.size) * total >= SHARE * risk)
-    return sampler.observe(truth.time_reaching(draws / total), cause=cause) | covariates
+def _relative_risk(columns: Columns) -> Floats:
+    return np.asarray(np.exp(EFFECT * (columns["x"] + columns["arm"])))
+
+
+def cause_specific(
+    sampler: Sampler, draws: Floats, columns: Columns, share: float = SHARE
+) -> Columns:
+    """Lives from standard exponential draws. At x = 0, cause 1 has a share of the hazard."""
+    own = share * _relative_risk(columns)
+    total = own + 1 - share
+    cause = 1 + (sampler.rng.random(sampler.size) * total >= own)
+    return sampler.observe(truth.time_reaching(draws / total), cause=cause) | columns
+
+
+def cause_specific_incidence(share: float = SHARE) -> float:
+    own = share * np.exp(EFFECT)
+    return float(own / (own + 1 - share) * (1 - truth.survival(TIME, own + 1 - share)))
+
+
+def subdistribution(
+    sampler: Sampler, draws: Floats, columns: Columns, share: float = SHARE
+) -> Columns:
+    """A unit's incidence is 1 − (1 − F(t))^risk, as in Fine and Gray's (1999) simulation."""
+    baseline = -np.expm1(-draws / _relative_risk(columns))
+    own = baseline < share
+    draws = np.where(own, -np.log1p(-own.astype(float) * baseline / share), sampler.exponentials())
+    return sampler.observe(truth.time_reaching(draws), cause=2 - own) | columns
+
+
+def subdistribution_incidence(share: float = SHARE) -> float:
+    return float(1 - (1 - share * (1 - truth.survival(TIME))) ** np.exp(EFFECT))
 
 
 def cox(sampler: Sampler) -> Scores:
-    fit = rs.cox(
-        sampler.lives(_cause_specific(sampler, sampler.exponentials())), "x + arm + C(site)", 1
-    )
-    yield interval("Cox ratio", rows(fit.table, term="x"), np.exp(_EFFECT))
+    columns = cause_specific(sampler, sampler.exponentials(), covariates(sampler))
+    fit = rs.cox(sampler.lives(columns), "x + arm + C(site)", 1)
+    yield interval("Cox ratio", rows(fit.table, term="x"), np.exp(EFFECT))
     yield rejection("Cox, Wald test of a factor", fit.wald_test().table["p_value"][-1])
     yield rejection("Cox, proportional hazards", fit.proportional_hazards_test().p_value)
-    own = SHARE * np.exp(_EFFECT)
-    true = own / (own + 1 - SHARE) * (1 - truth.survival(TIME, own + 1 - SHARE))
-    yield interval("Cox prediction", fit.predict(_NEW_ROW, TIME), true)
-
-
-def robust_cox(sampler: Sampler) -> Scores:
-    draws, weight = sampler.weighted_exponentials()
-    fit = rs.cox(sampler.lives(_cause_specific(sampler, draws) | {"weight": weight}), "x + arm", 1)
-    yield interval(
-        "Cox ratio, weights", rows(fit.table, term="x"), np.exp(_EFFECT), warning=_UNEVEN
-    )
-    test = fit.proportional_hazards_test()
-    yield rejection("Cox, proportional hazards, weights", test.p_value, warning=_UNEVEN)
+    yield interval("Cox prediction", fit.predict(NEW_ROW, TIME), cause_specific_incidence())
 
 
 def fine_gray(sampler: Sampler) -> Scores:
-    """A unit's incidence is 1 − (1 − F(t))^risk, as in Fine and Gray's (1999) simulation."""
-    covariates, risk = _covariates(sampler)
-    baseline = 1 - sampler.rng.random(sampler.size) ** (1 / risk)
-    own = baseline < SHARE
-    draws = np.where(own, -np.log1p(-own.astype(float) * baseline / SHARE), sampler.exponentials())
-    columns = sampler.observe(truth.time_reaching(draws), cause=2 - own) | covariates
+    columns = subdistribution(sampler, sampler.exponentials(), covariates(sampler))
     fit = rs.fine_gray(sampler.lives(columns), "x + arm", 1)
-    yield interval("Fine-Gray ratio", rows(fit.table, term="x"), np.exp(_EFFECT))
+    yield interval("Fine-Gray ratio", rows(fit.table, term="x"), np.exp(EFFECT))
     yield rejection("Fine-Gray, proportional hazards", fit.proportional_hazards_test().p_value)
-    true = 1 - (1 - truth.incidence(TIME)) ** np.exp(_EFFECT)
-    yield interval(
-        "Fine-Gray prediction", fit.predict(_NEW_ROW, TIME), true, warning="Tied times bias"
-    )
+    true = subdistribution_incidence()
+    yield interval("Fine-Gray prediction", fit.predict(NEW_ROW, TIME), true)
 
 
-STUDIES = tuple(Study(score, 2_000, grouped=False) for score in (cox, robust_cox, fine_gray))
+STUDIES = tuple(Study(score, 2_000, grouped=False) for score in (cox, fine_gray))

@@ -33,7 +33,6 @@ def fit_cox(case):
     )
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @cases("cox", 6)
 def test_cox_equals_coxph(case):
     fit = fit_cox(case)
@@ -50,7 +49,6 @@ def test_cox_equals_coxph(case):
         close(residuals["scaled"], case["scaled"])
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 def test_both_kernel_modes_equal_r(kernel_mode):
     options = {"time": "tied", "ties": "efron", "entry": True, "strata": True, "variance": "weight"}
     case = next(case for case in R["cox"] if options.items() <= case.items())
@@ -80,7 +78,7 @@ def test_fine_gray_on_mgus2():
 
 def predict_like_csc(case):
     lives = lives_of(case["time"])
-    options = {"ties": case["ties"], "strata": "site" if case["strata"] else None}
+    options = {"robust": True, "ties": case["ties"], "strata": "site" if case["strata"] else None}
     other = None if case["other"] == FORMULA else rs.cox(lives, case["other"], 2, **options)
     return rs.cox(lives, FORMULA, 1, **options).predict(NEW, TIMES, competing=other)
 

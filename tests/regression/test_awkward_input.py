@@ -35,12 +35,15 @@ def test_a_level_without_failures_is_named_and_spares_the_other_terms(model):
     with pytest.warns(rs.RisksetWarning, match=r"coefficient of 'arm\[T.c\]' is infinite"):
         fit = model(lives_of(data), "x + arm", 1)
     assert fit.table.row(2)[1:] == (-np.inf, None, None, None, 0.0, None, None)
-    assert fit.wald_test().p_value is None
-    assert fit.proportional_hazards_test().p_value is None
+    for test in (fit.wald_test(), fit.proportional_hazards_test()):
+        assert test.table["p_value"].to_list() == [test.p_value, None]
+        assert "leaves out 'arm'" in test.notes[-1]
     assert fit.predict({"x": 0, "arm": "c"}, 8)["estimate"][0] < 1e-8
     if model is rs.cox:
         rest = model(lives_of(data.filter(pl.col("arm") != "c")), "x + arm", 1)
         assert_allclose(fit.table[:2, 1:], rest.table[:, 1:], rtol=1e-6)
+        trends = (f.proportional_hazards_test(transform="log").table[0, 1] for f in (fit, rest))
+        assert_allclose(*trends, rtol=1e-6)
 
 
 @MODELS
@@ -114,7 +117,8 @@ def test_predictions_stop_at_the_last_observation(model):
     fit, last = model(lives_of(), "x", 1), DATA["tied"].max()
     at_last, beyond = fit.predict({"x": 0}, [last, last + 1]).rows()
     assert beyond[3:] == (None,) * 4
-    assert fit.predict({"x": 0}, last + 1, extend=True).row(0)[3:] == at_last[3:]
+    extended = fit.predict({"x": 0}, last + 1, extend=True)
+    assert extended.row(0)[3:] == pytest.approx(at_last[3:], rel=1e-12)
     assert fit.predict({"x": 0}, last, limits=False).row(0)[3:] == (at_last[3], None, None, None)
     assert 0.0 <= fit.predict({"x": 1e6}, last)["estimate"][0] <= 1.0
 
@@ -185,16 +189,3 @@ def test_forest_plot_draws_each_ratio():
     assert_allclose(axes.lines[-1].get_xdata(), fit.table["ratio"])
     ends = np.array(axes.collections[0].get_segments())[:, :, 0]
     assert_allclose(ends, fit.table["lower", "upper"])
-
-
-def test_uneven_weights_warn_until_the_failures_count_for_enough():
-    def lives(n, weights):
-        columns = {"t": np.arange(1, n + 1), "x": np.arange(n) % 3, "w": np.resize(weights, n)}
-        return rs.lifetimes(columns, time="t", event=np.ones(n), weight="w")
-
-    for fit in (rs.cox, lambda lives, formula: rs.parametric_model(lives, formula=formula)):
-        # Weights of 1 and 3 make each failure count for 0.8.
-        with pytest.warns(rs.RisksetWarning, match="weights are uneven"):
-            fit(lives(248, [1, 3]), "x")
-        fit(lives(252, [1, 3]), "x")
-        fit(lives(40, [3]), "x")

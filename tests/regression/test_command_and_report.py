@@ -92,7 +92,6 @@ def test_the_section_shows_both_models_of_each_cause():
     assert render_page("Report", [made]).count("<figure>") == 2
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 def test_the_section_adapts():
     assert report(formula=None) is None
     assert "No unit failed" in report(DATA.filter(event=0)).blocks[0].text

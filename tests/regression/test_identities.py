@@ -59,7 +59,6 @@ def fine_gray_by_definition(data, beta, stratum, group):
     return terms, np.einsum("jsa,jsb->ab", pairs, gap)
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize("censoring_by", [None, "site", "arm"])
 @pytest.mark.parametrize("strata", [None, "site", "family"])
 def test_fine_gray_with_strata_clusters_and_weights(strata, censoring_by):
@@ -86,7 +85,6 @@ def jackknife(data, estimate):
     return np.linalg.norm(slopes, axis=0) / 2e-5
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize(
     ("ties", "method", "entry"),
     [
@@ -107,7 +105,6 @@ def test_errors_of_cox_predictions_are_the_exact_delta_method(ties, method, entr
     assert_allclose(predict(SMALL, True)["std_error"], expected, rtol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @pytest.mark.parametrize("method", [None, "grouped"])
 def test_errors_of_fine_gray_predictions_allow_for_the_censoring_curve(method):
     def predict(data, limits=False):
@@ -122,11 +119,11 @@ def test_errors_of_fine_gray_predictions_allow_for_the_censoring_curve(method):
 @pytest.mark.parametrize("entry", [None, "tied_entry"])
 def test_cox_with_no_terms_is_aalen_johansen(entry):
     lives = lives_of(DATA, entry=entry)
-    predicted = rs.cox(lives, "1", 2, ties="breslow").predict({}, TIMES)
+    predicted = rs.cox(lives, "1", 2, ties="breslow", robust=True).predict({}, TIMES)
     if entry:  # only then do Greenwood's and the robust variance differ
         lives = lives_of(DATA, entry=entry, weight=np.ones(len(DATA)))
     curve = rs.cumulative_incidence(lives, 2).at(TIMES)
-    for name in ("estimate", "std_error", "lower", "upper"):
+    for name in ("estimate", "std_error", "lower", "upper")[: 2 if entry else 4]:
         assert_allclose(predicted[name], curve[name], atol=1e-12)
 
 
@@ -155,7 +152,6 @@ def test_fine_gray_with_no_competing_cause_is_cox():
 
 
 @pytest.mark.filterwarnings("ignore:Tied times bias")
-@pytest.mark.filterwarnings("ignore:The weights are uneven")
 @MODELS
 @pytest.mark.parametrize("weight", [None, "w"])
 @pytest.mark.parametrize("cluster", [None, "family"])

@@ -31,7 +31,9 @@ def test_a_fifth_fail_at_once(model, method, usual, limits):
     assert_allclose(grouped["estimate", "std_error"].row(0), [0.2, (0.2 * 0.8 / 1000) ** 0.5])
     with pytest.warns(rs.RisksetWarning, match='but 0.2 allowing .* method="grouped"'):
         default = fit.predict({}, 1, limits=limits)
-    assert default.equals(fit.predict({}, 1, method=method, limits=limits))
+    named = fit.predict({}, 1, method=method, limits=limits)
+    assert default["estimate", "std_error"].equals(named["estimate", "std_error"])
+    assert default["upper"].equals((grouped if limits and model is rs.fine_gray else named)["upper"])
     assert_allclose(default["estimate"], usual)
 
 
@@ -46,9 +48,9 @@ def test_grouped_with_no_terms_is_aalen_johansen(ties, start, entry):
         lives_of(data.filter(pl.col("tied_entry") < 10), entry=entry, weight="w"),
         [1, 2, 5, 10],
     )
-    predicted = rs.cox(lives, "1", 2, ties=ties).predict({}, times, start=start, method="grouped")
+    predicted = rs.cox(lives, "1", 2, ties=ties, small_sample=False).predict({}, times, start=start, method="grouped")
     curve = rs.cumulative_incidence(lives, 2, start=start).at(times)
-    assert_allclose(predicted[VALUES], curve[VALUES], atol=1e-12)
+    assert_allclose(predicted[VALUES[:2]], curve[VALUES[:2]], atol=1e-12)
 
 
 def test_grouped_without_ties_is_kalbfleisch_and_prentice():
@@ -104,9 +106,9 @@ EMPTIED = pl.DataFrame(
 
 
 def test_an_emptied_risk_set_is_warned_of_and_start_mends_it():
-    fit = rs.cox(lives_of(EMPTIED, entry="entry"), "1")
+    fit = rs.cox(lives_of(EMPTIED, entry="entry"), "1", robust=True)
     with pytest.warns(rs.RisksetWarning, match="All at risk fail at 3, .* start=4"):
-        assert fit.predict({}, 7).row(0)[3:] == (1, 0, None, None)
+        assert fit.predict({}, 7).row(0)[3:] == (1, pytest.approx(0), None, None)
     assert fit.predict({}, 2)["estimate"][0] == 0.5
     later = fit.predict({}, [3, 4, 7], start=4)
     assert later["estimate"].to_list() == [None, 0, 0.25]

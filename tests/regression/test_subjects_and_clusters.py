@@ -11,7 +11,6 @@ from riskset.formulas.design import build_design
 from riskset.report.parts import Study, Text
 from riskset.report.sections.regression import section
 
-pytestmark = pytest.mark.filterwarnings("ignore:The weights are uneven")
 MODELS = pytest.mark.parametrize("model", [rs.cox, rs.fine_gray])
 WHOLE = DATA.with_row_index("id").with_columns(time="exact", town=pl.col("family") % 32)
 CUT = (

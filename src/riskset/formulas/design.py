@@ -71,6 +71,12 @@ class Encoding:
         """The names for a reader: 'sex: M vs F' for 'sex[T.M]'."""
         return tuple(" × ".join(part.label for part in parts) for parts in self._columns)
 
+    @property
+    def interacting(self) -> list[bool]:
+        """Whether each column belongs to an interaction, or to a factor of one."""
+        crossed = {part.factor for parts in self._columns if len(parts) > 1 for part in parts}
+        return [parts[0].factor in crossed for parts in self._columns]
+
     def matrix(self, table: Table) -> Floats:
         """The design matrix of new rows, from `read_new_rows`."""
         evaluator = Evaluator(
@@ -231,23 +237,38 @@ def check_rank(gram: Floats, size: Floats, names: Sequence[str], where: str = ""
     `gram` holds centred cross-products, and `size` the squares that make rounding negligible.
     `where` says among which rows, as in " among the units at risk".
     """
+    aliased_columns(gram, size, names, where, [False] * len(names))
+
+
+def aliased_columns(
+    gram: Floats, size: Floats, names: Sequence[str], where: str, allowed: Sequence[bool]
+) -> dict[int, Floats]:
+    """`check_rank`, but for an `allowed` column it gives the combination that is constant."""
     root = np.sqrt(np.where(size > 0, size, 1.0))
     scaled = gram / np.outer(root, root)
-    left = scaled.copy()
+    left, kept, aliases = scaled.copy(), list[int](), {}
     for column, name in enumerate(names):
+        if left[column, column] > _COLLINEAR:
+            left -= np.outer(left[:, column], left[column] / left[column, column])
+            kept.append(column)
+            continue
+        share = np.zeros(len(names))
+        share[kept] = np.linalg.solve(scaled[np.ix_(kept, kept)], scaled[kept, column])
+        share[np.abs(share) < 1e-9] = 0.0
+        if allowed[column]:
+            aliases[column] = ((np.arange(len(names)) == column) - share) / root
+            continue
         if scaled[column, column] <= _COLLINEAR:
             raise InputError(
                 f"The term {name!r} does not vary{where}, so its effect cannot be estimated. "
                 "Leave it out of the formula."
             )
-        if left[column, column] <= _COLLINEAR:
-            share = np.abs(np.linalg.solve(scaled[:column, :column], scaled[:column, column]))
-            others = [names[other] for other in range(column) if share[other] > 1e-5]
-            raise InputError(
-                f"The term {name!r} is collinear with {listing(others)}{where}, so their effects "
-                "cannot be told apart. Leave one of them out of the formula."
-            )
-        left -= np.outer(left[:, column], left[column] / left[column, column])
+        others = [names[other] for other in kept if abs(share[other]) > 1e-5]
+        raise InputError(
+            f"The term {name!r} is collinear with {listing(others)}{where}, so their effects "
+            "cannot be told apart. Leave one of them out of the formula."
+        )
+    return aliases
 
 
 def read_new_rows(new_rows: Any) -> Table:

@@ -5,57 +5,77 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import scipy
 
 from riskset.base.arrays import Floats, Ints
-from riskset.base.errors import InputError, check_choice
+from riskset.base.errors import InputError, check_choice, listing
 from riskset.base.frames import export
-from riskset.base.linalg import quadratic_form
+from riskset.base.linalg import invert, quadratic_form
 from riskset.data.rows import Rows
 from riskset.data.tabulate import tabulate
 from riskset.inference.result import HypothesisTest, undefined_test
 from riskset.inference.sandwich import robust_covariance
 from riskset.inference.wald import chi_square_p
 from riskset.regression.model import Model
+from riskset.regression.small_sample import f_p_value, trend_terms
 
 TRANSFORMS = ("kaplan-meier", "rank", "identity", "log")
 _SINGULAR = 1e-10
+_ADJUSTED = (
+    "The statistics use the sandwich variance. The p-values use a corrected one and an F "
+    "distribution, which hold their level when a few units carry much of the variance."
+)
 
 
-def wald_test(model: Model, covariance: Floats, title: str) -> HypothesisTest:
-    def statistic(columns: Ints) -> float:
-        block = covariance[np.ix_(columns, columns)]
-        return _full_rank_form(model.coefficients[columns], block, np.diag(block))
+def wald_test(model: Model, covariance: Floats, small_sample: bool, title: str) -> HypothesisTest:
+    def test(columns: Ints) -> tuple[float, float]:
+        block, beta = covariance[np.ix_(columns, columns)], model.coefficients[columns]
+        statistic = _full_rank_form(beta, block, np.diag(block))
+        if not small_sample or np.isnan(statistic):
+            return statistic, chi_square_p(statistic, len(columns))
+        terms = model.jackknife.terms[columns]
+        return statistic, f_p_value(beta, terms, model.problem.sample)
 
-    reason = "a coefficient is infinite" if model.infinite.any() else "the variance is singular"
-    return _by_term(model, statistic, title, reason, ())
+    return _by_term(model, test, title, "the variance is singular", [_ADJUSTED] * small_sample)
 
 
-def proportionality_test(model: Model, transform: str, robust: bool, title: str) -> HypothesisTest:
-    """The score test of γ = 0 in β(t) = β + γ g(t)."""
+def proportionality_test(
+    model: Model, transform: str, robust: bool, small_sample: bool, title: str
+) -> HypothesisTest:
+    """The score test of γ = 0 in β(t) = β + γ g(t).
+
+    The score for γ has the variance I_γγ − I_γβ I_ββ⁻¹ I_βγ (Grambsch and Therneau, 1994).
+    """
     check_choice("transform", transform, TRANSFORMS)
-    likelihood, events = model.likelihood, model.problem.events
+    likelihood, events, sample = model.likelihood, model.problem.events, model.problem.sample
     g = _transformed_times(model, transform)
     g = g - np.average(g, weights=events.mass)
-    varies = np.ptp(g) > 0 and not model.infinite.any()
     score, mixed, _ = likelihood.derivatives(g)
     _, squared, _ = likelihood.derivatives(g**2)
     projection = mixed @ model.inverse_information
     variance = squared - projection @ mixed
     size = np.diag(squared)
     if robust:
-        residuals = likelihood.score_influence(g) - projection @ likelihood.score_influence()
+        of_beta = likelihood.score_influence()
+        residuals = likelihood.score_influence(g) - projection @ of_beta
         # A term with no information about a trend has only rounding errors for residuals.
         known = np.diag(variance) > _SINGULAR * size
-        variance = robust_covariance(model.problem.sample.units, residuals)
+        variance = robust_covariance(sample.units, residuals)
         size = np.diag(variance) * known
+    if small_sample:
+        terms = trend_terms(likelihood, residuals)
 
-    def statistic(columns: Ints) -> float:
-        block = variance[np.ix_(columns, columns)]
-        return _full_rank_form(score[columns], block, size[columns]) if varies else np.nan
+    def test(columns: Ints) -> tuple[float, float]:
+        block, statistic = np.ix_(columns, columns), np.nan
+        if np.ptp(g) > 0:
+            statistic = _full_rank_form(score[columns], variance[block], size[columns])
+        if not small_sample or np.isnan(statistic):
+            return statistic, chi_square_p(statistic, len(columns))
+        return statistic, f_p_value(score[columns], terms[columns], sample)
 
-    reason = "a coefficient is infinite" if model.infinite.any() else "too few times have failures"
-    notes = ("A small p-value means that the term's effect changes with time.",)
-    return _by_term(model, statistic, title, reason, notes)
+    notes = ["A small p-value means that the term's effect changes with time."]
+    notes += [_ADJUSTED] * small_sample
+    return _by_term(model, test, title, "too few times have failures", notes)
 
 
 def schoenfeld_residuals(model: Model) -> dict[str, Any]:
@@ -64,11 +84,12 @@ def schoenfeld_residuals(model: Model) -> dict[str, Any]:
     order = np.lexsort((position, events.time[events.of_failed]))
     time_index = events.of_failed[order]
     residual = (
-        sample.x[:, events.failed[order]] - model.likelihood.expected_covariates()[:, time_index]
+        model.problem.x[:, events.failed[order]]
+        - model.likelihood.expected_covariates()[:, time_index]
     )
     scaled = model.coefficients[:, None] + events.mass.sum() * model.inverse_information @ residual
     scaled[model.infinite] = np.nan
-    names = pl.Series(sample.encoding.names, dtype=pl.String)
+    names = pl.Series(model.problem.covariates.names, dtype=pl.String)
     return {
         "term": names.gather(np.repeat(np.arange(len(names)), len(time_index))),
         "row": np.tile(position[order], len(names)),
@@ -115,21 +136,31 @@ def _full_rank_form(vector: Floats, variance: Floats, size: Floats) -> float:
 
 
 def _by_term(
-    model: Model, statistic: Callable[[Ints], float], title: str, reason: str, notes: Sequence[str]
+    model: Model,
+    test: Callable[[Ints], tuple[float, float]],
+    title: str,
+    reason: str,
+    notes: Sequence[str],
 ) -> HypothesisTest:
-    """A χ² test of all the coefficients, with a row for each term's own."""
-    sample = model.problem.sample
-    terms, size = sample.encoding.terms, len(sample.x)
-    values = np.array([statistic(np.array(columns)) for columns in terms.values()], dtype=float)
-    freedom = np.array([len(columns) for columns in terms.values()], dtype=np.int64)
+    """A test of each term whose coefficients are finite, and of all those terms together."""
+    terms = model.problem.covariates.terms
+    finite = {term: own for term, own in terms.items() if not model.infinite[own].any()}
+    outcomes = [test(own) if term in finite else (np.nan, np.nan) for term, own in terms.items()]
+    statistics, p_values = np.reshape(outcomes, (-1, 2)).T
     columns = {
         "term": pl.Series(list(terms), dtype=pl.String),
-        "statistic": values,
-        "df": freedom,
-        "p_value": np.array(list(map(chi_square_p, values, freedom)), dtype=float),
+        "statistic": statistics,
+        "df": np.array([len(own) for own in terms.values()], dtype=np.int64),
+        "p_value": p_values,
     }
-    table, overall = export(columns, sample.lives.backend), statistic(np.arange(size))
-    if np.isnan(overall):
-        return undefined_test(title, table, reason if size else "the model has no terms")
-    p_value = chi_square_p(overall, size)
-    return HypothesisTest(title, overall, size, p_value, table, tuple(notes))
+    table = export(columns, model.problem.sample.lives.backend)
+    if not finite:
+        reason = "a coefficient is infinite" if terms else "the model has no terms"
+        return undefined_test(title, table, reason)
+    together = np.concatenate(list(finite.values()))
+    statistic, p_value = test(together)
+    if np.isnan(statistic):
+        return undefined_test(title, table, reason)
+    if untested := [term for term in terms if term not in finite]:
+        notes = [*notes, f"The test leaves out {listing(untested)}, for an infinite coefficient."]
+    return HypothesisTest(title, statistic, len(together), p_value, table, tuple(notes))

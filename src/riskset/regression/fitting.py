@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from riskset.base.arrays import Bools
+from riskset.base.arrays import Bools, Floats
 from riskset.base.errors import InputError, check_choice, check_level, listing, warn
 from riskset.base.text import counted
 from riskset.data.input_kinds import allows
 from riskset.data.labels import as_list, encode_together
 from riskset.data.lifetimes import Lifetimes
 from riskset.formulas.design import complete_rows, formula_columns
-from riskset.inference.weights import FEW_WEIGHTED_FAILURES, few_weighted_failures
 from riskset.regression.likelihood import Problem
-from riskset.regression.model import cox_problem, infinite_terms, maximise
+from riskset.regression.model import Model, cox_problem, infinite_terms, maximise
 from riskset.regression.result import RegressionFit
 from riskset.regression.risk import CoxRisk, FineGrayRisk, RiskModel
-from riskset.regression.risk_sets import at_risk_sum, find_event_times
+from riskset.regression.risk_sets import find_event_times
 from riskset.regression.sample import Sample, sort_sample
+from riskset.regression.small_sample import LARGE, degrees_of_freedom
 from riskset.regression.subdistribution import subdistribution_weights
 from riskset.regression.subjects import cluster_codes, refuse_changes
 
@@ -41,6 +41,7 @@ def cox(
     cluster: Any = None,
     missing: str = "error",
     conf_level: float = 0.95,
+    small_sample: bool | None = None,
 ) -> RegressionFit:
     """Cox's (1972) model for the rate of failure from a cause among those who have not failed.
 
@@ -60,6 +61,15 @@ def cox(
             the clusters of the lifetimes; if both are given, the wider.
         missing: "error" names rows with a missing covariate; "drop" leaves them out, and warns.
         conf_level: The coverage of the limits of each ratio.
+        small_sample: Whether limits and p-values use the jackknife and Student's t. By default
+            they do with uneven weights or clusters, unless the sample is so large that it makes
+            no difference. False gives R's. `std_error` and `covariance` are R's either way.
+
+    Returns:
+        The fit, with its coefficients in `table`, and its tests, predictions and plot.
+
+    References:
+        Cox (1972); Efron (1977) for ties; Lin and Wei (1989) for robust errors.
 
     Examples:
         >>> import riskset as rs
@@ -71,15 +81,17 @@ def cox(
     _check_order(lives, formula, cause)
     check_choice("ties", ties, ("efron", "breslow"))
     needed = cluster is not None or lives.uses("weight") or lives.uses("cluster")
-    if robust not in (None, True, False):
-        raise InputError(f"robust must be True or False; got {robust!r}.")
+    _check_switches(robust=robust, small_sample=small_sample)
     if needed and robust is not None and not robust:
         raise InputError("Clusters and sampling weights need robust errors. Leave robust out.")
+    if small_sample and robust is not None and not robust:
+        raise InputError("small_sample corrects robust errors. Leave robust out.")
+    robust = bool(needed or robust or small_sample)
     level = check_level(conf_level)
     sample, notes = _prepare(lives, formula, strata, cluster, missing)
     outcomes = _failures(sample, cause)
     model = maximise(cox_problem(sample, outcomes, ties))
-    return _finish(CoxRisk(model, outcomes, ties), cause, needed or bool(robust), level, notes)
+    return _finish(CoxRisk(model, outcomes, ties), cause, robust, small_sample, level, notes)
 
 
 @allows("count", "weight", "id", "cluster", instead="cox")
@@ -93,6 +105,7 @@ def fine_gray(
     cluster: Any = None,
     missing: str = "error",
     conf_level: float = 0.95,
+    small_sample: bool | None = None,
 ) -> RegressionFit:
     """Fine and Gray's (1999) model for the probability of failing from a cause.
 
@@ -110,6 +123,15 @@ def fine_gray(
         cluster: Marks units that are not independent (Zhou et al., 2012), as for `cox`.
         missing: "error" names rows with a missing covariate; "drop" leaves them out, and warns.
         conf_level: The coverage of the limits of each ratio.
+        small_sample: Whether limits and p-values use the jackknife and Student's t. By default
+            they do with uneven weights or clusters, unless the sample is so large that it makes
+            no difference. False gives R's. `std_error` and `covariance` are R's either way.
+
+    Returns:
+        The fit, with its coefficients in `table`, and its tests, predictions and plot.
+
+    References:
+        Fine and Gray (1999); Zhou et al. (2011) for strata, and (2012) for clusters.
 
     Examples:
         >>> import riskset as rs
@@ -119,6 +141,7 @@ def fine_gray(
         ([-0.01734, -0.26004], [0.00574, 0.18568])
     """
     _check_order(lives, formula, cause)
+    _check_switches(small_sample=small_sample)
     if cause is None:
         raise InputError(f"fine_gray needs a cause. Choose from {listing(lives.causes, 20)}.")
     level = check_level(conf_level)
@@ -129,10 +152,15 @@ def fine_gray(
         group = encode_together(columns)[0][sample.order]
         notes.append(f"Censoring is estimated separately by {_names(columns)}.")
     events = find_event_times(sample, outcomes)
-    at_risk = at_risk_sum(sample, events)
     censoring = subdistribution_weights(sample, events, outcomes, group)
-    model = maximise(Problem(sample, events, at_risk, censoring=censoring, subdistribution=True))
-    return _finish(FineGrayRisk(model, outcomes), cause, True, level, notes)
+    model = maximise(Problem.of(sample, events, censoring=censoring, subdistribution=True))
+    return _finish(FineGrayRisk(model, outcomes), cause, True, small_sample, level, notes)
+
+
+def _check_switches(**switches: Any) -> None:
+    for name, value in switches.items():
+        if value not in (None, True, False):
+            raise InputError(f"{name} must be True or False; got {value!r}.")
 
 
 def _check_order(lives: Lifetimes, formula: Any, cause: Any) -> None:
@@ -185,6 +213,7 @@ def _prepare(
     if fixed:
         refuse_changes(complete, varying + layers + _read(complete, censoring_by, "censoring_by"))
     sample = sort_sample(complete, formula, layers, varying)
+    notes += [note for note in lives.source.notes if note not in lives.notes]
     if layers:
         strata_made = counted(len(sample.strata), "stratum", "strata")
         notes.append(f"Stratified by {_names(layers)}: {strata_made}, each with its own baseline.")
@@ -200,9 +229,6 @@ def _prepare(
         notes.append(
             f"Standard errors allow for {size:,} clusters of {' and '.join(cluster_names)}."
         )
-        if size < _FEW_CLUSTERS:
-            notes.append(f"With only {size} clusters, robust standard errors tend to be too small.")
-            warn(notes[-1])
     return sample, notes
 
 
@@ -243,26 +269,40 @@ def _failures(sample: Sample, cause: Any) -> Bools:
 
 
 def _finish(
-    risk: RiskModel, cause: Any, robust: bool, level: float, notes: list[str]
+    risk: RiskModel,
+    cause: Any,
+    robust: bool,
+    small_sample: bool | None,
+    level: float,
+    notes: list[str],
 ) -> RegressionFit:
     model = risk.model
     sample, failures = model.problem.sample, float(model.problem.events.failures.sum())
+    if left_out := model.problem.covariates.left_out:
+        notes.append(
+            f"Left out, as the risk sets say nothing of them: {listing(left_out, 20)}. The "
+            "baseline or the other terms take their place."
+        )
     if model.infinite.any():
         notes.append(infinite_terms(model))
         warn(notes[-1])
-    if failures < _FAILURES_PER_COEFFICIENT * len(sample.x):
+    if failures < _FAILURES_PER_COEFFICIENT * len(model.coefficients):
         notes.append(
-            f"With {counted(failures, 'failure')} for {counted(len(sample.x), 'coefficient')}, "
+            f"With {counted(failures, 'failure')} for {counted(len(model.coefficients), 'coefficient')}, "
             "the limits and p-values are rough."
         )
-    if sample.lives.uses("weight") and len(sample.x):
-        failed = model.problem.events.failed
-        mass, count = sample.mass[failed], 1.0 if sample.count is None else sample.count[failed]
-        totals = np.array([[failures], [mass.sum()], [(mass**2 / count).sum()]])
-        if few_weighted_failures(*totals):
-            notes.append(FEW_WEIGHTED_FAILURES)
-            warn(notes[-1])
-    covariance = model.sandwich() if robust else model.inverse_information.copy()
+    covariance = model.inverse_information.copy()
+    if robust:
+        scores = model.likelihood.score_influence()
+        covariance = model.sandwich(scores)
+        if small_sample is None:
+            small_sample = _has_heavy_units(model, scores)
+    if small_sample:
+        notes.append("Limits and p-values use jackknife_error, and Student's t on df.")
+    if sample.clustered and (size := sample.n_units) < _FEW_CLUSTERS:
+        effect = "limits are rough" if small_sample else "robust errors tend to be too small"
+        notes.append(f"With only {size} clusters, {effect}.")
+        warn(notes[-1])
     covariance[model.infinite] = covariance[:, model.infinite] = np.nan
     return RegressionFit(
         model=risk.name,
@@ -270,7 +310,22 @@ def _finish(
         cause=sample.lives.outcomes.label(cause),
         covariance=covariance,
         robust=robust,
+        small_sample=bool(small_sample),
         conf_level=level,
         notes=tuple(notes),
         _risk=risk,
     )
+
+
+def _has_heavy_units(model: Model, scores: Floats) -> bool:
+    """Whether uneven weights or clusters leave any robust variance resting on few units."""
+    sample = model.problem.sample
+    weight = sample.given.weight
+    uneven = weight is not None and np.ptp(weight) > 0
+    if not uneven and sample.n_units == sample.subjects:
+        return False
+    # The last line stands for the baseline.
+    failing = (model.problem.observed > 0).astype(float)
+    terms = [*(model.inverse_information @ sample.units.terms(scores))[~model.infinite]]
+    terms.append(sample.units.terms(failing))
+    return any(degrees_of_freedom(line, sample) < LARGE for line in terms)

@@ -19,6 +19,8 @@ _WIDEST = 1e6
 
 def ratio_text(ratio: float, lower: float, upper: float) -> str:
     """'1.58 (0.93 to 2.67)', with digits enough to tell the limits apart."""
+    if np.isnan(ratio):
+        return "not determined"
     if np.isnan(lower):
         return f"{'∞' if ratio > 1 else '0'} (no limits)"
     digits = next((d for d in range(3, 9) if upper - lower > 2 * 10.0 ** (1 - d) * ratio), 9)

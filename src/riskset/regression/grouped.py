@@ -26,11 +26,11 @@ class GroupedBaseline:
         sample, events = problem.sample, problem.events
         size, rows = len(events), problem.leaving
         self._leaving = exit_sum(events, rows)
-        leaving, self._leaving_moment = np.zeros(size), np.zeros((len(sample.x), size))
-        self._leaving.over_rows(sample.x, likelihood.risk, leaving, self._leaving_moment)
+        leaving, self._leaving_moment = np.zeros(size), np.zeros((len(problem.x), size))
+        self._leaving.over_rows(problem.x, likelihood.risk, leaving, self._leaving_moment)
         present = np.zeros(size)
         for risk_sum in problem.risk_sums:
-            risk_sum.over_rows(sample.x[:0], np.ones(len(sample)), present, np.zeros((0, size)))
+            risk_sum.over_rows(problem.x[:0], np.ones(len(sample)), present, np.zeros((0, size)))
         emptied = present <= np.bincount(events.after[rows] - 1, minlength=size)
 
         share = np.clip(leaving / total, 1e-300, 1 - _LEAST_LEFT)
@@ -55,6 +55,6 @@ class GroupedBaseline:
         influence *= likelihood.relative
         influence[:, events.failed] += (weights * (self.hazard / events.mass))[:, events.of_failed]
         if problem.censoring is not None:
-            no_x, no_slope = problem.sample.x[:0], np.zeros(len(events))
+            no_x, no_slope = problem.x[:0], np.zeros(len(events))
             problem.censoring.add_influence(influence, no_x, likelihood.risk, no_slope, lowered)
         return influence

@@ -16,23 +16,50 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskset.base.arrays import Floats, Ints
+from riskset.base.arrays import Floats, Ints, divide
 from riskset.base.linalg import cross_products
-from riskset.regression.risk_sets import EventTimes, failing_at_event_times
+from riskset.regression.covariates import Covariates
+from riskset.regression.risk_sets import EventTimes, at_risk_sum, failing_at_event_times
 from riskset.regression.risk_sums import RiskSum
 from riskset.regression.sample import Sample
 from riskset.regression.subdistribution import SubdistributionWeights
 from riskset.regression.ties import Ties
+from riskset.regression.wide_gaps import WideGaps
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A sample's risk sets for one kind of failure."""
+
     sample: Sample
     events: EventTimes
     at_risk: RiskSum
-    ties: Ties | None = None
-    censoring: SubdistributionWeights | None = None
-    subdistribution: bool = False
+    until: Ints  # a row is in the risk sets of the event times `events.first:until`
+    covariates: Covariates
+    ties: Ties | None
+    censoring: SubdistributionWeights | None
+    subdistribution: bool
+
+    @classmethod
+    def of(
+        cls,
+        sample: Sample,
+        events: EventTimes,
+        ties: Ties | None = None,
+        censoring: SubdistributionWeights | None = None,
+        subdistribution: bool = False,
+    ) -> "Problem":
+        until = events.after
+        if censoring is not None:
+            until, kept = until.copy(), censoring.risk_sum.row
+            until[kept] = np.maximum(until[kept], censoring.until())
+        covariates = Covariates.of(sample, events, until > events.first)
+        at_risk = at_risk_sum(sample, events)
+        return cls(sample, events, at_risk, until, covariates, ties, censoring, subdistribution)
+
+    @property
+    def x(self) -> Floats:
+        return self.covariates.x
 
     @property
     def leaving(self) -> Ints:
@@ -70,12 +97,17 @@ class Likelihood:
 
     def __init__(self, problem: Problem, linear: Floats) -> None:
         self.problem = problem
-        x, events = problem.sample.x, problem.events
+        x, events = problem.x, problem.events
+        self.gaps = WideGaps.of(linear)
+        linear = self.gaps.narrow(linear)
         self.relative = np.exp(linear)
         self.risk = self.relative * problem.sample.mass
         self.s0, self.x_bar = self._sums(problem.risk_sums)
         self.x_bar /= self.s0
         self.value = float(problem.observed @ linear - events.mass @ np.log(self.s0))
+        if len(self.gaps.low):
+            lost = self.gaps.between(linear[events.failed], np.log(self.s0[events.of_failed]))
+            self.value += float(problem.sample.mass[events.failed] @ lost)
         # Efron's Σ 1/b, Σ f/b and so on, as in `Ties.sums`. With no ties, f = 0 and b = 1.
         self._sum_1_b = self._sum_1_b2 = events.mass
         if problem.ties is not None:
@@ -88,7 +120,7 @@ class Likelihood:
         self._x = x
 
     def _sums(self, risk_sums: list[RiskSum]) -> tuple[Floats, Floats]:
-        x, size = self.problem.sample.x, len(self.problem.events)
+        x, size = self.problem.x, len(self.problem.events)
         total, moment = np.zeros(size), np.zeros((len(x), size))
         for risk_sum in risk_sums:
             risk_sum.over_rows(x, self.risk, total, moment)
@@ -123,6 +155,15 @@ class Likelihood:
         if self.problem.ties is not None:
             hazard_slope -= self._tied * (self._sum_f_b2 / self.s0)
         return hazard_slope
+
+    def hazard_error(self) -> Floats:
+        """The model's error of each ΔΛ₀ at fixed β: √d/S⁽⁰⁾, or its form for Efron's ties."""
+        return np.sqrt(self._sum_1_b2) / self.s0
+
+    def mean_deviation(self) -> Floats:
+        """Each row's x − x̄, averaged over the baseline hazard that it has been through."""
+        passed = self.problem.accumulate(self.hazard[None])
+        return divide(self._x * passed - self.problem.accumulate(self.hazard * self.x_bar), passed)
 
     def expected_covariates(self) -> Floats:
         """What the model expects of a failure at each event time."""

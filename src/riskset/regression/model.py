@@ -6,43 +6,43 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats
-from riskset.base.errors import listing
+from riskset.base.errors import InputError, listing
 from riskset.base.linalg import invert
-from riskset.formulas.design import check_rank
 from riskset.inference.sandwich import sandwich
 from riskset.regression.likelihood import Likelihood, Problem
-from riskset.regression.risk_sets import at_risk_sum, find_event_times
+from riskset.regression.risk_sets import find_event_times
 from riskset.regression.sample import Sample
+from riskset.regression.separation import Separation, find_separation
+from riskset.regression.small_sample import Jackknife, coefficient_jackknife
 from riskset.regression.ties import efron_ties
 
-_MOST_STEPS = 100
-_MOST_HALVINGS = 12
+_MOST_STEPS = 200
+_MOST_HALVINGS = 20
 _LONGEST_REACH = 15.0
 # Mean squared changes in the linear predictor that a further step would make.
 _CONVERGED = 1e-18
 _FLAT = 1e-12
+# A variance that has grown so many times since β = 0 may be on its way to infinity.
+_SUSPECT_GROWTH = 1e3
+_LEAST_UNCANCELLED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A maximised likelihood. `runaway` is the next step of the coefficients that have no limit."""
+    """A maximised likelihood. Infinite coefficients are so large that the others have settled."""
 
     likelihood: Likelihood
     coefficients: Floats
-    information: Floats
-    recession: Floats
+    inverse_information: Floats
+    separation: Separation
 
     @property
     def infinite(self) -> Bools:
-        return np.asarray(self.recession != 0)
+        return self.separation.infinite
 
     @property
     def problem(self) -> Problem:
         return self.likelihood.problem
-
-    @functools.cached_property
-    def inverse_information(self) -> Floats:
-        return invert(self.information)
 
     @functools.cached_property
     def for_rounded_times(self) -> "Model":
@@ -50,61 +50,103 @@ class Model:
         ties = efron_ties(self.problem.events, self.problem.leaving)
         return self if ties is None else maximise(replace(self.problem, ties=ties))
 
-    def sandwich(self) -> Floats:
-        scores = self.likelihood.score_influence()
+    @functools.cached_property
+    def jackknife(self) -> Jackknife:
+        return coefficient_jackknife(self.likelihood, self.inverse_information)
+
+    def sandwich(self, scores: Floats) -> Floats:
         return sandwich(self.inverse_information, self.problem.sample.units, scores)
 
     def coefficient_influence(self) -> Floats:
         """Independent terms whose sum is the error in the coefficients."""
-        terms = self.problem.sample.unit_terms(self.likelihood.score_influence())
+        terms = self.problem.sample.units.terms(self.likelihood.score_influence())
         return self.inverse_information @ terms
 
 
 def cox_problem(sample: Sample, outcomes: Bools, ties: str) -> Problem:
     events = find_event_times(sample, outcomes)
     tied = efron_ties(events, events.failed) if ties == "efron" else None
-    return Problem(sample, events, at_risk_sum(sample, events), tied)
+    return Problem.of(sample, events, ties=tied)
 
 
 def maximise(problem: Problem) -> Model:
-    x, failures = problem.sample.x, float(problem.events.mass.sum())
-    coefficients, linear = np.zeros(len(x)), np.zeros(x.shape[1])
-    current = Likelihood(problem, linear)
-    score, information, size = current.derivatives()
+    """The search says which coefficients may be infinite, and `find_separation` which are."""
+    search, strata = _Newton(problem), problem.sample.strata
     where = " among the units at risk"
-    if len(problem.sample.strata) > 1:
-        where = f" within the strata of {' and '.join(problem.sample.strata.names)}"
-    check_rank(information, size, problem.sample.encoding.names, where)
+    if len(strata) > 1:
+        where = f" within the strata of {' and '.join(strata.names)}"
+    covariates = problem.covariates.estimable(search.information, search.size, where)
+    if covariates is not problem.covariates:
+        search = _Newton(problem := replace(problem, covariates=covariates))
 
-    earlier = np.inf
-    for _ in range(_MOST_STEPS):
-        step = invert(information) @ score
-        remaining = float(step @ score) / failures
-        if remaining < _CONVERGED:
-            return Model(current, coefficients, information, np.zeros(len(x)))
-        # Near a maximum the gain falls quadratically; on the way to infinity, by a fixed ratio.
-        if earlier / 100 < remaining < _FLAT:
-            break
-        earlier, change = remaining, step @ x
-        # A rare covariate with a strong effect can throw a full step far past the maximum.
-        length = min(1.0, (_LONGEST_REACH + np.ptp(linear)) / np.ptp(change))
+    variance_at_zero = np.diag(search.inverse)
+    converged = search.run(until_flat=True)
+    suspects = np.diag(search.inverse) > _SUSPECT_GROWTH * variance_at_zero
+    if not converged:
+        moving = np.abs(search.step) * np.ptp(problem.x, axis=1) > 1e-6
+        suspects |= moving | (search.remaining >= _FLAT)
+    separation = find_separation(problem, suspects)
+    finite = ~separation.infinite
+    if finite.all():
+        # An extreme value can make the likelihood look flat long before its maximum.
+        converged = converged or search.run(until_flat=False)
+    else:
+        converged = (search.step**2 <= 1e-10 * np.diag(search.inverse))[finite].all()
+    resolved = np.diag(search.information) > _LEAST_UNCANCELLED * search.size
+    if not (converged and resolved[finite].all()):
+        raise InputError(_stalled(search, finite))
+    return Model(search.likelihood, search.coefficients, search.inverse, separation)
+
+
+class _Newton:
+    """Newton's method from β = 0, with steps halved until the likelihood does not fall."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.failures = problem, float(problem.events.mass.sum())
+        self.coefficients, self.linear = np.zeros(len(problem.x)), np.zeros(problem.x.shape[1])
+        likelihood = Likelihood(problem, self.linear)
+        self._move_to(likelihood, *likelihood.derivatives())
+
+    def _move_to(
+        self, likelihood: Likelihood, score: Floats, information: Floats, size: Floats
+    ) -> None:
+        self.likelihood, self.information, self.size = likelihood, information, size
+        self.inverse = invert(information)
+        self.step = self.inverse @ score
+        self.remaining = float(self.step @ score) / self.failures
+
+    def run(self, until_flat: bool) -> bool:
+        """Whether it converges."""
+        earlier = np.inf
+        for _ in range(_MOST_STEPS):
+            change = self.step @ self.problem.x
+            reach, spread = np.ptp(change), np.ptp(self.linear)
+            # Near a maximum the gain falls quadratically; on the way to infinity, by a fixed ratio.
+            if self.remaining < _CONVERGED or earlier / 100 < self.remaining < _FLAT:
+                if reach <= 1e-5 * (1 + spread):
+                    return True
+                if until_flat:
+                    return False
+            earlier = self.remaining
+            # A rare covariate with a strong effect can throw a full step far past the maximum.
+            if not self._advance(change, min(1.0, (_LONGEST_REACH + spread) / max(reach, 1.0))):
+                break
+        return False
+
+    def _advance(self, change: Floats, length: float) -> bool:
+        least = self.likelihood.value - 1e-12 * (abs(self.likelihood.value) + self.failures)
         with np.errstate(all="ignore"):
             for _ in range(_MOST_HALVINGS):
-                moved = linear + length * change
-                trial = Likelihood(problem, moved)
-                rounding = 1e-12 * (abs(current.value) + failures)
-                if current.value - rounding <= trial.value and _has_room(trial):
-                    slope, curvature, _ = trial.derivatives()
-                    if np.isfinite(curvature).all() and (np.diag(curvature) > 0).all():
-                        break
+                trial = Likelihood(self.problem, linear := self.linear + length * change)
+                if trial.value >= least and _has_room(trial):
+                    score, information, size = trial.derivatives()
+                    if np.isfinite(information).all() and (np.diag(information) > 0).all():
+                        self.coefficients = self.coefficients + length * self.step
+                        self.linear = linear
+                        self._move_to(trial, score, information, size)
+                        return True
                 length /= 2
-            else:
-                break
-        current, score, information = trial, slope, curvature
-        coefficients, linear = coefficients + length * step, moved
-    reach = np.abs(step) * np.ptp(x, axis=1)
-    infinite = reach > 0.01 * max(1.0, reach.max())
-    return Model(current, coefficients, information, np.where(infinite, step, 0.0))
+        return False
 
 
 def _has_room(likelihood: Likelihood) -> bool:
@@ -112,12 +154,35 @@ def _has_room(likelihood: Likelihood) -> bool:
     return bool(likelihood.s0.min() > 1e-100 and likelihood.s0.max() < 1e280)
 
 
+def _stalled(search: _Newton, finite: Bools) -> str:
+    names = np.array(search.problem.covariates.names, dtype=object)
+    if not finite.all():
+        return (
+            f"{listing(names[~finite])} put the failures in order, and so can have no finite "
+            "coefficient; the search then stalled before it found the others. Pool levels, check "
+            "for extreme values, or leave the term out."
+        )
+    widest = np.argmax(np.abs(search.coefficients) * np.ptp(search.problem.x, axis=1))
+    return (
+        "The likelihood has a maximum, but the search stalled before it: the relative risks span "
+        f"more than can be computed, most of all through {names[widest]!r}. Check that term for "
+        "extreme values, or for values that were only known at the failure."
+    )
+
+
 def infinite_terms(model: Model) -> str:
     """A sentence naming the coefficients that have no finite estimate."""
-    names = [model.problem.sample.encoding.names[j] for j in np.flatnonzero(model.infinite)]
-    subject = "coefficient of {} is" if len(names) == 1 else "coefficients of {} are"
+    names, limits = np.array(model.problem.covariates.names, dtype=object), model.separation.limits
+    parts = []
+    for chosen, state in (
+        (np.isinf(limits), "infinite"),
+        (model.infinite & np.isnan(limits), "not determined"),
+    ):
+        if chosen.any():
+            subject = "coefficient of {} is" if chosen.sum() == 1 else "coefficients of {} are"
+            parts.append(f"{subject.format(listing(names[chosen]))} {state}")
     return (
-        f"The {subject.format(listing(names))} infinite: the covariates separate the units that "
+        f"The {', and the '.join(parts)}: the covariates separate the units that "
         "fail from the others at risk, as when a level has no failures. Predictions that rest on "
         "this have no limits. Pool levels, check for extreme values, or leave the term out."
     )

@@ -1,11 +1,12 @@
-"""Predicted incidence and its variance, from the influence of each independent unit.
+"""Predicted incidence and its variance, by the delta method.
 
-Every function returns arrays of (new rows, times), with NaN variances if `errors` is false.
+The variance is the model's, or comes from the influence of each independent unit.
 """
 
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -14,10 +15,30 @@ from riskset.files.table import Table
 from riskset.regression.grouped import GroupedBaseline
 from riskset.regression.likelihood import Likelihood
 from riskset.regression.model import Model
+from riskset.regression.small_sample import degrees_of_freedom
 
 _NUMBERS_AT_ONCE = 2_000_000
 _MOST_ROWS_AT_ONCE = 256
-_LARGEST_EXPONENT = 300.0
+_LARGEST_EXPONENT = 650.0
+
+# "jackknife" is the sandwich, with the limits of `small_sample`.
+Errors = Literal["model", "sandwich", "jackknife"] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Arrays of (new rows, times), NaN where not worked out."""
+
+    estimate: Floats
+    variance: Floats
+    jackknife_variance: Floats
+    df: Floats
+    # The prediction whose limits are to be given, if not this one's.
+    for_limits: "Prediction | None" = None
+
+    @classmethod
+    def empty(cls, rows: int, times: int) -> "Prediction":
+        return cls(*np.full((4, rows, times), np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +46,7 @@ class Profiles:
     """The new rows, as one model sees them."""
 
     model: Model
-    x: Floats  # (rows, coefficients), centred as the model's are
+    design: Floats  # (rows, columns of the design)
     stratum: Ints
     baseline: Likelihood | GroupedBaseline
     start: float  # only later failures count
@@ -33,8 +54,8 @@ class Profiles:
     @classmethod
     def of(cls, model: Model, table: Table, start: float) -> "Profiles":
         sample = model.problem.sample
-        x = sample.encoding.matrix(table) - sample.centre
-        return cls(model, x, sample.strata.of(table), model.likelihood, start)
+        design = sample.encoding.matrix(table)
+        return cls(model, design, sample.strata.of(table), model.likelihood, start)
 
     def grouped(self) -> "Profiles":
         """With the coefficients and the baseline that suit rounded times."""
@@ -42,11 +63,18 @@ class Profiles:
         return replace(self, model=model, baseline=GroupedBaseline(model.likelihood))
 
     def take(self, rows: Ints) -> "Profiles":
-        return replace(self, x=self.x[rows], stratum=self.stratum[rows])
+        return replace(self, design=self.design[rows], stratum=self.stratum[rows])
+
+    @functools.cached_property
+    def x(self) -> Floats:
+        """(rows, coefficients), from the same origins as the model's."""
+        covariates = self.model.problem.covariates
+        return (self.design - covariates.origin.T[self.stratum])[:, covariates.columns]
 
     @functools.cached_property
     def relative(self) -> Floats:
-        return np.exp(np.minimum(self.x @ self.model.coefficients, _LARGEST_EXPONENT))
+        linear = self.model.likelihood.gaps.narrow(self.x @ self.model.coefficients)
+        return np.exp(np.minimum(linear, _LARGEST_EXPONENT))
 
     @property
     def last_time(self) -> Floats:
@@ -59,74 +87,95 @@ class Profiles:
         return slice(*begin + np.searchsorted(events.time[begin:end], [self.start, until], "right"))
 
 
-def incidence(
-    causes: Sequence[Profiles], times: Floats, method: str, errors: bool
-) -> tuple[Floats, Floats]:
+def incidence(causes: Sequence[Profiles], times: Floats, method: str, errors: Errors) -> Prediction:
     """The incidence of the first cause, from the baselines that the profiles carry."""
     if causes[0].model.problem.subdistribution:
         return _subdistribution_incidence(causes[0], times, errors)
     return _combined_incidence(causes, times, method, errors)
 
 
-def _subdistribution_incidence(
-    profiles: Profiles, times: Floats, errors: bool
-) -> tuple[Floats, Floats]:
+def _subdistribution_incidence(profiles: Profiles, times: Floats, errors: Errors) -> Prediction:
     """F = 1 − exp(−Λ₀(t) exp(x'β)), allowing for the error in β, Λ₀ and the censoring curve."""
     model = profiles.model
     steps, sample = profiles.baseline, model.problem.sample
-    baseline = np.empty((len(profiles.x), len(times)))
-    variance = np.full(baseline.shape, np.nan)
+    found = Prediction.empty(len(profiles.x), len(times))
     if errors:
         hazard_slope, of_coefficients = steps.hazard_slope(), model.coefficient_influence()
         covariance = of_coefficients @ of_coefficients.T
     for rows in by_stratum([profiles]):
         for column, time in enumerate(times):
             reached = profiles.events(rows[0], time)
-            baseline[rows, column] = cumulative = steps.hazard[reached].sum()
+            cumulative, relative = steps.hazard[reached].sum(), profiles.relative[rows]
+            hazard = _hazard(relative, cumulative)
+            found.estimate[rows, column] = -np.expm1(-hazard)
             if not errors:
                 continue
+            # The influence of a unit on F is `outer` × (its `own` on Λ₀ + `slope` × that on β).
+            outer = relative * np.exp(-hazard) * (cumulative > 0)
             weights = np.zeros((1, len(steps.hazard)))
             weights[0, reached] = 1.0
-            own = sample.unit_terms(steps.hazard_influence(weights))[0]
+            influence = steps.hazard_influence(weights)[0]
+            own = sample.units.terms(influence)
             slope = profiles.x[rows] * cumulative - hazard_slope[:, reached].sum(axis=1)
             shared = slope @ covariance + 2 * (of_coefficients @ own)
-            variance[rows, column] = own @ own + (shared * slope).sum(axis=1)
-    relative = profiles.relative[:, None]
-    hazard = baseline * relative
-    return -np.expm1(-hazard), np.maximum(variance, 0.0) * (relative * np.exp(-hazard)) ** 2
+            variance = own @ own + (shared * slope).sum(axis=1)
+            found.variance[rows, column] = np.square(outer * np.sqrt(np.maximum(variance, 0.0)))
+            if errors == "jackknife":
+                own = model.jackknife.baseline_terms(influence)
+                for part in _batches(np.arange(len(rows)), len(sample)):
+                    terms = outer[part, None] * (own + slope[part] @ model.jackknife.terms)
+                    found.jackknife_variance[rows[part], column] = np.square(terms).sum(axis=1)
+                    found.df[rows[part], column] = degrees_of_freedom(terms, sample)
+    return found
 
 
 def _combined_incidence(
-    causes: Sequence[Profiles], times: Floats, method: str, errors: bool
-) -> tuple[Floats, Floats]:
+    causes: Sequence[Profiles], times: Floats, method: str, errors: Errors
+) -> Prediction:
     """The incidence of the first cause, F(t) = Σ S(s−) ΔΛ₁(s), after Ozenne et al. (2017)."""
-    estimate = np.empty((len(causes[0].x), len(times)))
-    variance = np.full(estimate.shape, np.nan)
-    effects = [_DeltaMethod(cause) for cause in causes] if errors else []
-    at_once = _NUMBERS_AT_ONCE // len(causes[0].model.problem.sample)
-    at_once = min(max(at_once, 1), _MOST_ROWS_AT_ONCE)
+    found = Prediction.empty(len(causes[0].x), len(times))
+    deltas, sample = list(map(_DeltaMethod, causes)), causes[0].model.problem.sample
     for peers in by_stratum(causes):
         spans = [cause.events(peers[0], times.max()) for cause in causes]
         own_times = [c.model.problem.events.time[s] for c, s in zip(causes, spans, strict=True)]
         grid = np.unique(np.concatenate([[-1.0], *own_times]))
         places = [np.searchsorted(grid, own) for own in own_times]
         last = np.searchsorted(grid, times, "right") - 1
-        for rows in np.array_split(peers, -(-len(peers) // at_once)):
+        for rows in _batches(peers, len(sample)):
             hazards = np.zeros((len(causes), len(rows), len(grid)))
             for hazard, cause, span, place in zip(hazards, causes, spans, places, strict=True):
-                hazard[:, place] = cause.relative[rows, None] * cause.baseline.hazard[span]
+                hazard[:, place] = _hazard(cause.relative[rows, None], cause.baseline.hazard[span])
             path = _AalenJohansen(hazards[0], hazards.sum(axis=0), method)
-            estimate[rows] = path.incidence[:, last]
+            found.estimate[rows] = np.minimum(path.incidence[:, last], 1.0)
             for column, end in enumerate(last if errors else ()):
                 shared, direct = path.slopes(end)
-                influence = sum(
-                    effect.of(rows, span, (shared if number else shared + direct)[:, place])
-                    for number, (effect, span, place) in enumerate(
-                        zip(effects, spans, places, strict=True)
-                    )
+                gradients = [
+                    (delta, *delta.gradient(rows, span, (shared if k else shared + direct)[:, at]))
+                    for k, (delta, span, at) in enumerate(zip(deltas, spans, places, strict=True))
+                ]
+                if errors == "model":
+                    found.variance[rows, column] = sum(d.variance(*g) for d, *g in gradients)
+                    continue
+                terms = sum(
+                    sample.aligned(delta.terms(*gradient, errors == "jackknife"), delta.sample)
+                    for delta, *gradient in gradients
                 )
-                variance[rows, column] = np.square(influence).sum(axis=1)
-    return np.minimum(estimate, 1.0), variance
+                variances = np.square(terms).sum(axis=-1)
+                found.variance[rows, column] = variances[0]
+                if errors == "jackknife":
+                    found.jackknife_variance[rows, column] = variances[1]
+                    found.df[rows, column] = degrees_of_freedom(np.asarray(terms)[1], sample)
+    return found
+
+
+def _hazard(relative: Floats, baseline: Floats | float) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.minimum(relative * baseline, 1e130)
+
+
+def _batches(rows: Ints, sample_size: int) -> list[Ints]:
+    at_once = min(max(_NUMBERS_AT_ONCE // sample_size, 1), _MOST_ROWS_AT_ONCE)
+    return np.array_split(rows, -(-len(rows) // at_once))
 
 
 class _AalenJohansen:
@@ -144,7 +193,7 @@ class _AalenJohansen:
                 # Steps that add to more than 1 share out all who are left.
                 stays = np.maximum(1 - total, 0.0)
                 self.rate = 1 / np.maximum(total, 1.0)
-                self.rate_slope = np.where(total > 1, -(self.rate**2), 0.0)
+                self.rate_slope = np.where(total > 1 - 1e-12, -(self.rate**2), 0.0)
                 self.thinning = np.where(stays > 1e-12, 1 / stays, 0.0)
         self.own, self.before = own, np.ones_like(total)
         np.cumprod(stays[:, :-1], axis=1, out=self.before[:, 1:])
@@ -159,20 +208,42 @@ class _AalenJohansen:
 
 
 class _DeltaMethod:
-    """Carries derivatives in a profile's hazard back to the units of the sample."""
+    """Carries derivatives in a profile's hazard back to one model's estimates, and its units."""
 
     def __init__(self, profiles: Profiles) -> None:
-        self.profiles = profiles
-        self.hazard_slope = profiles.baseline.hazard_slope()
-        self.of_coefficients = profiles.model.coefficient_influence()
+        self.profiles, self.model = profiles, profiles.model
+        self.sample = self.model.problem.sample
 
-    def of(self, rows: Ints, span: slice, slopes: Floats) -> Floats:
-        steps, sample = self.profiles.baseline, self.profiles.model.problem.sample
-        weights = np.zeros((len(rows), len(steps.hazard)))
-        weights[:, span] = slopes * self.profiles.relative[rows, None]
-        direct = sample.unit_terms(steps.hazard_influence(weights))
-        in_coefficients = self.profiles.x[rows] * (weights @ steps.hazard)[:, None]
-        return direct + (in_coefficients - weights @ self.hazard_slope.T) @ self.of_coefficients
+    def gradient(self, rows: Ints, span: slice, slopes: Floats) -> tuple[Floats, Floats]:
+        """For each of the rows, the derivatives in every ΔΛ₀ at fixed β, and in β."""
+        profiles, hazard = self.profiles, self.profiles.baseline.hazard
+        in_hazard = np.zeros((len(rows), len(hazard)))
+        in_hazard[:, span] = slopes * profiles.relative[rows, None]
+        through_x = profiles.x[rows] * (in_hazard @ hazard)[:, None]
+        return in_hazard, through_x - in_hazard @ self._hazard_slope.T
+
+    def variance(self, in_hazard: Floats, in_beta: Floats) -> Floats:
+        """Σ w² d/S⁽⁰⁾² + q' I⁻¹ q, for the derivatives w and q (Tsiatis, 1981)."""
+        of_baseline = np.square(in_hazard * self.model.likelihood.hazard_error()).sum(axis=1)
+        of_beta: Floats = ((in_beta @ self.model.inverse_information) * in_beta).sum(axis=1)
+        return np.maximum(of_baseline + of_beta, 0.0)
+
+    def terms(self, in_hazard: Floats, in_beta: Floats, with_jackknife: bool) -> Floats:
+        """(1 or 2, rows, units): the sandwich's independent terms, and the jackknife's."""
+        influence = self.profiles.baseline.hazard_influence(in_hazard)
+        terms = self.sample.units.terms(influence) + in_beta @ self._of_coefficients
+        if not with_jackknife:
+            return terms[None]
+        jackknife = self.model.jackknife
+        return np.array([terms, jackknife.baseline_terms(influence) + in_beta @ jackknife.terms])
+
+    @functools.cached_property
+    def _hazard_slope(self) -> Floats:
+        return self.profiles.baseline.hazard_slope()
+
+    @functools.cached_property
+    def _of_coefficients(self) -> Floats:
+        return self.model.coefficient_influence()
 
 
 def by_stratum(models: Sequence[Profiles]) -> Iterator[Ints]:

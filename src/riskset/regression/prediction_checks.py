@@ -7,27 +7,43 @@ import numpy as np
 from riskset.base.arrays import Bools, Floats, Ints, changes
 from riskset.base.errors import InputError, warn
 from riskset.base.text import counted, show
-from riskset.regression.prediction import Profiles, by_stratum, incidence
+from riskset.regression.prediction import Errors, Profiles, by_stratum, incidence
 from riskset.regression.sample import Sample
 
 _MATERIAL = 0.15  # standard errors
-# A step towards infinity changes the log hazards that depend on it by about 1 or more.
-_MOVED = 0.01
+_ROUNDING = 1e-7
 
 
 def rests_on_infinity(profiles: Profiles, times: Floats) -> Bools:
-    """(rows, times): whether a step of the hazard so far runs away with the coefficients."""
+    """(rows, times): whether a step of the hazard so far moves with the infinite coefficients."""
     model = profiles.model
-    rests = np.zeros((len(profiles.x), len(times)), dtype=bool)
-    if not model.infinite.any():
-        return rests
-    own, typical = profiles.x @ model.recession, model.recession @ model.likelihood.x_bar
+    directions = np.zeros((len(model.separation.directions), profiles.design.shape[1]))
+    directions[:, model.problem.covariates.columns] = model.separation.directions
+    return _departs(profiles, directions, times)
+
+
+def rests_on_alias(profiles: Profiles, times: Floats) -> Bools:
+    """The same for the coefficients that cannot be estimated."""
+    return _departs(profiles, profiles.model.problem.covariates.aliases, times)
+
+
+def _departs(profiles: Profiles, directions: Floats, times: Floats) -> Bools:
+    """Whether a row differs from any failure so far along a direction that β is free to take."""
+    departs = np.zeros((len(profiles.design), len(times)), dtype=bool)
+    if not len(directions):
+        return departs
+    problem = profiles.model.problem
+    failures = problem.sample.x[:, problem.events.failed[changes(problem.events.of_failed)]]
+    own, theirs = directions @ profiles.design.T, directions @ failures
+    slack = _ROUNDING * (np.abs(directions) @ np.ptp(failures, axis=1))[:, None]
+    slack = slack + 1e-12 * np.abs(directions) @ np.abs(profiles.design.T)
     for rows in by_stratum([profiles]):
         for column, time in enumerate(times):
-            if (reached := typical[profiles.events(rows[0], time)]).size:
-                furthest = np.maximum(own[rows] - reached.min(), reached.max() - own[rows])
-                rests[rows, column] = furthest > _MOVED
-    return rests
+            if (reached := theirs[:, profiles.events(rows[0], time)]).size:
+                low, high = reached.min(axis=1)[:, None], reached.max(axis=1)[:, None]
+                furthest = np.maximum(own[:, rows] - low, high - own[:, rows])
+                departs[rows, column] = (furthest > slack[:, rows]).any(axis=0)
+    return departs
 
 
 def warn_of_ties(
@@ -36,14 +52,17 @@ def warn_of_ties(
     method: str,
     estimate: Floats,
     variance: Floats | None,
+    errors: Errors,
 ) -> None:
     """Warn if ties move an estimate materially. With no `variance`, the worst row is judged."""
-    grouped, _ = incidence([cause.grouped() for cause in causes], times, "grouped", False)
+    grouped = incidence([cause.grouped() for cause in causes], times, "grouped", None).estimate
     gap = np.nan_to_num(np.abs(estimate - grouped))
     if variance is None:
         row = np.argmax(gap.max(axis=1), keepdims=True)
         variance = np.full(gap.shape, np.nan)
-        variance[row] = incidence([cause.take(row) for cause in causes], times, method, True)[1]
+        variance[row] = incidence(
+            [cause.take(row) for cause in causes], times, method, errors
+        ).variance
     material = gap > _MATERIAL * np.sqrt(variance) + 1e-9
     if material.any():
         worst = np.unravel_index(np.argmax(gap * material), gap.shape)

@@ -2,20 +2,22 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats
 from riskset.base.errors import InputError, check_choice, check_number, listing, warn
+from riskset.base.memory import check_room
 from riskset.base.times import earliest_tie, latest_tie
 from riskset.files.table import Table
 from riskset.regression import prediction_checks
 from riskset.regression.model import Model, cox_problem, infinite_terms, maximise
-from riskset.regression.prediction import Profiles, incidence
+from riskset.regression.prediction import Errors, Prediction, Profiles, incidence
 from riskset.regression.sample import Sample
 
+_CELL_BYTES = 200
 NOT_COX = "competing must be a fit from cox, or a list of them."
 
 
@@ -41,31 +43,56 @@ class RiskModel:
         raise NotImplementedError
 
     def risk(
-        self, profiles: list[Profiles], times: Floats, asked: str | None, extend: bool, limits: bool
-    ) -> tuple[Floats, Floats]:
-        """(rows, times): the estimate and its variance, NaN where the data do not give them."""
+        self,
+        profiles: list[Profiles],
+        times: Floats,
+        asked: str | None,
+        extend: bool,
+        errors: Errors,
+        limits: bool,
+    ) -> Prediction:
+        """NaN where the data do not give an estimate or its variance."""
         method = self.methods[0] if asked is None else asked
         check_choice("method", method, self.methods)
+        check_room((len(profiles[0].design), "row"), (len(times), "time"), each=_CELL_BYTES)
         tolerance = self.sample.lives.tie_tolerance
         earliest, latest = earliest_tie(times, tolerance), latest_tie(times, tolerance)
         prediction_checks.warn_of_empty_risk_sets(profiles, earliest.max())
         if method == "grouped":
             profiles = [own.grouped() for own in profiles]
-        estimate, variance = incidence(profiles, latest, method, limits)
+            # The model's variance takes failures for Poisson counts, which heavy ties are not.
+            errors = "sandwich" if errors == "model" else errors
+        found = incidence(profiles, latest, method, errors if limits else None)
+        estimate = found.estimate
         estimate[:, latest < profiles[0].start] = np.nan
         if not extend:
             last = np.min([own.last_time for own in profiles], axis=0)
             estimate[earliest > last[:, None]] = np.nan
+        for own in profiles:
+            if (unknown := prediction_checks.rests_on_alias(own, latest) & (estimate >= 0)).any():
+                estimate[unknown] = np.nan
+                warn(
+                    "Some predictions are null, as they need the effect of "
+                    f"{listing(own.model.problem.covariates.left_out)}, which cannot be estimated. "
+                    "For a row that names a period, predict within that period, with start=."
+                )
         unbounded = np.any(
             [prediction_checks.rests_on_infinity(own, latest) for own in profiles], axis=0
         )
-        variance[unbounded | np.isnan(estimate)] = np.nan
+        for values in (found.variance, found.jackknife_variance, found.df):
+            values[unbounded | np.isnan(estimate)] = np.nan
         if asked is None and any(own.model.problem.events.failures.max() > 1 for own in profiles):
             judged = np.where(unbounded, np.nan, estimate)
             prediction_checks.warn_of_ties(
-                profiles, latest, method, judged, variance if limits else None
+                profiles, latest, method, judged, found.variance if limits else None, errors
             )
-        return estimate, variance
+            if limits and self.model.problem.subdistribution:
+                # Ties bias crr's estimate, so limits about it would not hold their level.
+                grouped = incidence([profiles[0].grouped()], latest, "grouped", errors)
+                for values in (grouped.variance, grouped.jackknife_variance, grouped.df):
+                    values[np.isnan(found.variance)] = np.nan
+                return replace(found, for_limits=grouped)
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,8 @@ class EventTimes:
     failures: Floats  # their number
     failed: Ints  # the rows that fail
     of_failed: Ints  # and their event times
-    # For every row, the first event time after its exit.
+    # A row is at risk at the event times `first:after`, between its entry and its exit.
+    first: Ints
     after: Ints
 
     def __len__(self) -> int:
@@ -37,34 +38,35 @@ def find_event_times(sample: Sample, outcomes: Bools) -> EventTimes:
     has_event = np.zeros(run[-1] + 1, dtype=np.int64)
     has_event[run[first]] = 1
     count = None if sample.count is None else sample.count[failed]
-    rank = sample.rank[first]
+    rank, starts = sample.rank[first], np.searchsorted(first, sample.starts)
+    if sample.entry_rank is None:
+        entered = starts[sample.stratum]
+    else:
+        entered = np.searchsorted(
+            key[first], sample.key(sample.stratum, sample.entry_rank), "right"
+        )
     return EventTimes(
-        starts=np.searchsorted(first, sample.starts),
+        starts=starts,
         rank=rank,
         time=sample.distinct_times[rank],
         mass=np.bincount(of_failed, sample.mass[failed]).astype(float, copy=False),
         failures=np.bincount(of_failed, count).astype(float, copy=False),
         failed=failed,
         of_failed=of_failed,
+        first=entered,
         after=np.cumsum(has_event)[run],
     )
 
 
 def at_risk_sum(sample: Sample, events: EventTimes) -> RiskSum:
     """Backwards in time: a row joins at its last event time and leaves before its first."""
-    size, end = len(events), events.after
-    begin = events.starts[sample.stratum]
+    size, begin, end = len(events), events.first, events.after
+    row = np.flatnonzero(end > begin)[::-1]
     if sample.entry_rank is None:
-        row = np.flatnonzero(end > begin)[::-1]
         restarts = np.zeros(size + 1, dtype=bool)
         restarts[size - events.starts] = True
         return arrange_sum(np.arange(size)[::-1], restarts[:size], row, size - end[row])
 
-    event_key = sample.key(
-        np.repeat(np.arange(len(sample.strata)), np.diff(events.starts)), events.rank
-    )
-    begin = np.searchsorted(event_key, sample.key(sample.stratum, sample.entry_rank), "right")
-    row = np.flatnonzero(end > begin)[::-1]
     joins, leaves = size - end[row], size - begin[row]
     joined = starts_of_groups(np.bincount(joins, minlength=size))
     # Restarting whenever nobody is carried over keeps rounding errors from being carried instead.

@@ -14,6 +14,7 @@ from riskset.data import Lifetimes
 from riskset.data.labels import Labels, encode, encode_together
 from riskset.data.rows import Rows
 from riskset.data.sorting import merge_ties, sort_times
+from riskset.data.subjects import count_subjects
 from riskset.data.units import IndependentUnits
 from riskset.files.table import Table
 from riskset.formulas.design import (
@@ -65,8 +66,7 @@ class Sample:
     strata: Strata
     order: Ints
     starts: Ints  # of the strata
-    x: Floats  # (coefficients, rows), less `centre`
-    centre: Floats
+    x: Floats  # (columns of the design, rows)
     outcome: Ints
     stratum: Ints
     # Times are compared by `rank`, their place in `distinct_times`.
@@ -88,10 +88,34 @@ class Sample:
     def last_time(self) -> Floats:
         return self.distinct_times[self.rank[self.starts[1:] - 1]]
 
-    def unit_terms(self, influence: Floats) -> Floats:
-        """`units.terms`, in an order that other models of the same lifetimes share."""
-        terms = self.units.terms(influence)
-        return terms.take(self._place, axis=1) if self.units.code is None else terms
+    @functools.cached_property
+    def n_units(self) -> int:
+        return self.subjects if self.given.cluster is None else int(self.given.cluster.max()) + 1
+
+    @functools.cached_property
+    def subjects(self) -> int:
+        return int(count_subjects(self.lives.rows, self.lives.rows.count)[0])
+
+    @property
+    def clustered(self) -> bool:
+        return self.given.cluster is not None
+
+    @functools.cached_property
+    def copies(self) -> Floats | float:
+        """How many independent copies each of `units` stands for."""
+        if self.count is None or self.clustered:
+            return 1.0
+        if self.units.code is None:
+            return self.count
+        copies = np.ones(int(self.units.code.max()) + 1)
+        copies[self.units.code] = self.count
+        return copies
+
+    def aligned(self, terms: Floats, other: "Sample") -> Floats:
+        """The terms of `other`'s units, in the order of this sample's."""
+        if other is self or self.units.code is not None:
+            return terms
+        return terms.take(other._place[self.order], axis=-1)
 
     def shares_units(self, other: "Sample") -> bool:
         """Whether both have the same rows, outcomes and clusters, so that influences add up."""
@@ -146,9 +170,8 @@ def sort_sample(
         stratum = stratum[order]
 
     x, mass = design.matrix.T, rows.mass
-    centre = x.mean(axis=1)
-    for column, middle in zip(x, centre, strict=True):
-        np.subtract(column.take(order), middle, out=column)
+    for column in x:
+        column[:] = column.take(order)
     return Sample(
         lives=lives,
         given=given,
@@ -157,7 +180,6 @@ def sort_sample(
         order=order,
         starts=starts_of_groups(np.bincount(stratum) if len(layout) > 1 else [size]),
         x=x,
-        centre=centre,
         outcome=rows.outcome.take(order),
         stratum=stratum,
         distinct_times=ordered[later],

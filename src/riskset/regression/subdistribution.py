@@ -39,6 +39,14 @@ class SubdistributionWeights:
     # curve with only these, which errs slightly towards a larger variance.
     share: Floats | float
 
+    def until(self) -> Ints:
+        """For each of the rows, the event time after the last at which its weight is not 0."""
+        steps = self.risk_sum
+        stretch = np.cumsum(steps.restarts) - 1
+        weighted = np.bincount(stretch, steps.factor > 0).astype(np.int64)
+        ends: Ints = steps.time_index[steps.restarts] + weighted
+        return ends[stretch[steps.step]]
+
     def add_influence(
         self, influence: Floats, x: Floats, risk: Floats, slope: Floats, level: Floats
     ) -> None:

@@ -51,6 +51,14 @@ class ModelOptions:
     strata: Strata = None
     ties: Annotated[str | None, option("Cox: efron (the default) or breslow.", "NAME")] = None
     robust: Annotated[bool, option("Use sandwich errors.", None, "--robust")] = False
+    small_sample: Annotated[
+        bool | None,
+        option(
+            "Limits and p-values from the jackknife and t; the default with weights or clusters.",
+            None,
+            "--small-sample/--no-small-sample",
+        ),
+    ] = None
     censoring_by: Annotated[
         list[str] | None, option("Fine-Gray: groups with their own censoring curve.", "COL")
     ] = None
@@ -125,6 +133,7 @@ def _regression_options(
         "cause": parse_cause(asked.cause, lives),
         "strata": _columns(asked.strata, lives),
         "missing": data.missing,
+        "small_sample": asked.small_sample,
         "conf_level": asked.conf_level,
     }
 
@@ -168,6 +177,7 @@ def fit(
         refuse_options(
             asked.model, extend=wanted.extend, test=wanted.test, residuals=wanted.residuals
         )
+        refuse_options(asked.model, small_sample=asked.small_sample is not None)
         refuse_options(asked.model, start=wanted.start, method=wanted.method)
         fitted = fit_parametric(
             data.load(),

@@ -46,7 +46,7 @@ def section(study: Study) -> Section | None:
 
     findings: list[str] = []
     said = set(dropped)
-    robust = modelled = False
+    robust = modelled = jackknife = False
     for cause in causes[:_MOST_CAUSES]:
         by_measure, faults = _fit(study, cause, incidence)
         fits = list(by_measure.values())
@@ -54,6 +54,7 @@ def section(study: Study) -> Section | None:
         if not fits or not fits[0].labels:
             continue
         robust = robust or ("rate" in by_measure and by_measure["rate"].robust)
+        jackknife = jackknife or any(fit.small_sample for fit in fits)
         modelled = modelled or "incidence" in by_measure
         name = wording.named(cause, "cause") if competing else "failure"
         notes = [
@@ -70,7 +71,7 @@ def section(study: Study) -> Section | None:
         findings.append(
             f"Regression leaves out {counted(left_out, 'row')} with missing covariates."
         )
-    return Section("Regression", blocks, findings, _methods(study.formula, modelled, robust))
+    return Section("Regression", blocks, findings, _methods(study.formula, modelled, robust, jackknife))
 
 
 def _fit(study: Study, cause: Any, incidence: bool) -> tuple[dict[str, RegressionFit], list[str]]:
@@ -161,11 +162,13 @@ def _finding(measure: str, fit: RegressionFit) -> str:
     return finding
 
 
-def _methods(formula: str, incidence: bool, robust: bool) -> str:
+def _methods(formula: str, incidence: bool, robust: bool, jackknife: bool) -> str:
     text = (
         f"Cause-specific hazards were regressed on {formula} by Cox's (1972) model, with Efron's "
         f"(1977) treatment of ties{' and robust standard errors' * robust}."
     )
     if incidence:
         text += " Incidence was regressed by Fine and Gray's (1999) model, with sandwich errors."
+    if jackknife:
+        text += " Limits and p-values use a one-step jackknife and Student's t."
     return f"{text} Proportional hazards were checked by score tests (Grambsch and Therneau, 1994)."
