@@ -179,6 +179,7 @@ def test_efron_with_huge_counts_equals_the_sum_over_every_failure():
 
 
 @pytest.mark.filterwarnings("ignore:Tied times bias")
+@pytest.mark.filterwarnings("ignore:Rows enter just when")
 def test_splitting_follow_up_into_spells_changes_nothing():
     data = DATA.with_row_index("id").with_columns(entry=0.0)
     before = data.filter(pl.col("tied") > 3).with_columns(
@@ -230,6 +231,7 @@ def test_memory_is_a_few_design_matrices(model):
     assert peak < 6 * (8 * rows * len(terms))
 
 
+@pytest.mark.filterwarnings("ignore:Rows enter just when")
 def test_a_covariate_that_drifts_with_time_loses_no_precision(kernel_mode):
     """Adding the same amount to everyone at risk changes nothing, though risks then span e^40."""
     spells = DATA.with_row_index("id").join(pl.DataFrame({"entry": range(6)}), how="cross")

@@ -33,7 +33,9 @@ def test_a_fifth_fail_at_once(model, method, usual, limits):
         default = fit.predict({}, 1, limits=limits)
     named = fit.predict({}, 1, method=method, limits=limits)
     assert default["estimate", "std_error"].equals(named["estimate", "std_error"])
-    assert default["upper"].equals((grouped if limits and model is rs.fine_gray else named)["upper"])
+    assert default["upper"].equals(
+        (grouped if limits and model is rs.fine_gray else named)["upper"]
+    )
     assert_allclose(default["estimate"], usual)
 
 
@@ -48,7 +50,9 @@ def test_grouped_with_no_terms_is_aalen_johansen(ties, start, entry):
         lives_of(data.filter(pl.col("tied_entry") < 10), entry=entry, weight="w"),
         [1, 2, 5, 10],
     )
-    predicted = rs.cox(lives, "1", 2, ties=ties, small_sample=False).predict({}, times, start=start, method="grouped")
+    predicted = rs.cox(lives, "1", 2, ties=ties, small_sample=False).predict(
+        {}, times, start=start, method="grouped"
+    )
     curve = rs.cumulative_incidence(lives, 2, start=start).at(times)
     assert_allclose(predicted[VALUES[:2]], curve[VALUES[:2]], atol=1e-12)
 

@@ -56,7 +56,7 @@ class Covariates:
 
     @property
     def left_out(self) -> list[str]:
-        return np.delete(np.array(self.encoding.names, dtype=object), self.columns).tolist()
+        return list(np.delete(np.array(self.encoding.names, dtype=object), self.columns))
 
     @property
     def terms(self) -> dict[str, Ints]:

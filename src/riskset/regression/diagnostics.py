@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-import scipy
 
 from riskset.base.arrays import Floats, Ints
 from riskset.base.errors import InputError, check_choice, listing
 from riskset.base.frames import export
-from riskset.base.linalg import invert, quadratic_form
+from riskset.base.linalg import quadratic_form
 from riskset.data.rows import Rows
 from riskset.data.tabulate import tabulate
 from riskset.inference.result import HypothesisTest, undefined_test

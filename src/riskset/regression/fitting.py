@@ -286,9 +286,9 @@ def _finish(
     if model.infinite.any():
         notes.append(infinite_terms(model))
         warn(notes[-1])
-    if failures < _FAILURES_PER_COEFFICIENT * len(model.coefficients):
+    if failures < _FAILURES_PER_COEFFICIENT * (fitted := len(model.coefficients)):
         notes.append(
-            f"With {counted(failures, 'failure')} for {counted(len(model.coefficients), 'coefficient')}, "
+            f"With {counted(failures, 'failure')} for {counted(fitted, 'coefficient')}, "
             "the limits and p-values are rough."
         )
     covariance = model.inverse_information.copy()

@@ -91,7 +91,7 @@ def maximise(problem: Problem) -> Model:
         # An extreme value can make the likelihood look flat long before its maximum.
         converged = converged or search.run(until_flat=False)
     else:
-        converged = (search.step**2 <= 1e-10 * np.diag(search.inverse))[finite].all()
+        converged = bool((search.step**2 <= 1e-10 * np.diag(search.inverse))[finite].all())
     resolved = np.diag(search.information) > _LEAST_UNCANCELLED * search.size
     if not (converged and resolved[finite].all()):
         raise InputError(_stalled(search, finite))

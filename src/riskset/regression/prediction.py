@@ -20,6 +20,7 @@ from riskset.regression.small_sample import degrees_of_freedom
 _NUMBERS_AT_ONCE = 2_000_000
 _MOST_ROWS_AT_ONCE = 256
 _LARGEST_EXPONENT = 650.0
+_CERTAIN = 1e130  # stands for any greater hazard
 
 # "jackknife" is the sandwich, with the limits of `small_sample`.
 Errors = Literal["model", "sandwich", "jackknife"] | None
@@ -156,21 +157,21 @@ def _combined_incidence(
                 if errors == "model":
                     found.variance[rows, column] = sum(d.variance(*g) for d, *g in gradients)
                     continue
-                terms = sum(
-                    sample.aligned(delta.terms(*gradient, errors == "jackknife"), delta.sample)
-                    for delta, *gradient in gradients
-                )
+                terms = np.zeros(())
+                for delta, in_hazard, in_beta in gradients:
+                    own = delta.terms(in_hazard, in_beta, errors == "jackknife")
+                    terms = terms + sample.aligned(own, delta.sample)
                 variances = np.square(terms).sum(axis=-1)
                 found.variance[rows, column] = variances[0]
                 if errors == "jackknife":
                     found.jackknife_variance[rows, column] = variances[1]
-                    found.df[rows, column] = degrees_of_freedom(np.asarray(terms)[1], sample)
+                    found.df[rows, column] = degrees_of_freedom(terms[1], sample)
     return found
 
 
 def _hazard(relative: Floats, baseline: Floats | float) -> Floats:
     with np.errstate(over="ignore"):
-        return np.minimum(relative * baseline, 1e130)
+        return np.minimum(relative * baseline, _CERTAIN)
 
 
 def _batches(rows: Ints, sample_size: int) -> list[Ints]:
@@ -217,8 +218,8 @@ class _DeltaMethod:
     def gradient(self, rows: Ints, span: slice, slopes: Floats) -> tuple[Floats, Floats]:
         """For each of the rows, the derivatives in every ΔΛ₀ at fixed β, and in β."""
         profiles, hazard = self.profiles, self.profiles.baseline.hazard
-        in_hazard = np.zeros((len(rows), len(hazard)))
-        in_hazard[:, span] = slopes * profiles.relative[rows, None]
+        in_hazard, relative = np.zeros((len(rows), len(hazard))), profiles.relative[rows, None]
+        in_hazard[:, span] = slopes * relative * (_hazard(relative, hazard[span]) < _CERTAIN)
         through_x = profiles.x[rows] * (in_hazard @ hazard)[:, None]
         return in_hazard, through_x - in_hazard @ self._hazard_slope.T
 
@@ -226,7 +227,7 @@ class _DeltaMethod:
         """Σ w² d/S⁽⁰⁾² + q' I⁻¹ q, for the derivatives w and q (Tsiatis, 1981)."""
         of_baseline = np.square(in_hazard * self.model.likelihood.hazard_error()).sum(axis=1)
         of_beta: Floats = ((in_beta @ self.model.inverse_information) * in_beta).sum(axis=1)
-        return np.maximum(of_baseline + of_beta, 0.0)
+        return np.asarray(np.maximum(of_baseline + of_beta, 0.0))
 
     def terms(self, in_hazard: Floats, in_beta: Floats, with_jackknife: bool) -> Floats:
         """(1 or 2, rows, units): the sandwich's independent terms, and the jackknife's."""

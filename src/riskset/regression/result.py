@@ -233,7 +233,10 @@ class RegressionFit(Result):
         margin = normal_quantile(level) * np.sqrt(found.variance.ravel())
         if self.small_sample:
             adjusted, df = np.sqrt(found.jackknife_variance.ravel()), found.df.ravel()
-            margin, adjustment = t_quantile(level, df) * adjusted, {"jackknife_error": adjusted, "df": df}
+            margin, adjustment = (
+                t_quantile(level, df) * adjusted,
+                {"jackknife_error": adjusted, "df": df},
+            )
         bounds = probability_limits(estimate, margin, conf_type)
         lower, upper = np.where(np.isnan(margin) | (estimate > 1 - 1e-12), np.nan, bounds)
         return lower, upper, adjustment

@@ -44,7 +44,9 @@ def coefficient_jackknife(likelihood: Likelihood, bread: Floats) -> Jackknife:
     sample = likelihood.problem.sample
     units, z = sample.units, likelihood.mean_deviation()
     # One copy of a counted row is left out at a time, unless its cluster is.
-    expected = (likelihood.risk if sample.clustered else _one_copy(likelihood)) * likelihood.exposure()
+    expected = (
+        likelihood.risk if sample.clustered else _one_copy(likelihood)
+    ) * likelihood.exposure()
     score = units.terms(likelihood.score_influence())
     change = bread @ score
     own = change if units.code is None else change[:, units.code]

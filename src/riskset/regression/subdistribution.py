@@ -45,7 +45,7 @@ class SubdistributionWeights:
         stretch = np.cumsum(steps.restarts) - 1
         weighted = np.bincount(stretch, steps.factor > 0).astype(np.int64)
         ends: Ints = steps.time_index[steps.restarts] + weighted
-        return ends[stretch[steps.step]]
+        return np.asarray(ends[stretch[steps.step]])
 
     def add_influence(
         self, influence: Floats, x: Floats, risk: Floats, slope: Floats, level: Floats

@@ -71,7 +71,9 @@ def section(study: Study) -> Section | None:
         findings.append(
             f"Regression leaves out {counted(left_out, 'row')} with missing covariates."
         )
-    return Section("Regression", blocks, findings, _methods(study.formula, modelled, robust, jackknife))
+    return Section(
+        "Regression", blocks, findings, _methods(study.formula, modelled, robust, jackknife)
+    )
 
 
 def _fit(study: Study, cause: Any, incidence: bool) -> tuple[dict[str, RegressionFit], list[str]]:
