@@ -33,6 +33,8 @@ from .curves import (
 from .data import Lifetimes, lifetimes
 from .data.intervals.build import intervals
 from .data.intervals.counts import Intervals
+from .data.spells.covariates import add_covariates
+from .data.spells.periods import split_follow_up
 from .files import Table, read_table
 from .hypotheses.groups import (
     Contrasts,
@@ -146,6 +148,7 @@ __all__ = [
     "Table",
     "TimeCauseCurves",
     "TimeCauseTests",
+    "add_covariates",
     "average_survival",
     "cause_probabilities",
     "cause_quantiles",
@@ -200,6 +203,7 @@ __all__ = [
     "replacement_lifetimes",
     "sample_systems",
     "series",
+    "split_follow_up",
     "structure",
     "survival_without",
     "system_survival",

@@ -38,6 +38,8 @@ _MODULES = {
     "time-cause-power": "independence",
     "equal-incidence": "independence",
     "kendall": "independence",
+    "split": "spells",
+    "add-covariates": "spells",
 }
 
 

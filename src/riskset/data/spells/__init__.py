@@ -1,0 +1,1 @@
+"""Making start-stop rows: splitting follow-up, and attaching time-varying covariates."""
