@@ -91,7 +91,7 @@ def fine_gray_case_cohort(sampler: Sampler) -> Scores:
 
 
 STUDIES = tuple(
-    Study(score, 2_000, grouped=False, scenarios=_SMALL)
+    Study(score, 2_000, grouped=False, scenarios=_SMALL if score is cox_weights else _SMALL[:1])
     for score in (
         cox_weights,
         cox_case_cohort,

@@ -201,7 +201,10 @@ def complete_rows(
             remedy = f"Those subjects have a value on other rows. {_CARRY_FORWARD}"
             raise table.error(name, rows.positions[gaps], "is missing", remedy)
         if gaps is not None and missing == "error":
-            remedy = 'Fill them in, or pass missing="drop" to fit the model without those rows.'
+            remedy = (
+                'Fill them in, or pass missing="drop" to fit the model without those rows, which '
+                "is sound only if the gaps have nothing to do with how those units ended."
+            )
             raise table.error(name, rows.positions[gaps], "is missing", remedy)
         if gaps is not None:
             incomplete |= gaps

@@ -237,8 +237,9 @@ def _refuse_outcome(lives: Lifetimes, covariates: list[Any]) -> None:
         if used := [name for name in as_list(lives.columns[role]) if name in covariates]:
             raise InputError(
                 f"The formula uses {used[0]!r}, which is the outcome ({role}=) and is not known "
-                "in advance. For an effect that changes with time, split each unit's follow-up "
-                "into rows with entry= and id=, and use a column that names the period."
+                "in advance. For an effect that changes with time, cut follow-up into rows with "
+                "split_follow_up (riskset split), give lifetimes their entry= and id=, and use the "
+                "column of periods."
             )
 
 

@@ -160,7 +160,8 @@ class CoxRisk(RiskModel):
         if not all(self.sample.shares_units(fit.sample) for fit in fits):
             raise InputError(
                 "The competing models must be fitted to the same rows of the same lifetimes, "
-                "with the same clusters. If covariates are missing, drop those rows first."
+                "with the same clusters. If covariates are missing, fill them in, or fit every "
+                "cause to the same rows."
             )
         covered = np.sum([fit.outcomes for fit in (self, *fits)], axis=0)
         if (wrong := np.flatnonzero(self._occurring & (covered != 1))).size:
