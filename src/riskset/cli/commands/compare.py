@@ -30,6 +30,7 @@ from riskset.hypotheses.groups.overview import (
     usual_tests,
 )
 from riskset.hypotheses.groups.quantiles import compare_quantiles
+from riskset.hypotheses.groups.robust import is_robust
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +78,11 @@ class HypothesisOptions:
                     f"{as_flag(unused[0])} does not apply to the {name} test. Leave it out, or "
                     f"choose --test {' or '.join(_takers(unused[0]))}."
                 )
+        if self.seed is not None and "gehan" not in names and not is_robust(lives):
+            raise InputError(
+                "--seed applies to permutations, which these tests use only with --weight or "
+                "--cluster. Leave it out, or choose --test gehan."
+            )
         each = cause is None and len(lives.causes) > 1
         trials = run_tests(lives, names, [*lives.causes, None] if each else [cause], **options)
         return trials, [*notes, *gathered_notes(trials)]
