@@ -42,7 +42,7 @@ def test_kernels_compile_with_nowhere_to_cache():
     printed = python(
         "import numpy as np; from riskset.base import arrays\n"
         "print(arrays.running_sum(np.ones(3), np.array([0, 1, 3])))\n"
-        "print(type(arrays._accumulate.compiled._cache).__name__)",
+        "print(type(arrays._accumulate_in_turn.compiled._cache).__name__)",
         RISKSET_COMPILE="always",
         NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator",
     )

@@ -3,28 +3,32 @@
 `starts` has one more element than there are groups: group g is `starts[g]:starts[g + 1]`.
 """
 
+import itertools
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from riskset.base.kernels import kernel
+from riskset.base.kernels import loop, vectorised
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
+# A call for each group costs less than padding, if the groups are this few or this long.
+_FEW_GROUPS, _LONG_GROUP = 24, 512
+
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
     """The quotient, or `otherwise` where the denominator is zero."""
     top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
-    quotient = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
+    quotient = np.full(np.broadcast(top, bottom).shape, otherwise)
     np.divide(top, bottom, out=quotient, where=bottom != 0)
     return quotient
 
 
 def group_of_rows(starts: Ints) -> Ints:
-    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return np.repeat(np.arange(len(starts) - 1), starts[1:] - starts[:-1])
 
 
 def starts_of_groups(sizes: ArrayLike) -> Ints:
@@ -33,7 +37,7 @@ def starts_of_groups(sizes: ArrayLike) -> Ints:
 
 def spread(per_group: NDArray[Any], starts: Ints) -> NDArray[Any]:
     """Each group's value on each of its rows."""
-    return np.repeat(per_group, np.diff(starts))
+    return np.repeat(per_group, starts[1:] - starts[:-1])
 
 
 def group_sum(values: Floats, starts: Ints) -> Floats:
@@ -53,14 +57,14 @@ def previous(values: Floats, starts: Ints, first: float) -> Floats:
 def running_sum(values: Floats, starts: Ints) -> Floats:
     """The sum over this and earlier rows of the group."""
     if len(starts) == 2:
-        return np.cumsum(values)
+        return values.cumsum()
     return _accumulate(np.ascontiguousarray(values, dtype=float), starts, False)
 
 
 def running_product(values: Floats, starts: Ints) -> Floats:
     """The product over this and earlier rows of the group."""
     if len(starts) == 2:
-        return np.cumprod(values, dtype=np.float64)
+        return values.cumprod(dtype=np.float64)
     return _accumulate(np.ascontiguousarray(values, dtype=float), starts, True)
 
 
@@ -88,8 +92,34 @@ def pick(values: Floats, rows: Ints, otherwise: ArrayLike = np.nan) -> Floats:
     return np.where(rows >= 0, values[rows], otherwise)
 
 
-@kernel
+@vectorised
 def _accumulate(values: Floats, starts: Ints, multiply: bool) -> Floats:
+    """Each group starts afresh, so none loses figures to the total of those before it."""
+    accumulate = np.multiply.accumulate if multiply else np.add.accumulate
+    running = np.empty(len(values))
+    if len(starts) <= _FEW_GROUPS:
+        for begin, end in itertools.pairwise(starts.tolist()):
+            accumulate(values[begin:end], out=running[begin:end])
+        return running
+    sizes = np.diff(starts)
+    for group in np.flatnonzero(sizes >= _LONG_GROUP):
+        rows = slice(starts[group], starts[group + 1])
+        accumulate(values[rows], out=running[rows])
+    # Groups within a factor of two in length are the lines of one matrix, which overrun their ends.
+    bits = np.where(sizes < _LONG_GROUP, np.frexp(sizes)[1], 0).astype(np.int8)
+    padded, bits_of_row = np.append(values, np.zeros(_LONG_GROUP)), np.repeat(bits, sizes)
+    for length in np.unique(bits[bits > 0]):
+        alike = np.flatnonzero(bits == length)
+        width = sizes[alike].max()
+        lines = np.lib.stride_tricks.sliding_window_view(padded, width)[starts[alike]]
+        accumulate(lines, axis=1, out=lines)
+        running[bits_of_row == length] = lines[np.arange(width) < sizes[alike, None]]
+    return running
+
+
+@_accumulate.twin(saves=3)
+@loop
+def _accumulate_in_turn(values: Floats, starts: Ints, multiply: bool) -> Floats:
     running = np.empty(len(values))
     for group in range(len(starts) - 1):
         total = 1.0 if multiply else 0.0

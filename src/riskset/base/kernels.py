@@ -1,6 +1,7 @@
-"""Hot loops, written once: plain Python on small input and compiled by Numba on large.
+"""Core passes: written in NumPy, with a twin that Numba compiles once the work repays it.
 
-Importing Numba and compiling cost seconds, which a small file must never pay. The environment
+Loading Numba and compiling cost seconds. The process keeps an account of the time that compiled
+code saves or would have saved, and waits for the compiler only out of that. The environment
 variable RISKSET_COMPILE (`always` or `never`) overrides the choice.
 """
 
@@ -17,44 +18,102 @@ import numpy as np
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-LARGE = 50_000
-# Many small calls, as in a bootstrap, repay compiling too.
-_PLAIN_SECONDS = 2.0
-# Once Numba is loaded it is worth using sooner, as on the short risk table of a long file.
-_LARGE_ONCE_LOADED = 500
+# What the compiler is expected to cost. The account is charged what it does cost.
+_LOADING_SECONDS, _COMPILING_SECONDS = 0.8, 0.7
+_SHARE_SAVED = 0.5  # of a NumPy form's time, by its twin
+_INTERPRETED_SECONDS = 5e-6  # for each element
 
 _unregistered: list[Callable[..., Any]] = []
 _compiling = threading.Lock()
-_loaded = threading.Event()
+
+
+class _Account:
+    """Seconds saved less seconds waited. An update lost between threads does no harm."""
+
+    balance = 0.0
+    loaded = False
+
+    def compiles(self, saving: float, ready: bool) -> bool:
+        """Whether to run compiled code that saves so many seconds now, and may be `ready`."""
+        choice = os.environ.get("RISKSET_COMPILE")
+        if choice in ("always", "never"):
+            return choice == "always"
+        cost = _COMPILING_SECONDS + (0.0 if self.loaded else _LOADING_SECONDS)
+        return ready or self.balance + saving >= cost
+
+
+_account = _Account()
 
 
 def compiles(size: int) -> bool:
-    """Whether input of this size goes to compiled code."""
-    choice = os.environ.get("RISKSET_COMPILE")
-    least = _LARGE_ONCE_LOADED if _loaded.is_set() else LARGE
-    return choice == "always" or (choice != "never" and size >= least)
+    """Whether a `kernel` over input of this size goes to compiled code."""
+    return _account.compiles(size * _INTERPRETED_SECONDS, ready=False)
 
 
-class Kernel(Generic[Arguments, Returned]):
-    """A loop over arrays, judged large or small by its biggest array argument."""
+def _largest(arguments: tuple[Any, ...]) -> int:
+    return max([a.size for a in arguments if isinstance(a, np.ndarray)], default=0)
+
+
+class Vectorised(Generic[Arguments, Returned]):
+    """A pass in NumPy, and a twin with the same arguments and results that runs compiled loops."""
+
+    compiled: Callable[Arguments, Returned]
 
     def __init__(self, plain: Callable[Arguments, Returned]) -> None:
         functools.update_wrapper(self, plain)
         self.plain = plain
-        self._plain_seconds = 0.0
+        self._ready = False
+
+    def __reduce__(self) -> str:
+        return self.plain.__qualname__
+
+    def twin(
+        self, saves: float, least: int = 0
+    ) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+        """Mark the twin: a `loop`, or a function that calls some.
+
+        It `saves` so many nanoseconds for each element of the largest array argument, and is no
+        quicker with fewer than `least` elements.
+        """
+
+        def mark(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+            self.compiled, self._saves, self._least = function, saves * 1e-9, least
+            return function
+
+        return mark
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        size = _largest(args)
+        gains = size >= self._least
+        saving = size * self._saves if gains else -np.inf
+        if _account.compiles(saving, self._ready and gains):
+            self._ready = True
+            _account.balance += max(saving, 0.0)
+            return self.compiled(*args, **kwargs)
+        began = time.thread_time()
+        with np.errstate(all="ignore"):
+            result = self.plain(*args, **kwargs)
+        _account.balance += gains * _SHARE_SAVED * (time.thread_time() - began)
+        return result
+
+
+class Loop(Generic[Arguments, Returned]):
+    """A loop over arrays, compiled on its first call."""
+
+    def __init__(self, plain: Callable[Arguments, Returned]) -> None:
+        functools.update_wrapper(self, plain)
+        self.plain = plain
 
     def __reduce__(self) -> str:
         return self.plain.__qualname__
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        size = max((a.size for a in args if isinstance(a, np.ndarray)), default=0)
-        repaid = "compiled" in vars(self) or self._plain_seconds > _PLAIN_SECONDS
-        if compiles(LARGE if repaid else size):
-            return self.compiled(*args, **kwargs)
         began = time.thread_time()
-        with np.errstate(all="ignore"):
-            result = self.plain(*args, **kwargs)
-        self._plain_seconds += time.thread_time() - began
+        compiled: Any = self.compiled
+        known = len(compiled.overloads)
+        result: Returned = compiled(*args, **kwargs)
+        if len(compiled.overloads) > known:
+            _account.balance -= time.thread_time() - began
         return result
 
     @functools.cached_property
@@ -65,12 +124,27 @@ class Kernel(Generic[Arguments, Returned]):
         with _compiling:
             while _unregistered:
                 register_jitable(error_model="numpy")(_unregistered.pop())
-        _loaded.set()
+        _account.loaded = True
         compiled: Any = numba.njit(nogil=True, error_model="numpy")(self.plain)
         with contextlib.suppress(RuntimeError, OSError):  # no folder is writable for the cache
             compiled.enable_caching()
             compiled._cache = _ForgivingCache(compiled._cache)
         return cast(Callable[Arguments, Returned], compiled)
+
+
+class Kernel(Loop[Arguments, Returned]):
+    """A loop with no NumPy form, which is interpreted until compiling it repays."""
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        saving = _largest(args) * _INTERPRETED_SECONDS
+        if _account.compiles(saving, "compiled" in vars(self)):
+            _account.balance += min(saving, _COMPILING_SECONDS)
+            return super().__call__(*args, **kwargs)
+        began = time.thread_time()
+        with np.errstate(all="ignore"):
+            result = self.plain(*args, **kwargs)
+        _account.balance += time.thread_time() - began
+        return result
 
 
 class _ForgivingCache:
@@ -100,12 +174,22 @@ class _ForgivingCache:
                 os.remove(self._cache._cache_file._index_path)
 
 
+def vectorised(function: Callable[Arguments, Returned]) -> Vectorised[Arguments, Returned]:
+    """Mark the NumPy form of a pass that has a `twin`. Pass its arrays by position."""
+    return Vectorised(function)
+
+
+def loop(function: Callable[Arguments, Returned]) -> Loop[Arguments, Returned]:
+    """Mark a loop that is a twin, or that only twins call."""
+    return Loop(function)
+
+
 def kernel(function: Callable[Arguments, Returned]) -> Kernel[Arguments, Returned]:
-    """Mark a hot loop. Pass its arrays by position."""
+    """Mark a loop that has no NumPy form. Pass its arrays by position."""
     return Kernel(function)
 
 
 def subroutine(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Mark a function that kernels call. Keep it in their file: the cache watches only that."""
+    """Mark a function that loops call. Keep it in their file: the cache watches only that."""
     _unregistered.append(function)
     return function
