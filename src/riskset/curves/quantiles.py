@@ -164,14 +164,16 @@ def _least_error(
     """
     z, ends = normal_quantile(0.95), table.time[table.last]
     errors = np.sqrt(variance) * (1 - failed) if kind == "hazard" else np.sqrt(variance)
-    # Limits move only where the curve does, and matter only where they may reach a share.
-    moving = np.flatnonzero(failed != previous(failed, table.starts, 0.0))
-    near = moving[failed[moving] + 20 * errors[moving] >= shares.min()]
-    error = errors[near]
-    early, late = np.full((2, len(table)), np.nan)
-    early[near], late[near] = probability_limits(1 - failed[near], z * error, "log-log")
-    early, late = 1 - early, np.where(late > 0, 1 - late, np.nan)
-    lower, upper = (np.stack([crossing(table, f, p) for p in shares], 1) for f in (early, late))
+    # Only rows within many errors of a share can be where a limit first reaches it.
+    reach = 20 * errors
+    passed = previous(failed - reach, table.starts, 0.0) > shares.max()
+    near = np.flatnonzero((failed + reach >= shares.min()) & ~passed)
+    starts, time = np.searchsorted(near, table.starts), np.append(table.time[near], np.nan)
+    early, late = probability_limits(1 - failed[near], z * errors[near], "log-log")
+    lower, upper = (
+        np.stack([time[first_row(limit >= p * (1 - _ROUNDING), starts)] for p in shares], 1)
+        for limit in (1 - early, np.where(late > 0, 1 - late, np.nan))
+    )
     lower_half = np.maximum(pick(table.time, rows) - lower, (ends[:, None] - lower) / 2)
     half = np.where(np.isnan(upper), lower_half, _LEAST_SHARE * (upper - lower) / 2)
     return np.nan_to_num(half / z)
