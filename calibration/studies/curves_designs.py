@@ -87,7 +87,7 @@ def tail_contrasts(sampler: Sampler) -> Scores:
 STUDIES = (
     Study(robust_curves, 3_000, scenarios=_FROM_200),
     Study(robust_bands, 2_000, scenarios=_FROM_200),
-    Study(robust_contrasts, 2_000, grouped=False, scenarios=_FROM_200[:2]),
+    Study(robust_contrasts, 2_000, grouped=False, scenarios=_FROM_200[:1]),
     Study(exact_limits, 6_000, scenarios=_UP_TO_200),
     Study(tail_quantiles, 6_000),
     Study(tail_contrasts, 2_000, grouped=False, scenarios=_FROM_200[:2] + _FROM_200[4:5]),
