@@ -40,6 +40,17 @@ def test_early_deaths_in_one_wide_interval():
     assert_close(rs.decrement_table(grouped).net()["probability"], [0.3, 1 / 7])
 
 
+@pytest.mark.parametrize("late", [False, True])
+def test_the_ages_of_losses_and_entries_count_too(late):
+    lives = random_lives(3, late=late)
+    grouped, names = lives.grouped([0, 2, 5]), ["estimate", "std_error"]
+    for found, expected in (
+        (rs.life_table(grouped).restricted_mean(4), rs.kaplan_meier(lives).restricted_mean(4)),
+        (rs.eliminate_cause(grouped, 1, limit=4).gain, rs.life_gained(lives, 1, limit=4).table),
+    ):
+        assert_close(found.select(names).row(0), expected.select(names).row(0))
+
+
 def test_a_mean_age_given_with_the_counts():
     options = {"start": [0], "end": 10, "at_risk": 1000, "deaths": {"a": [300], "b": [100]}}
     counts = rs.intervals(**options, death_age=[1])

@@ -126,7 +126,9 @@ class WithinIntervals:
 
     @functools.cached_property
     def dying(self) -> Floats:
-        return np.minimum(self.expected(1.0), 1.0)
+        # Exactly 1 where no one survives, whatever the rounding.
+        extinct = self.total((self.mortality.dying >= 1).astype(float)) > 0
+        return np.where(extinct, 1.0, np.minimum(self.expected(1.0), 1.0))
 
     def total(self, values: Floats) -> Floats:
         """Per interval, the sum over its times."""
@@ -268,9 +270,16 @@ class Expectation:
         return rest * counts.width * (self.span / counts.width) ** divide(1.0, rest, 1.0)
 
     @functools.cached_property
+    def _dying(self) -> Floats:
+        """The records' own probability of dying, which needs no guess at the order of losses."""
+        if (within := self.mortality.within) is None:
+            return self.mortality.dying
+        return np.where(self.mortality.counts.observed, within.dying, np.nan)
+
+    @functools.cached_property
     def onward(self) -> Floats:
         """The probability of going on to the next interval before the limit."""
-        return np.where(self.mortality.counts.end < self.limit, self.mortality.surviving, 0.0)
+        return np.where(self.mortality.counts.end < self.limit, 1 - self._dying, 0.0)
 
     @functools.cached_property
     def _open(self) -> tuple[Floats, Floats]:
@@ -284,10 +293,7 @@ class Expectation:
     @functools.cached_property
     def value(self) -> Floats:
         counts = self.mortality.counts
-        dying, within = self.mortality.dying, self.mortality.within
-        if within is not None:
-            dying = np.where(counts.is_open, within.dying, dying)
-        lost = scaled(dying, self.lost)
+        lost = scaled(self._dying, self.lost)
         lived = np.where(self._steady, self._open[0], np.where(self._steady, 0.0, self.span) - lost)
         total = backwards(lived, self.onward, counts.starts, np.nan)
         return np.where(counts.start < self.limit, total, np.nan)
