@@ -59,6 +59,8 @@ def test_a_mean_age_given_with_the_counts():
     # Binomial in the number who lose 9 years, and a variance of 100 × 0.1 × 0.9/3 in their ages.
     assert_close(life.restricted_mean(10)["std_error"], [np.sqrt((81 * 0.24 + 0.4 * 3) / 1000)])
     assert_close(rs.eliminate_cause(counts, "a").gain["upper_bound"], [3])
+    followed = rs.intervals(**options, death_age=[1], losses=[600], loss_age=[10])
+    assert_close(rs.life_table(followed).restricted_mean(10)["estimate"], [6.4])
     late = rs.intervals(**options, death_age=[9])
     assert_close(rs.eliminate_cause(late, "a").gain["upper_bound"], [0.4])
 

@@ -193,8 +193,8 @@ def _from_cohort(given_table: IntervalColumns, by_cause: Floats, size: Any) -> C
         at_risk,
         by_cause,
         given_table.mean_age("death_age", deaths),
-        Flow.of(losses, given_table.mean_age("loss_age", losses)),
-        Flow.of(entries, given_table.mean_age("entry_age", entries)),
+        Flow.of(losses, given_table.mean_age("loss_age", losses)).settled(given_table.end),
+        Flow.of(entries, given_table.mean_age("entry_age", entries)).settled(given_table.end),
     )
 
 

@@ -29,6 +29,12 @@ class Flow:
         ages = np.full(len(inside), np.nan) if mean_age is None else mean_age
         return cls(inside, np.zeros(len(inside)), ages)
 
+    def settled(self, end: Floats) -> "Flow":
+        """A mean age at the very end of an interval says that every unit was there."""
+        last = self.mean_age >= end
+        ages = np.where(last, np.nan, self.mean_age)
+        return Flow(self.inside * ~last, self.at_end + self.inside * last, ages)
+
     @property
     def total(self) -> Floats:
         return self.inside + self.at_end
