@@ -75,9 +75,14 @@ def parametric_extrapolated(sampler: Sampler) -> Scores:
         true = integrate.quad(lambda t: 3 * t * t * np.exp(-(t**3) - t / 2), 0, multiple)[0]
         label = f"Weibull incidence at {multiple} times the follow-up"
         yield interval(label, rows(table, time=multiple * end), true)
-    alone = sampler.observe(end * (10 * sampler.exponentials()) ** (1 / SHAPE), cause=1)
-    table = rs.parametric_model(sampler.lives(alone)).cumulative_incidence(5 * end)
-    yield interval("Weibull failure at 5 times the follow-up", table, -np.expm1(-(5**SHAPE) / 10))
+
+
+def parametric_rare_failures(sampler: Sampler) -> Scores:
+    """An eighth of the units fail, and the limits are for three times the follow-up."""
+    end = sampler.scenario.longest
+    alone = sampler.observe(end * truth.time_reaching(3 * sampler.exponentials()), cause=1)
+    table = rs.parametric_model(sampler.lives(alone)).survival(3 * end)
+    yield interval("Weibull survival at 3 times the follow-up", table, truth.survival(3, 1 / 3))
 
 
 def parametric_rounded(sampler: Sampler) -> Scores:
@@ -131,6 +136,7 @@ STUDIES = (
     Study(parametric_terms, 2_000),
     Study(parametric_integrals, 2_000, scenarios=SCENARIOS[3:5]),
     Study(parametric_extrapolated, 2_000, scenarios=SCENARIOS[3:4]),
+    Study(parametric_rare_failures, 2_000, scenarios=SCENARIOS[3::3]),
     Study(parametric_rounded, 2_000, scenarios=_COARSE[:2]),
     Study(constant_hazards, 2_000, grouped=False),
     Study(parametric_shapes, 2_000),

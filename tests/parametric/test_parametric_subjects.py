@@ -118,7 +118,7 @@ def test_limits_are_those_of_a_jackknife_by_hand(unit):
     assert_allclose(fit.table["std_error"], rate * np.sqrt(score @ score) / d.sum())
     steps = score / (d.sum() - rate * t)
     variance = steps @ steps
-    df = min(2 * variance**2 / ((steps**4).sum() - variance**2 / n), n - 1)
+    df = min(4 * variance**2 / ((steps**4).sum() - variance**2 / n), n - 1)
     limits = rate * np.exp(stats.t.ppf([0.025, 0.975], df) * np.sqrt(variance))
     assert_allclose(numbers(fit.table)[0, 2:], limits, rtol=1e-5)
     assert_allclose(numbers(fit.net_survival(2))[0, 2:], np.exp(-2 * limits[::-1]), rtol=1e-5)
@@ -136,7 +136,7 @@ def test_a_term_has_the_jackknife_of_poisson_regression_by_hand():
         [np.linalg.solve(x[~s].T * expected[~s] @ x[~s], residual[s] @ x[s])[1] for s in sites]
     )
     variance = steps @ steps
-    df = min(2 * variance**2 / ((steps**4).sum() - variance**2 / 25), 24)
+    df = min(4 * variance**2 / ((steps**4).sum() - variance**2 / 25), 24)
     assert_allclose(table["p_value"][1], 2 * stats.t.sf(abs(effect) / variance**0.5, df), 1e-5)
 
 

@@ -105,8 +105,12 @@ def _search(block: Block, records: Records) -> tuple[Maximum, Floats | None]:
         fitted = np.hstack([_search(one, records)[0].coefficients for one in block.simpler])
         starts.insert(0, np.hstack([fitted, starts[0][:, fitted.shape[1] :]]))
         starts = [_made_possible(block, records, start) for start in starts]
-    elif len(starts) == 1 and np.diff(records.starts).min() > _LEAST_THINNED:
-        starts = [_from_a_sample(block, records, starts[0])]
+    elif (
+        len(starts) == 1 and not block.numerical and np.diff(records.starts).min() > _LEAST_THINNED
+    ):
+        found = maximise(block, records, _from_a_sample(block, records, starts[0]))
+        if found.converged.all():
+            return found, None
     if not block.parameters[-1].is_dependence:
         return _highest([maximise(block, records, start) for start in starts]), None
 
@@ -127,13 +131,11 @@ def _search(block: Block, records: Records) -> tuple[Maximum, Floats | None]:
 
 def _from_a_sample(block: Block, records: Records, start: Floats) -> Floats:
     """The fit to a part of a large sample, which spares most of the steps on the whole."""
-    if any(p.link == "positive" for p in block.parameters) or records.mass.min() < 0:
-        return start  # such a fit need not be possible for the other records
+    if records.mass.min() < 0:
+        return start  # entries must stay with their exits
     found = maximise(block, records.thinned(_THINNING), start)
     determined = np.linalg.eigvalsh(found.information)[:, 0] > 1
-    fitted = np.where((found.converged & determined)[:, None], found.coefficients, start)
-    possible = np.isfinite(differentiate(block, records, fitted, []).log_likelihood)
-    return np.where(possible[:, None], fitted, start)
+    return np.where((found.converged & determined)[:, None], found.coefficients, start)
 
 
 def _made_possible(block: Block, records: Records, start: Floats) -> Floats:

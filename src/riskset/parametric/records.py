@@ -17,7 +17,7 @@ from riskset.data.units import IndependentUnits
 LIKELIHOOD_KINDS = ("count", "entry", "id", "switch", "lazy")
 
 # So many records are evaluated at a time, which keeps their arrays in the cache.
-_PIECE = 8_192
+_PIECE = 16_000
 _SAMPLED, _MANY = 5_000, 100_000
 
 

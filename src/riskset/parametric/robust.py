@@ -6,7 +6,7 @@ Independent unit i has score Uᵢ and information Iᵢ, and the sample has infor
     jackknife    Σ δᵢδᵢᵀ, with δᵢ = (I − Iᵢ)⁻¹Uᵢ, one Newton step of the fit without unit i
 
 The sandwich is too small when a few units carry much of the information. Limits and p-values use
-the jackknife, and Student's t on Satterthwaite's degrees of freedom for that variance.
+the jackknife, and Student's t, with fewer degrees of freedom the less stable that variance is.
 """
 
 import functools
@@ -56,8 +56,11 @@ class RobustErrors:
 
 
 def _degrees(variance: Floats, fourth: Floats, n: Any) -> Floats:
-    """2V²/var(V), where V = Σδ² has a variance of about Σδ⁴ − V²/n; at most n − 1."""
-    return np.asarray(2 / np.maximum(divide(fourth, variance**2) - 1 / n, 2 / (n - 1)))
+    """4V²/var(V), where V = Σδ² has a variance of about Σδ⁴ − V²/n; at most n − 1.
+
+    That is twice Satterthwaite's number, which in simulations makes the limits too wide.
+    """
+    return np.asarray(4 / np.maximum(divide(fourth, variance**2) - 1 / n, 4 / (n - 1)))
 
 
 def robust_errors(estimates: Sequence[Estimate], records: Records) -> RobustErrors:
