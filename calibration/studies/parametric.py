@@ -78,7 +78,7 @@ def parametric_extrapolated(sampler: Sampler) -> Scores:
 
 
 def parametric_rare_failures(sampler: Sampler) -> Scores:
-    """An eighth of the units fail, and the limits are for three times the follow-up."""
+    """About an eighth of the units fail, and the limits are for three times the follow-up."""
     end = sampler.scenario.longest
     alone = sampler.observe(end * truth.time_reaching(3 * sampler.exponentials()), cause=1)
     table = rs.parametric_model(sampler.lives(alone)).survival(3 * end)
