@@ -76,9 +76,8 @@ def written(writer, **options):
 
 
 def in_duckdb(columns, path):
-    connection = duckdb.connect()
-    connection.register("rows", pa.table(columns))
-    return connection.sql("select * replace (dose::enum('low', 'mid', 'high') as dose) from rows")
+    rows = duckdb.from_arrow(pa.table(columns))
+    return rows.select("* replace (dose::enum('low', 'mid', 'high') as dose)")
 
 
 def to_ipc(table, path):

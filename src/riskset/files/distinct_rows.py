@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import Any
 
 import narwhals as nw
@@ -81,7 +82,11 @@ def count_distinct(
 def _is_among(name: Any, values: list[Any]) -> nw.Expr:
     cells = column(name)
     present = [value for value in values if value is not None and value == value]
-    tests = [cells.is_in(present)] if present else []
+    if any(isinstance(value, Decimal) for value in present):
+        # Polars 1 cannot look a decimal up in a list of another precision.
+        tests = [cells == value for value in present]
+    else:
+        tests = [cells.is_in(present)] if present else []
     tests += [cells.is_null()] * (None in values)
     if any(value != value for value in values):
         tests.append(cells.is_nan())
