@@ -176,7 +176,7 @@ def _least_error(
     )
     lower_half = np.maximum(pick(table.time, rows) - lower, (ends[:, None] - lower) / 2)
     half = np.where(np.isnan(upper), lower_half, _LEAST_SHARE * (upper - lower) / 2)
-    return np.nan_to_num(half / z)
+    return np.asarray(np.nan_to_num(half / z), dtype=float)
 
 
 def _bandwidth(smoother: Smoother, failed: Floats, p: float, size: Floats) -> Floats:
