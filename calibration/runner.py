@@ -65,7 +65,8 @@ def _scores(study: Study, sampler: Sampler) -> Scores:
 
 def _tally(chunk: Chunk) -> Tally:
     study, scenario, _, _ = chunk
-    together = min(CHUNK, _MOST_ROWS // scenario.n) if study.grouped else 1
+    most = min(CHUNK, _MOST_ROWS // scenario.n) if study.grouped else 1
+    together = next(size for size in range(most, 0, -1) if CHUNK % size == 0)
     sampler = _sampler(chunk, together)
     scores: dict[Check, list[Any]] = {}
     with warnings.catch_warnings(action="ignore", category=rs.RisksetWarning):

@@ -5,7 +5,7 @@ import pytest
 from calibration.__main__ import main, report
 from calibration.copulas import dependent_lives, net_lives
 from calibration.samples import RARE, Sampler
-from calibration.scenarios import SCENARIOS
+from calibration.scenarios import SCENARIOS, Scenario
 from calibration.studies import STUDIES
 from calibration.studies.contrasts import paired
 from calibration.study import Check, Study, rows
@@ -129,6 +129,11 @@ def test_clustered_draws_are_exponential_and_dependent():
     assert (cluster[::2] == cluster[1::2]).all()
     assert stats.kstest(draws[::2], "expon").pvalue > 0.001
     assert stats.kendalltau(draws[::2], draws[1::2]).statistic == pytest.approx(1 / 3, abs=0.015)
+
+
+def test_every_counted_replicate_is_run():
+    cell = runner.run(study_erring(0.05, scenario=Scenario(1000, "light", 4.5)))[0]
+    assert cell.defined == cell.replicates == 2000
 
 
 def test_a_close_call_gets_more_replicates():
