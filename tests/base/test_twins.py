@@ -58,6 +58,7 @@ ANALYSES = [
     scans,
     rs.kaplan_meier,
     rs.cumulative_incidence,
+    lambda lives: rs.kernel_hazard(lives).at([3, 8]),
 ]
 
 

@@ -2,13 +2,15 @@ import numpy as np
 import pytest
 
 import riskset as rs
-from riskset.data.sorting import snap_ties, sort_times
+from riskset.data.sorting import snap_ties, sort_tagged, sort_times
 
 SHAPES = {
     "even": lambda rng, n: rng.random(n),
     "skewed": lambda rng, n: rng.lognormal(0, 30, n),
     "days": lambda rng, n: rng.integers(0, 50, n).astype(float),
     "clustered": lambda rng, n: np.append(1 + rng.random(n - 2) * 1e-6, [0, 1e300]),
+    "close": lambda rng, n: np.append(1 + rng.integers(0, n, n - 2) * 2e-16, [1e-9, 1e9]),
+    "zeros": lambda rng, n: rng.choice([0.0, -0.0], n),
     "constant": lambda rng, n: np.full(n, 3.0),
     "descending": lambda rng, n: np.arange(n, 0, -1.0),
 }
@@ -16,12 +18,30 @@ SHAPES = {
 
 @pytest.mark.parametrize("n", [3, 5_000, 300_000])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_sort_is_numpys_stable_sort(shape, n, monkeypatch):
-    monkeypatch.setenv("RISKSET_COMPILE", "always")
+def test_sort_is_numpys_stable_sort(shape, n, kernel_mode):
     time = SHAPES[shape](np.random.default_rng(0), n)
     ordered, order = sort_times(time)
     np.testing.assert_array_equal(order, np.argsort(time, kind="stable"))
     np.testing.assert_array_equal(ordered, np.sort(time))
+
+
+@pytest.mark.parametrize("n_tags", [1, 3, 5_000])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_tags_stay_with_their_times(shape, n_tags):
+    rng = np.random.default_rng(0)
+    time, tags = SHAPES[shape](rng, 2_000), rng.integers(0, n_tags, 2_000, dtype=np.int32)
+    ordered, carried = sort_tagged(time, tags, n_tags)
+    np.testing.assert_array_equal(ordered, np.sort(time))
+    assert sorted(zip(ordered, carried, strict=True)) == sorted(zip(time, tags, strict=True))
+
+
+@pytest.mark.parametrize("tolerance", [0, 1e-4, 1e-3, 0.1])
+def test_each_time_joins_the_last_one_kept(tolerance, kernel_mode):
+    time = np.sort(np.random.default_rng(0).random(3_000).round(4))
+    expected = [time[0]]
+    for moment in time[1:]:
+        expected.append(moment if moment * (1 - tolerance) > expected[-1] else expected[-1])
+    assert snap_ties(time, tolerance).tolist() == expected
 
 
 def test_ties_do_not_chain(kernel_mode):

@@ -32,7 +32,17 @@ def group_of_rows(starts: Ints) -> Ints:
 
 
 def starts_of_groups(sizes: ArrayLike) -> Ints:
-    return np.concatenate(([0], np.cumsum(sizes))).astype(np.int64)
+    ends = np.asarray(sizes).cumsum()
+    starts = np.zeros(len(ends) + 1, dtype=np.int64)
+    starts[1:] = ends
+    return starts
+
+
+def ranges(begins: Ints, lengths: Ints) -> Ints:
+    """So many rows from each beginning, one range after another."""
+    rows = np.repeat(begins + lengths - lengths.cumsum(), lengths)
+    rows += np.arange(len(rows))
+    return rows
 
 
 def spread(per_group: NDArray[Any], starts: Ints) -> NDArray[Any]:
@@ -70,12 +80,15 @@ def running_product(values: Floats, starts: Ints) -> Floats:
 
 def remaining_sum(values: Floats, starts: Ints) -> Floats:
     """The sum over this and later rows of the group."""
+    if len(starts) == 2:
+        return values[::-1].cumsum()[::-1]
     return running_sum(values[::-1], len(values) - starts[::-1])[::-1]
 
 
 def changes(ordered: Any) -> Bools:
     """Which values differ from the one before; the first does."""
-    differs = np.ones(len(ordered), dtype=bool)
+    differs = np.empty(len(ordered), dtype=bool)
+    differs[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=differs[1:])
     return differs
 

@@ -4,8 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, divide, previous, running_product
-from riskset.base.kernels import kernel
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    divide,
+    previous,
+    running_product,
+    running_sum,
+    spread,
+)
+from riskset.base.kernels import loop, vectorised
 from riskset.base.parallel import in_parallel
 from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.curve import Curves
@@ -74,7 +83,9 @@ def cumulative_incidence(
 def aalen_johansen(table: RiskTable, own: Bools) -> Steps:
     """The probability of having failed by the `own` outcomes, with all causes acting."""
     failing = table.any_failure
-    estimate, variance, complete = _incidence_and_variance(table, table.events(own))
+    estimate, variance, complete = _incidence_and_variance(
+        table.starts, table.at_risk, table.events(own), table.failures
+    )
 
     def influence() -> Influence:
         # A failure at s scales all later incidence, F(t) − F(s); an own failure adds S(s−) too.
@@ -90,13 +101,48 @@ def aalen_johansen(table: RiskTable, own: Bools) -> Steps:
     return Steps(estimate, variance, own, ~failing, complete, influence)
 
 
-def _incidence_and_variance(table: RiskTable, own: Floats) -> tuple[Floats, Floats, Bools]:
-    results = np.empty(len(own)), np.empty(len(own)), np.empty(table.n_groups, dtype=bool)
-    _add_incidence(table.starts, table.at_risk, own, table.failures, *results)
+@vectorised
+def _incidence_and_variance(
+    starts: Ints, at_risk: Floats, own: Floats, failures: Floats
+) -> tuple[Floats, Floats, Bools]:
+    """F′ = F + S h and S′ = S p, for the cause's hazard h and the share p that survives a row.
+
+    With n at risk, Var h = h(1 − h)/n, Var p = p(1 − p)/n and Cov(h, p) = −hp/n, independently of
+    earlier rows. By the delta method Var S = S² G, for Greenwood's sum G; Cov(S, F) = S C, for
+    C = Σ S h (G − 1/n); and Var F = Σ S h (2 C + S h (G − 1/n) + S/n), with S, G and C as they
+    were before the row. Also returns whether each group's survival reaches 0.
+    """
+    survivors, reciprocal = at_risk - failures, 1 / at_risk
+    surviving, terms = survivors / at_risk, failures * reciprocal / survivors
+    emptied = (survivors <= 0).nonzero()[0]
+    unobserved = emptied[at_risk[emptied] == 0]
+    terms[emptied], surviving[unobserved], reciprocal[unobserved] = 0.0, 1.0, 0.0
+    survival = running_product(surviving, starts)
+    share = previous(survival, starts, 1.0) * reciprocal
+    step = share * own
+    covarying = step * (previous(running_sum(terms, starts), starts, 0.0) - reciprocal)
+    # The sum through this row, twice over, less this row's term.
+    inner = 2 * running_sum(covarying, starts) - covarying + share
+    incidence, variance = running_sum(step, starts), running_sum(step * inner, starts)
+    complete = survival[starts[1:] - 1] == 0
+    if complete.any():
+        competing = np.logical_or.reduceat((failures > own) & (share > 0), starts[:-1])
+        if (alone := complete & ~competing).any():
+            certain = (survival == 0) & spread(alone, starts)
+            incidence[certain], variance[certain] = 1.0, 0.0  # exactly, whatever the rounding
+    return incidence, np.maximum(variance, 0.0, out=variance), complete
+
+
+@_incidence_and_variance.twin(saves=25)
+def _incidence_in_turn(
+    starts: Ints, at_risk: Floats, own: Floats, failures: Floats
+) -> tuple[Floats, Floats, Bools]:
+    results = np.empty(len(own)), np.empty(len(own)), np.empty(len(starts) - 1, dtype=bool)
+    _add_incidence(starts, at_risk, own, failures, *results)
     return results
 
 
-@kernel
+@loop
 def _add_incidence(
     starts: Ints,
     at_risk: Floats,
@@ -106,11 +152,7 @@ def _add_incidence(
     variance: Floats,
     complete: Bools,
 ) -> None:
-    """F′ = F + S h and S′ = S p, for the cause's hazard h and the share p that survives a row.
-
-    With n at risk, Var h = h(1 − h)/n, Var p = p(1 − p)/n and Cov(h, p) = −hp/n, independently of
-    earlier rows. The delta method carries the covariance matrix of (S, F) from row to row.
-    """
+    """The delta method carries the covariance matrix of (S, F) from row to row."""
     for group in range(len(starts) - 1):
         survival, incidence, competing = 1.0, 0.0, 0.0
         survival_variance = incidence_variance = covariance = 0.0

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, divide
-from riskset.base.kernels import kernel
+from riskset.base.arrays import Bools, Floats, Ints, divide, running_product, running_sum
+from riskset.base.kernels import loop, vectorised
 from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.curve import Curves
 from riskset.curves.steps import Steps
@@ -94,17 +94,28 @@ def product_limit(table: RiskTable, own: Bools) -> Steps:
     return Steps(survival, variance, own, ~own, complete, influence, is_product_limit=True)
 
 
+@vectorised
 def survival_and_variance(starts: Ints, at_risk: Floats, events: Floats) -> tuple[Floats, Floats]:
+    """Their (2b), P = Π (n − d)/n, and Greenwood's (2f), P² Σ d/(n(n − d))."""
+    survivors = at_risk - events
+    surviving, terms = survivors / at_risk, events / (at_risk * survivors)
+    emptied = (survivors <= 0).nonzero()[0]
+    surviving[emptied], terms[emptied] = events[emptied] <= 0, 0.0
+    survival = running_product(surviving, starts)
+    return survival, survival * survival * running_sum(terms, starts)
+
+
+@survival_and_variance.twin(saves=8)
+def _survival_in_turn(starts: Ints, at_risk: Floats, events: Floats) -> tuple[Floats, Floats]:
     estimate, variance = np.empty(len(events)), np.empty(len(events))
     _multiply_survival(starts, at_risk, events, estimate, variance)
     return estimate, variance
 
 
-@kernel
+@loop
 def _multiply_survival(
     starts: Ints, at_risk: Floats, events: Floats, estimate: Floats, variance: Floats
 ) -> None:
-    """Their (2b), P = Π (n − d)/n, and Greenwood's (2f), P² Σ d/(n(n − d))."""
     for group in range(len(starts) - 1):
         survival, greenwood = 1.0, 0.0
         for row in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):

@@ -5,6 +5,7 @@ straight line that keeps the estimate unbiased for a linear rate (Gasser and Mü
 """
 
 import functools
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,20 +14,24 @@ import numpy as np
 from riskset.base.arrays import (
     Floats,
     Ints,
+    changes,
     divide,
     first_row,
     group_of_rows,
     group_sum,
     pick,
+    ranges,
     running_sum,
+    starts_of_groups,
 )
-from riskset.base.kernels import kernel, subroutine
+from riskset.base.kernels import loop, subroutine, vectorised
 from riskset.base.memory import ROW_BYTES, check_room
 from riskset.data.time_grid import TimeGrid
 
 # Past this many jumps in a group, those within a sliver of a bandwidth are added up first.
 _MOST_EXACT_JUMPS = 4096
 _CELLS_PER_BANDWIDTH = 256
+_PAIRS_AT_ONCE = 1 << 15  # of a point and a jump
 # Bandwidths are compared on a grid of bins, and counted in bins.
 _BINS = 96
 _MOST_PILOTS = 16
@@ -166,8 +171,49 @@ def _binned_kernels() -> list[Floats]:
     return kernels
 
 
-@kernel
+@vectorised
 def _convolve(
+    starts: Ints,
+    time: Floats,
+    size: Floats,
+    noise: Floats,
+    points: Floats,
+    widths: Floats,
+    begins: Floats,
+    ends: Floats,
+    both_sides: bool,
+) -> tuple[Floats, Floats]:
+    """(groups, points): Σ K × size and Σ K² × noise, over the jumps within a width of the point."""
+    rate, variance = np.full(points.shape, np.nan), np.full(points.shape, np.nan)
+    known = ~np.isnan(points) & (widths > 0) & ~(ends <= begins)[:, None]
+    group, point, width = known.nonzero()[0], points[known], widths[known]
+    level, slope = _boundary_line(
+        np.maximum((begins[group] - point) / width, -1),
+        np.minimum((ends[group] - point) / width, 1),
+    )
+    # Complex numbers sort by their real part first.
+    jumps = group_of_rows(starts) + 1j * time
+    first = jumps.searchsorted(group + 1j * (point - width))
+    reached = jumps.searchsorted(group + 1j * (point + both_sides * width)) - first
+    sums = np.zeros((2, len(point)))
+    batches = changes(reached.cumsum() // _PAIRS_AT_ONCE).nonzero()[0]
+    for begin, end in itertools.pairwise([*batches, len(point)]):
+        own = begin + np.flatnonzero(reached[begin:end])
+        lengths = reached[own]
+        jump, heads = ranges(first[own], lengths), starts_of_groups(lengths)[:-1]
+        offset = (time[jump] - point[own].repeat(lengths)) / width[own].repeat(lengths)
+        weight = (1 - offset**2) * (
+            level[own].repeat(lengths) + slope[own].repeat(lengths) * offset
+        )
+        sums[0, own] = np.add.reduceat(weight * size[jump], heads)
+        sums[1, own] = np.add.reduceat(weight**2 * noise[jump], heads)
+    rate[known], variance[known] = sums[0] / width, sums[1] / width**2
+    return rate, variance
+
+
+@_convolve.twin(saves=50)
+@loop
+def _convolve_in_turn(
     starts: Ints,
     time: Floats,
     size: Floats,

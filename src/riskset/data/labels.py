@@ -11,13 +11,11 @@ import polars as pl
 
 from riskset.base.arrays import Bools, Ints
 from riskset.base.errors import InputError, listing, nearest
-from riskset.base.kernels import kernel
 from riskset.base.precision import widen
 from riskset.files.categories import bare
 from riskset.files.labels import label_key as label_key
 
-# Both are below the size at which an array makes a kernel compile.
-_SMALL_CODES, _COUNTING_RANGE = 256, 1 << 15
+_COUNTING_RANGE, _FIRST_ROWS = 1 << 20, 2_000
 _TRUTHS = {"0": "false", "1": "true", "false": "0", "true": "1"}
 
 
@@ -132,26 +130,12 @@ def _whole_if_so(column: pl.Series) -> pl.Series:
 
 def _mark(numbers: Any) -> tuple[int, Ints, Bools] | None:
     """A base, each number's offset from it, and which offsets occur; None if too spread."""
-    if numbers.dtype == np.uint64 and numbers.max() >= 2**63:
+    low, high = int(numbers.min()), int(numbers.max())
+    if high - low >= min(_COUNTING_RANGE, 256 + 8 * len(numbers)) or high >= 2**63:
         return None
-    numbers = numbers.astype(np.int64, copy=False)
-    offsets, present = np.empty(len(numbers), np.int32), np.zeros(_SMALL_CODES, bool)
-    # Codes nearly always start near zero, which saves a pass to find the least.
-    low = 0
-    if not _mark_offsets(numbers, low, offsets, present):
-        low, high = int(numbers.min()), int(numbers.max())
-        if high - low >= _COUNTING_RANGE:
-            return None
-        present = np.zeros(high - low + 1, bool)
-        _mark_offsets(numbers, low, offsets, present)
-    return low, offsets, present[: np.flatnonzero(present)[-1] + 1]
-
-
-@kernel
-def _mark_offsets(numbers: Ints, low: int, offsets: Ints, present: Bools) -> bool:
-    for row in range(len(numbers)):
-        offset = numbers[row] - low
-        if offset < 0 or offset >= len(present):
-            return False
-        offsets[row], present[np.uint64(offset)] = offset, True
-    return True
+    offsets = (np.subtract(numbers, low, dtype=np.int64) if low else numbers).astype(np.int32)
+    # A few codes have usually all been seen in the first rows.
+    present = np.bincount(offsets[:_FIRST_ROWS], minlength=high - low + 1) > 0
+    if not present.all():
+        present = np.bincount(offsets) > 0
+    return low, offsets, present

@@ -1,24 +1,47 @@
 """Building the risk table: count where times repeat, otherwise sort."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from riskset.base.arrays import Floats, Ints, starts_of_groups
+from riskset.base.arrays import Floats, Ints, changes, remaining_sum, starts_of_groups
 from riskset.base.errors import InputError
-from riskset.base.kernels import compiles, kernel
+from riskset.base.kernels import loop, vectorised
 from riskset.base.memory import check_room
 from riskset.base.parallel import in_parallel, shares
 from riskset.data.risk_table import RiskTable, Spells
 from riskset.data.rows import Rows
-from riskset.data.sorting import merge_ties, sort_times
+from riskset.data.sorting import (
+    merge_ties,
+    merge_ties_in_turn,
+    sort_by_dealing,
+    sort_tagged,
+    sort_times,
+)
 
 MAX_CELLS = 2_000_000_000
 _SLOT_BITS = 17
 _PROBE = 2_000
 _MOST_REPEATED_TIMES = 1 << 16
-_NO_AMOUNTS = np.empty(0)
+_NO_AMOUNTS, _NO_ROWS = np.empty(0), np.empty(0, dtype=np.int64)
+
+
+class _Layout(NamedTuple):
+    n_groups: int
+    n_kinds: int
+    kind_bits: int
+    n_outcomes: int
+    tolerance: float
+    robust: bool  # each record's row is wanted
+
+    def check_size(self, size: int) -> None:
+        if size * self.n_kinds > MAX_CELLS:
+            raise InputError(
+                f"{size:,} distinct times by {self.n_outcomes - 1:,} kinds of failure is past the "
+                f"limit of {MAX_CELLS:,} cells. Round the times or pool the rarer causes."
+            )
+        check_room((size, "distinct time"), (self.n_kinds, "outcome"), each=16)
 
 
 def tabulate(
@@ -47,36 +70,16 @@ def tabulate(
         mass = None if mass is None else np.tile(mass, 2)
     amount = _NO_AMOUNTS if mass is None else mass
     least = 1.0 if mass is None else float(mass.min())
-    if not robust and compiles(len(time)):
-        time, cell, amount = _collapse(time, cell, amount, n_groups << kind_bits)
-
-    if len(amount) or robust:
-        time, order = sort_times(time)
-        cell, amount = cell[order], amount[order] if len(amount) else amount
-    else:
-        time, cell = sort_times(time, cell)
-    merge_ties(time, tolerance)
-    starts = starts_of_groups(_count_rows(time, cell, kind_bits, n_groups))
-    size = int(starts[-1])
-    if size * n_kinds > MAX_CELLS:
-        raise InputError(
-            f"{size:,} distinct times by {n_outcomes - 1:,} kinds of failure is past the limit of "
-            f"{MAX_CELLS:,} cells. Round the times or pool the rarer causes."
-        )
-    check_room((size, "distinct time"), (n_kinds, "outcome"), each=16)
-    distinct, totals = np.empty(size), np.zeros((n_kinds, size))
-    row_of = np.empty(len(time) * robust, dtype=np.int64)
-    _fill(time, cell, kind_bits, amount, starts, distinct, totals, row_of)
+    layout = _Layout(n_groups, n_kinds, kind_bits, n_outcomes, tolerance, robust)
+    starts, distinct, totals, row_of = _add_up(time, cell, amount, layout)
 
     exits, entries = totals[:n_outcomes], None if rows.entry is None else totals[n_exits]
     transfers = None if rows.continued is None else totals[n_outcomes]
-    at_risk, failures = np.empty(size), np.empty(size)
     entering = _NO_AMOUNTS if entries is None else entries
     moving = _NO_AMOUNTS if transfers is None else transfers
-    _count_at_risk(starts, exits, entering, moving, least, at_risk, failures)
+    at_risk, failures = _count_at_risk(starts, exits, entering, moving, least)
     spells = None
     if robust:
-        row_of[order] = row_of.copy()
         entry_row = np.full(len(rows), -1) if rows.entry is None else row_of[len(rows) :]
         squares = np.ones(len(rows)) if rows.weight is None else rows.weight**2
         squares = squares if rows.count is None else squares * rows.count
@@ -95,6 +98,72 @@ def tabulate(
     )
     vars(table)["failures"] = failures  # fills the cached property
     return table
+
+
+@vectorised
+def _add_up(
+    time: Floats, cell: Ints, amount: Floats, layout: _Layout
+) -> tuple[Ints, Floats, Floats, Ints]:
+    """The groups' starts, their distinct times, (kinds, rows) totals and each record's row."""
+    n_groups, n_kinds, kind_bits, _, tolerance, robust = layout
+    order = None
+    if len(amount) or robust:
+        time, order = sort_times(time)
+        cell = cell.take(order)
+    else:
+        time, cell = sort_tagged(time, cell, n_groups << kind_bits)
+    merge_ties(time, tolerance)
+    first_records = np.array([0, len(time)])
+    if n_groups > 1:
+        # NumPy's stable sort of one or two bytes is a counting sort.
+        group = (cell >> kind_bits).astype(np.min_scalar_type(n_groups))
+        by_group = group.argsort(kind="stable")
+        first_records = group.take(by_group).searchsorted(
+            np.arange(n_groups + 1, dtype=group.dtype)
+        )
+        time, cell = time.take(by_group), cell.take(by_group) & ((1 << kind_bits) - 1)
+        order = None if order is None else order.take(by_group)
+    opens = changes(time)
+    opens[first_records[:-1]] = True
+    size = int(np.count_nonzero(opens))
+    layout.check_size(size)
+    if size == len(time) and order is None:
+        totals = (cell == np.arange(n_kinds, dtype=cell.dtype)[:, None]).astype(float)
+        return first_records, time, totals, _NO_ROWS
+    heads, row, row_of = opens.nonzero()[0], opens.astype(np.int64), _NO_ROWS
+    row[0] = 0
+    row.cumsum(out=row)
+    if order is not None and robust:
+        row_of = np.empty_like(row)
+        row_of[order] = row
+    row += cell * np.int64(size)
+    amounts = amount.take(order) if order is not None and len(amount) else None
+    totals = np.bincount(row, amounts, n_kinds * size).astype(float, copy=False)
+    return heads.searchsorted(first_records), time.take(heads), totals.reshape(-1, size), row_of
+
+
+@_add_up.twin(saves=15, least=10_000)
+def _add_up_in_turn(
+    time: Floats, cell: Ints, amount: Floats, layout: _Layout
+) -> tuple[Ints, Floats, Floats, Ints]:
+    n_groups, n_kinds, kind_bits, _, tolerance, robust = layout
+    if not robust:
+        time, cell, amount = _collapse(time, cell, amount, n_groups << kind_bits)
+    if len(amount) or robust:
+        time, order = sort_times.compiled(time)
+        cell, amount = cell[order], amount[order] if len(amount) else amount
+    else:
+        time, cell = sort_by_dealing(time, cell)
+    merge_ties_in_turn(time, tolerance)
+    starts = starts_of_groups(_count_rows(time, cell, kind_bits, n_groups))
+    size = int(starts[-1])
+    layout.check_size(size)
+    distinct, totals = np.empty(size), np.zeros((n_kinds, size))
+    row_of = np.empty(len(time) * robust, dtype=np.int64)
+    _fill(time, cell, kind_bits, amount, starts, distinct, totals, row_of)
+    if robust:
+        row_of[order] = row_of.copy()
+    return starts, distinct, totals, row_of
 
 
 def _collapse(
@@ -122,7 +191,7 @@ def _collapse(
     return np.concatenate(times), np.concatenate(cells), np.concatenate(amounts)
 
 
-@kernel
+@loop
 def _count_repeats(
     keys: NDArray[np.uint64],
     cell: Ints,
@@ -148,7 +217,7 @@ def _count_repeats(
     return found
 
 
-@kernel
+@loop
 def _count_rows(time: Floats, cell: Ints, kind_bits: int, n_groups: int) -> Ints:
     sizes = np.zeros(n_groups, dtype=np.int64)
     latest = np.full(n_groups, -1.0)
@@ -159,7 +228,7 @@ def _count_rows(time: Floats, cell: Ints, kind_bits: int, n_groups: int) -> Ints
     return sizes
 
 
-@kernel
+@loop
 def _fill(
     time: Floats,
     cell: Ints,
@@ -188,8 +257,42 @@ def _fill(
             row_of[record] = row
 
 
-@kernel
+@vectorised
 def _count_at_risk(
+    starts: Ints, exits: Floats, entries: Floats, transfers: Floats, least: float
+) -> tuple[Floats, Floats]:
+    """Those at risk on a row are those who leave there, and those who stay on and had entered.
+
+    Returns the failures too. `entries` and `transfers` may be empty; `least` is a unit's least
+    amount.
+    """
+    failures = sum(exits[2:], exits[1]) if len(exits) > 1 else np.zeros(exits.shape[1])
+    leaving = exits[0] + failures
+    if len(transfers):
+        leaving += transfers
+    if not len(entries):
+        return np.ascontiguousarray(remaining_sum(leaving, starts)), failures
+    change = np.append(leaving[1:], 0.0) - entries
+    change[starts[1:] - 1] = 0.0
+    staying = remaining_sum(change, starts)
+    # Weights leave rounding behind, and an empty risk set must be exactly empty.
+    if staying[emptied := np.flatnonzero(staying < least / 2)].any():
+        change[emptied] = 0.0
+        staying = remaining_sum(change, np.append(0, emptied + 1))
+    return staying + leaving, failures
+
+
+@_count_at_risk.twin(saves=1)
+def _count_at_risk_in_turn(
+    starts: Ints, exits: Floats, entries: Floats, transfers: Floats, least: float
+) -> tuple[Floats, Floats]:
+    at_risk, failures = np.empty(exits.shape[1]), np.empty(exits.shape[1])
+    _sum_backwards(starts, exits, entries, transfers, least, at_risk, failures)
+    return at_risk, failures
+
+
+@loop
+def _sum_backwards(
     starts: Ints,
     exits: Floats,
     entries: Floats,
@@ -198,7 +301,6 @@ def _count_at_risk(
     at_risk: Floats,
     failures: Floats,
 ) -> None:
-    """Sum backwards. `entries` and `transfers` may be empty; `least` is a unit's least amount."""
     failures[:] = 0.0
     for outcome in range(1, len(exits)):
         failing = exits[outcome]
@@ -210,7 +312,6 @@ def _count_at_risk(
             at = np.uint64(starts[group + 1] - 1 - back)
             if len(entries):
                 staying -= entries[at]
-                # Weights leave rounding behind, and an empty risk set must be exactly empty.
                 if staying < least / 2:
                     staying = 0.0
             staying += exits[0, at] + failures[at]

@@ -1,0 +1,213 @@
+"""The jobs on which riskset meets its peers. Each contender starts from a pandas frame.
+
+A contender imports its library when it first runs, so that a fresh process loads only that one.
+"""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+AT = 300.0
+MODULES = {"statsmodels": "statsmodels.duration.survfunc"}
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    call: Callable[[Any, Any], Any]  # of the library and the frame
+    answer: Callable[[Any], Any]  # read outside the timing
+    # The most rows, with continuous times and with days, before it is far behind another peer.
+    most_rows: tuple[float, float] = (np.inf, np.inf)
+
+    def load(self) -> Any:
+        return importlib.import_module(MODULES.get(self.name, self.name))
+
+    def runs(self, rows: int, clock: str) -> bool:
+        return rows <= self.most_rows[clock == "days"]
+
+
+@dataclass(frozen=True)
+class Job:
+    ours: Contender
+    peers: list[Contender]
+    has_covariates: bool = False
+
+
+def lives(rs: Any, d: Any, by: str | None = None) -> Any:
+    return rs.lifetimes(d, time="time", event="event", by=by)
+
+
+def terms(d: Any) -> list[str]:
+    return [name for name in d if name.startswith("x")]
+
+
+def formula(d: Any) -> str:
+    return " + ".join(terms(d))
+
+
+def times(d: Any) -> Any:
+    return d["time"].to_numpy()
+
+
+def events(d: Any) -> Any:
+    return d["event"].to_numpy()
+
+
+def columns(d: Any) -> dict[str, Any]:
+    """For `survival`'s formulas, with a flag of the first cause."""
+    return {name: d[name].to_numpy() for name in ("time", *terms(d))} | {"own": events(d) == 1}
+
+
+def step(moments: Any, values: Any) -> float:
+    return float(np.asarray(values)[np.searchsorted(moments, AT, side="right") - 1])
+
+
+def first_curve(table: Any) -> float:
+    rows = table[table["cause"] == table["cause"][0]]
+    return step(rows["time"], rows["estimate"])
+
+
+def ours(call: Callable[[Any, Any], Any], answer: Callable[[Any], Any]) -> Contender:
+    return Contender("riskset", call, answer)
+
+
+def event_table(polarstate: Any, d: Any) -> Any:
+    import polars as pl
+
+    return polarstate.prepare_event_table(pl.DataFrame({"times": times(d), "reals": events(d)}))
+
+
+def coefficients(fit: Any) -> Any:
+    return importlib.import_module("survival").coef(fit)
+
+
+def weibull(rs: Any, d: Any) -> Any:
+    own = rs.lifetimes(d, time="time", event=events(d) == 1)
+    fit = rs.parametric_model(own, "weibull", **({"formula": formula(d)} if terms(d) else {}))
+    return fit, fit.table
+
+
+SURVIVAL_CURVES = [
+    Contender(
+        "statsmodels",
+        lambda sm, d: sm.SurvfuncRight(times(d), events(d) > 0),
+        lambda fit: step(fit.surv_times, fit.surv_prob),
+    ),
+    Contender(
+        "lifelines",
+        lambda lifelines, d: lifelines.KaplanMeierFitter().fit(times(d), events(d) > 0),
+        lambda fit: fit.predict(AT),
+        (10**5, np.inf),
+    ),
+    Contender(
+        "survival",
+        lambda survival, d: survival.survfit(survival.Surv(times(d), events(d) > 0)),
+        lambda fit: step(fit.time, fit.surv),
+        (10**5, np.inf),
+    ),
+]
+INCIDENCE_CURVES = [
+    Contender(
+        "statsmodels",
+        lambda sm, d: sm.CumIncidenceRight(times(d), events(d)),
+        lambda fit: step(fit.times, fit.cinc[0]),
+    ),
+    Contender(
+        "polarstate",
+        event_table,
+        lambda table: step(table["times"], table["state_occupancy_probability_1_at_times"]),
+    ),
+]
+WEIBULL = (
+    ours(weibull, lambda found: found[0].log_likelihood),
+    [
+        Contender(
+            "survival",
+            lambda survival, d: survival.survreg(
+                f"Surv(time, own) ~ {formula(d) or 1}", columns(d), dist="weibull"
+            ),
+            lambda fit: fit.loglik[-1],
+        )
+    ],
+)
+
+JOBS = {
+    "Kaplan-Meier": Job(
+        ours(lambda rs, d: rs.kaplan_meier(lives(rs, d)), lambda c: c.at(AT)["estimate"][0]),
+        SURVIVAL_CURVES,
+    ),
+    "Kaplan-Meier to `.table`": Job(
+        ours(lambda rs, d: rs.kaplan_meier(lives(rs, d)).table, first_curve), SURVIVAL_CURVES
+    ),
+    "incidence": Job(
+        ours(
+            lambda rs, d: rs.cumulative_incidence(lives(rs, d)), lambda c: c.at(AT)["estimate"][0]
+        ),
+        INCIDENCE_CURVES,
+    ),
+    "incidence to `.table`": Job(
+        ours(lambda rs, d: rs.cumulative_incidence(lives(rs, d)).table, first_curve),
+        INCIDENCE_CURVES,
+    ),
+    "log-rank": Job(
+        ours(lambda rs, d: rs.logrank_test(lives(rs, d, "group")), lambda test: test.statistic),
+        [
+            Contender(
+                "survival",
+                lambda survival, d: survival.survdiff(
+                    survival.Surv(times(d), events(d) > 0),
+                    group=d["group"].to_numpy(),
+                    timefix=False,
+                ),
+                lambda test: test.chisq,
+            ),
+            Contender(
+                "statsmodels",
+                lambda sm, d: sm.survdiff(times(d), events(d) > 0, d["group"].to_numpy()),
+                lambda test: test[0],
+            ),
+        ],
+    ),
+    "Gray": Job(
+        ours(lambda rs, d: rs.gray_test(lives(rs, d, "group"), 1), lambda test: test.statistic),
+        [
+            Contender(
+                "comprisk",
+                lambda comprisk, d: comprisk.gray_test(times(d), events(d), d["group"].to_numpy()),
+                lambda test: test.stat,
+                (20_000, np.inf),
+            )
+        ],
+    ),
+    "Cox": Job(
+        ours(lambda rs, d: rs.cox(lives(rs, d), formula(d), 1), lambda fit: fit.table["estimate"]),
+        [
+            Contender(
+                "survival",
+                lambda survival, d: survival.coxph(f"Surv(time, own) ~ {formula(d)}", columns(d)),
+                coefficients,
+            )
+        ],
+        has_covariates=True,
+    ),
+    "Fine-Gray": Job(
+        ours(
+            lambda rs, d: rs.fine_gray(lives(rs, d), formula(d), 1), lambda f: f.table["estimate"]
+        ),
+        [
+            Contender(
+                "comprisk",
+                lambda comprisk, d: comprisk.FineGrayRegression(robust_se=True).fit(
+                    d[terms(d)].to_numpy(), time=times(d), event=events(d)
+                ),
+                lambda fit: fit.coef_,
+            )
+        ],
+        has_covariates=True,
+    ),
+    "Weibull": Job(*WEIBULL),
+    "Weibull regression": Job(*WEIBULL, has_covariates=True),
+}
