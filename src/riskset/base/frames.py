@@ -1,16 +1,22 @@
 """Polars inside, the user's kind of frame outside."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import polars as pl
 
+from riskset.base.arrays import Ints
 from riskset.base.forks import check_process
 
 Backend: TypeAlias = Literal["polars", "pandas"]
 # A pandas or a Polars frame, whichever came in; pandas is optional, so its type is not named.
 Frame: TypeAlias = Any
+
+# On so few rows, a Python list is quicker than a Polars query.
+SHORT = 1_000
+_LONG_RUN, _FEW_LABELS = 20_000, 50
 
 
 def build_frame(columns: Mapping[str, Any]) -> pl.DataFrame:
@@ -19,15 +25,47 @@ def build_frame(columns: Mapping[str, Any]) -> pl.DataFrame:
     return pl.DataFrame([_series(name, values) for name, values in columns.items()])
 
 
-def export(table: pl.DataFrame | Mapping[str, Any], backend: Backend) -> Frame:
-    """The table as the user's kind of frame."""
+def export(table: pl.DataFrame | Mapping[str, Any], backend: Backend, copy: bool = True) -> Frame:
+    """The table as the user's kind of frame. Without `copy`, pandas may write to its arrays."""
     check_process()
     if backend == "polars":
         return table.fill_nan(None) if isinstance(table, pl.DataFrame) else build_frame(table)
     import pandas as pd
 
     columns = table.to_dict() if isinstance(table, pl.DataFrame) else table
-    return pd.DataFrame({name: _for_pandas(values) for name, values in columns.items()})
+    return pd.DataFrame({name: _for_pandas(values) for name, values in columns.items()}, copy=copy)
+
+
+def gather(values: pl.Series, rows: Ints) -> pl.Series:
+    """`values.gather(rows)`, which would plan a query, at several times the cost on a few rows."""
+    return values[rows] if isinstance(rows, np.ndarray) and rows.size else values.gather(rows)
+
+
+def repeated(labels: pl.Series, codes: Ints, lengths: Ints, backend: Backend = "polars") -> Any:
+    """A column for `export`: the label of each code, so many times over."""
+    if backend == "pandas" and not labels.dtype.is_nested():
+        few_words = labels.dtype == pl.String and len(labels) <= _FEW_LABELS
+        own = _words_for_pandas(*labels.to_list()) if few_words else _for_pandas(labels)
+        return (
+            own.take(codes).repeat(lengths)
+            if isinstance(own, np.ndarray)
+            else own.take(codes.repeat(lengths))
+        )
+    if len(codes) == 1:
+        return labels.new_from_index(int(codes[0]), int(lengths[0]))
+    if lengths.sum() <= _LONG_RUN * len(codes):
+        return gather(labels, codes.astype(np.uint32).repeat(lengths))
+    runs = zip(codes.tolist(), lengths.tolist(), strict=True)
+    return pl.concat([labels.new_from_index(code, length) for code, length in runs])
+
+
+@functools.lru_cache(maxsize=64)
+def _words_for_pandas(*words: str) -> Any:
+    """In the type that this version of pandas gives to text."""
+    import pandas as pd
+
+    column = pd.Series(words)
+    return column.to_numpy() if column.dtype == object else column.array
 
 
 def to_polars(frame: Frame) -> pl.DataFrame:
@@ -60,6 +98,8 @@ def _for_pandas(values: Any) -> Any:
         codes = values.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
         return pd.Categorical.from_codes(codes, values.dtype.categories.to_list())
     if values.dtype == pl.String and len(values):
+        if len(values) <= SHORT:
+            return pd.Series(values.to_list()).array
         runs = values.rle().struct.unnest()
         return pd.Series(runs["value"].to_list()).array.repeat(runs["len"].to_numpy())
     return values.to_list() if values.dtype.is_nested() else values.to_numpy()

@@ -1,13 +1,22 @@
 """`Curves`: the result of every estimator of a step function."""
 
-import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskset.base.arrays import Bools, Floats, Ints, divide, group_sum, pick, running_sum
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    changes,
+    divide,
+    group_sum,
+    pick,
+    running_sum,
+    spread,
+)
 from riskset.base.errors import InputError, check_number, check_numbers
 from riskset.base.frames import Frame, export
 from riskset.base.parallel import in_blocks
@@ -29,6 +38,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_WORTH_SKIPPING = 1_000  # rows
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Curves(StepFunctions):
@@ -42,8 +53,9 @@ class Curves(StepFunctions):
             {"time": table.time, **self._counts(steps), **self._on_every_row(steps)}
             for steps in self.steps
         ]
-        labelled = per_row(self.group_labels, self.cause_labels, table.starts, columns, self.shown)
-        return export(labelled, self.backend)
+        labels = self.group_labels, self.cause_labels
+        labelled = per_row(*labels, table.starts, columns, self.shown, self.backend)
+        return export(labelled, self.backend, copy=False)
 
     def at(self, times: ArrayLike, *, extend: bool = False) -> Frame:
         """The curves at chosen times, in order of time.
@@ -227,7 +239,19 @@ class Curves(StepFunctions):
     def _on_every_row(self, steps: Steps) -> dict[str, Floats]:
         if self.conf_type == "exact" or self._df_on_rows or steps.lowest is not None:
             return self._with_limits(steps, *steps.tabled, None, True)
-        return in_blocks(functools.partial(self._with_limits, steps), *steps.tabled)
+
+        def errors(estimate: Floats, variance: Floats) -> dict[str, Floats]:
+            """Most rows of an incidence repeat the one before, and so do their limits."""
+            moves = (changes(estimate) | changes(variance)).nonzero()[0]
+            if len(estimate) < _WORTH_SKIPPING or 2 * len(moves) > len(estimate):
+                lower, upper = self._pointwise(steps, estimate, variance)
+            else:
+                last_move = spread(np.arange(len(moves)), np.append(moves, len(estimate)))
+                found = self._pointwise(steps, estimate.take(moves), variance.take(moves))
+                lower, upper = (limit.take(last_move) for limit in found)
+            return {"std_error": np.sqrt(variance), "lower": lower, "upper": upper}
+
+        return {"estimate": steps.tabled[0], **in_blocks(errors, *steps.tabled)}
 
     def _with_limits(
         self,
@@ -247,7 +271,8 @@ class Curves(StepFunctions):
         return pick(so_far, table.rows_at(times), 0.0)
 
     def _frame(self, columns: Any) -> Frame:
-        return export(per_curve(self.group_labels, self.cause_labels, list(columns)), self.backend)
+        labelled = per_curve(self.group_labels, self.cause_labels, list(columns), self.backend)
+        return export(labelled, self.backend, copy=False)
 
     def _summary(self) -> Summary:
         table = self.grid

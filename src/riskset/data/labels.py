@@ -11,6 +11,7 @@ import polars as pl
 
 from riskset.base.arrays import Bools, Ints
 from riskset.base.errors import InputError, listing, nearest
+from riskset.base.frames import SHORT, gather
 from riskset.base.precision import widen
 from riskset.files.categories import bare
 from riskset.files.labels import label_key as label_key
@@ -30,7 +31,9 @@ class Labels:
 
     @classmethod
     def of(cls, *labels: Any) -> "Labels":
-        return cls(pl.Series(labels))
+        return cls(
+            _word(*labels) if len(labels) == 1 and type(labels[0]) is str else pl.Series(labels)
+        )
 
     def __len__(self) -> int:
         return len(self.values)
@@ -51,7 +54,7 @@ class Labels:
         return label if isinstance(label, str) else f"{self.name or what} {label}"
 
     def take(self, codes: Ints) -> pl.Series:
-        return self.values.gather(codes)
+        return gather(self.values, codes)
 
     def matches(self, label: Any) -> list[int]:
         """Codes of the label itself or, failing that, of its other spellings."""
@@ -77,6 +80,11 @@ class Labels:
         raise InputError(f"There is no {what} {label!r}.{nearest(label, self)} {known}")
 
 
+@functools.lru_cache(maxsize=64)
+def _word(text: str) -> pl.Series:
+    return pl.Series([text])
+
+
 def as_list(labels: Any) -> list[Any]:
     """One label or several as a list."""
     if isinstance(labels, str | bytes) or not hasattr(labels, "__iter__"):
@@ -86,21 +94,27 @@ def as_list(labels: Any) -> list[Any]:
 
 def encode(column: pl.Series) -> tuple[Ints, Labels]:
     """Codes and sorted labels for a column with nothing missing. Categories keep their order."""
-    if isinstance(column.dtype, pl.Enum):
+    if isinstance(kind := column.dtype, pl.Enum):
         codes, used = encode(column.to_physical())
-        levels = bare(column.dtype.categories.gather(used.values).cast(column.dtype))
+        levels = bare(gather(kind.categories, used.values.to_numpy()).cast(kind))
         return codes, Labels(_whole_if_so(levels))
-    column = _whole_if_so(column)
-    if column.dtype == pl.String:
+    if kind == pl.String:
+        if len(column) <= SHORT:
+            words = column.to_list()
+            code_of = {word: code for code, word in enumerate(sorted(set(words)))}
+            codes = np.fromiter(map(code_of.__getitem__, words), np.int32, len(words))
+            return codes, Labels(pl.Series(list(code_of), dtype=pl.String))
         levels = column.unique().sort()
         codes = column.cast(pl.Enum(levels)).to_physical().to_numpy()
         return codes.astype(np.int32), Labels(levels)
-    physical = column.to_physical()
-    whole = physical.dtype.is_integer() or physical.dtype == pl.Boolean
+    column = _whole_if_so(column)
+    physical = column if column.dtype.is_numeric() or kind == pl.Boolean else column.to_physical()
+    whole = physical.dtype.is_integer() or kind == pl.Boolean
     if whole and (marked := _mark(physical.to_numpy())) is not None:
         low, offsets, present = marked
-        distinct = pl.Series(np.flatnonzero(present) + low).cast(physical.dtype)
-        codes = offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+        used_codes = present.nonzero()[0]
+        distinct = pl.Series(used_codes + low).cast(physical.dtype)
+        codes = offsets if len(used_codes) == len(present) else (present.cumsum() - 1)[offsets]
         return codes.astype(np.int32, copy=False), Labels(distinct.cast(column.dtype))
     codes = column.rank("dense").to_numpy().astype(np.int32) - 1
     return codes, Labels(column.unique().sort())
@@ -124,7 +138,10 @@ def encode_together(columns: Sequence[pl.Series]) -> tuple[Ints, Labels]:
 
 
 def _whole_if_so(column: pl.Series) -> pl.Series:
-    whole = column.dtype.is_float() and ((column.abs() < 2**53) & (column == column.floor())).all()
+    if not column.dtype.is_float():
+        return column
+    numbers = column.to_numpy()
+    whole = ((np.abs(numbers) < 2**53) & (numbers == np.floor(numbers))).all()
     return column.cast(pl.Int64) if whole else column
 
 
@@ -136,6 +153,6 @@ def _mark(numbers: Any) -> tuple[int, Ints, Bools] | None:
     offsets = (np.subtract(numbers, low, dtype=np.int64) if low else numbers).astype(np.int32)
     # A few codes have usually all been seen in the first rows.
     present = np.bincount(offsets[:_FIRST_ROWS], minlength=high - low + 1) > 0
-    if not present.all():
+    if len(offsets) > _FIRST_ROWS and not present.all():
         present = np.bincount(offsets) > 0
     return low, offsets, present

@@ -152,8 +152,10 @@ def _number_patterns(
     patterns = sorted({pattern for pattern in ended if pattern}, key=lambda p: (len(p), p))
     number = {pattern: outcome for outcome, pattern in enumerate([(), *patterns])}
     outcome_of = np.array([number[pattern] for pattern in ended], dtype=np.int32)
-    unchanged = np.array_equal(outcome_of, np.arange(len(ended)))
-    return codes if unchanged else outcome_of[codes], Outcomes(causes, tuple(patterns), loss_labels)
+    unchanged = outcome_of.tolist() == list(range(len(ended)))
+    return codes if unchanged else outcome_of.take(codes), Outcomes(
+        causes, tuple(patterns), loss_labels
+    )
 
 
 def _check_label_count(column: pl.Series, labels: Labels, most: int) -> None:

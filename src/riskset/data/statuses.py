@@ -1,5 +1,6 @@
 """What the words for a status, and the name of its column, usually mean."""
 
+import functools
 import re
 from collections.abc import Collection
 from typing import Any
@@ -69,7 +70,12 @@ _SURVIVING_PART = re.compile(
 
 def words(label: Any) -> str:
     """The label without its case, punctuation, brackets or leading code."""
-    text = _CODED.sub("", label_key(label)).strip("[]()<>")
+    return _words_of(label_key(label))
+
+
+@functools.lru_cache(maxsize=1024)
+def _words_of(key: str) -> str:
+    text = _CODED.sub("", key).strip("[]()<>")
     return re.sub(r"(?<=[a-z])[-_\s]+", " ", text).rstrip(".") or text
 
 

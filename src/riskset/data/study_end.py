@@ -1,15 +1,17 @@
 """How each row's dates end: within the study, after it, or not at all."""
 
+from __future__ import annotations
+
 import datetime
 from typing import Any
 
-import narwhals as nw
 import polars as pl
 
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError
 from riskset.base.text import counted
 from riskset.data.durations import date_text, has_zone, is_date
+from riskset.files.deferred import nw
 from riskset.files.table import Table
 
 # A row's ending. The last three are past `study_end`, if there is one.

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 
 from riskset.base.errors import InputError
+from riskset.files.series import is_pandas
 
 _BY_POSITION = "To match by position, give its values: series.to_numpy()."
 
@@ -18,7 +18,7 @@ def align(
 
     With no index, the first Series gives one. `placed` says that there are other columns.
     """
-    series = {k: v for k, v in arrays.items() if nw.dependencies.is_pandas_series(v)}
+    series = {k: v for k, v in arrays.items() if is_pandas(v, "Series")}
     aligned, others = dict(arrays), "the frame"
     # Columns with no index could follow any one of the Series.
     unsettled = index is None and (placed or len(series) < len(arrays))

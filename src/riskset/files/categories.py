@@ -5,13 +5,17 @@ no row uses, and survive every gather and filter: the labels' own type, and that
 display only.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from riskset.base.frames import gather
+
 _TYPES = {"\0whole": pl.Int64, "\0real": pl.Float64, "\0flag": pl.Boolean, "\0date": pl.Date}
 _UNORDERED = "\0unordered"
+_FEW = 100
 
 
 def categorical(codes: Any, levels: pl.Series, ordered: bool = True) -> pl.Series:
@@ -23,9 +27,26 @@ def categorical(codes: Any, levels: pl.Series, ordered: bool = True) -> pl.Serie
         if not ordered and not (marks and levels.is_sorted()):
             marks.append(_UNORDERED)
         text = levels.cast(pl.String)
-        distinct = text.drop_nulls().unique(maintain_order=True)
-        levels = text.cast(pl.Enum(pl.concat([distinct, pl.Series(marks, dtype=pl.String)])))
-    return levels.extend_constant(None, 1).gather(np.where(codes < 0, len(levels), codes))
+        distinct = [word for word in dict.fromkeys(text.to_list()) if word is not None]
+        levels = text.cast(_enum_of(distinct + marks))
+    return at_codes(levels, codes)
+
+
+def _enum_of(words: list[str]) -> pl.Enum:
+    """Polars takes long to check a new Enum, so short ones are kept."""
+    return _enum(*words) if len(words) <= _FEW else pl.Enum(words)
+
+
+@functools.lru_cache(maxsize=64)
+def _enum(*words: str) -> pl.Enum:
+    return pl.Enum(pl.Series(words, dtype=pl.String))
+
+
+def at_codes(levels: pl.Series, codes: Any) -> pl.Series:
+    """The level at each place, and null for a negative one."""
+    if codes.min(initial=0) < 0:
+        levels, codes = levels.extend_constant(None, 1), np.where(codes < 0, len(levels), codes)
+    return gather(levels, codes.astype(np.uint32))
 
 
 def in_order(values: pl.Series, levels: pl.Series | None, ordered: bool = True) -> pl.Series:
@@ -47,7 +68,7 @@ def bare(column: pl.Series) -> pl.Series:
     kind = next((_TYPES[mark] for mark in marks if mark in _TYPES), None)
     text = column.cast(pl.String)
     if kind is None:
-        return text.cast(pl.Enum(levels_of(column)))
+        return text.cast(_enum_of(levels_of(column).to_list()))
     if kind == pl.Date:
         return text.str.to_date("%Y-%m-%d")
     return text == "true" if kind == pl.Boolean else text.cast(kind)
@@ -57,7 +78,7 @@ def levels_of(column: pl.Series) -> pl.Series:
     """The declared categories as text, used or not."""
     assert isinstance(column.dtype, pl.Enum)
     categories = column.dtype.categories
-    return categories.head(len(categories) - len(_marks(column)))
+    return categories.slice(0, len(categories) - len(_marks(column)))
 
 
 def is_text(column: pl.Series) -> bool:
@@ -75,4 +96,5 @@ def has_order(column: pl.Series) -> bool:
 def _marks(column: pl.Series) -> list[str]:
     if not isinstance(column.dtype, pl.Enum):
         return []
-    return [last for last in column.dtype.categories.tail(2) if last in (*_TYPES, _UNORDERED)]
+    tail = column.dtype.categories.slice(-2).to_list()
+    return [last for last in tail if last in (*_TYPES, _UNORDERED)]

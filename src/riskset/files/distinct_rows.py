@@ -1,16 +1,18 @@
 """The distinct rows of a lazy frame, counted by its own engine, as a `Table`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 import polars as pl
 
 from riskset.base.arrays import Floats, Ints
 from riskset.base.text import counted
+from riskset.files.deferred import nw
 from riskset.files.engines import column, intervals, prepared
 from riskset.files.kept_rows import KeptRows
 from riskset.files.source import Columns

@@ -1,10 +1,11 @@
 """What Narwhals does not even out between engines: names, intervals and time zones."""
 
+from __future__ import annotations
+
 from typing import Any
 
-import narwhals as nw
-
 from riskset.base.time_arguments import SECONDS
+from riskset.files.deferred import nw
 
 _MONTH = round(1e6 * SECONDS["months"])  # in microseconds
 

@@ -1,5 +1,6 @@
 """Labels as people type them: codes, and one word in several spellings."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -23,7 +24,12 @@ _SPREADSHEET_ERRORS = frozenset({"#div/0!", "#value!", "#ref!", "#name?", "#num!
 
 def label_key(label: Any) -> str:
     """What stays the same across a label's spellings: 'Died ' and 'died', or 1 and '1.0'."""
-    text = _fold(str(label))
+    return _key_of(str(label))
+
+
+@functools.lru_cache(maxsize=1024)
+def _key_of(spelling: str) -> str:
+    text = _fold(spelling)
     try:
         number = float(text)
     except ValueError:

@@ -5,21 +5,16 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import narwhals as nw
+import polars as pl
 
 from riskset.base.errors import InputError, listing
 from riskset.base.forks import check_process
-from riskset.files.delimited import read_delimited
+from riskset.files.deferred import nw
 from riskset.files.dictionaries import declares_order
-from riskset.files.opening import format_of, read_bytes, unpack
 from riskset.files.options import Reading
-from riskset.files.r_data import read_r_data
-from riskset.files.series import from_arrow
+from riskset.files.series import from_arrow, is_pandas
 from riskset.files.source import Source
-from riskset.files.statistical import read_statistical
 from riskset.files.table import Table
-from riskset.files.typed import read_columnar, read_json
-from riskset.files.workbooks import read_workbook
 
 
 def read_table(
@@ -103,6 +98,14 @@ def read_table(
 
 
 def _open(path: str, reading: Reading) -> Source:
+    # Imported here, so that an analysis of a frame does not wait for them.
+    from riskset.files.delimited import read_delimited
+    from riskset.files.opening import format_of, read_bytes, unpack
+    from riskset.files.r_data import read_r_data
+    from riskset.files.statistical import read_statistical
+    from riskset.files.typed import read_columnar, read_json
+    from riskset.files.workbooks import read_workbook
+
     # Parquet is left on disk, so that only the columns used are ever read.
     if path != "-" and (
         os.path.isdir(path)
@@ -133,11 +136,15 @@ def as_table(data: Any, lazy: bool = False) -> Table:
     if isinstance(data, str | os.PathLike):
         return read_table(data)
     if isinstance(data, Mapping):
-        from_pandas = any(map(nw.dependencies.is_pandas_series, data.values()))
+        from_pandas = any(is_pandas(values, "Series") for values in data.values())
         return Table({}, "pandas" if from_pandas else "polars").with_columns(data)
-    if nw.dependencies.is_pandas_dataframe(data):
-        _check_names(data.columns)
-        return Table(dict(data.items()), "pandas", index=data.index)
+    if is_pandas(data, "DataFrame"):
+        columns = dict(data.items())
+        if len(columns) < len(data.columns):
+            _check_names(data.columns)
+        return Table(columns, "pandas", index=data.index)
+    if isinstance(data, pl.DataFrame):
+        return Table(data.to_dict())
     if type(data).__module__.startswith("pyarrow") and hasattr(data, "column_names"):
         _check_names(data.column_names)
         columns = dict(zip(data.column_names, data.columns, strict=True))

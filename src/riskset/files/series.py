@@ -13,26 +13,30 @@ import datetime
 import decimal
 import numbers
 import re
+import sys
+from operator import attrgetter
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 import polars as pl
 
 from riskset.base.arrays import Bools, Floats
 from riskset.base.errors import InputError
 from riskset.base.precision import rounding_error, widen
-from riskset.files.categories import bare, categorical, has_order
+from riskset.files.categories import at_codes, bare, categorical, has_order
 
 # As NumPy, pandas, Polars, Narwhals and Arrow name them.
 _NARROW = re.compile(r"(?i)(?:sparse\[)?(?:(float32|[<>]f4|float\b)|float16|[<>]f2|halffloat)")
+_READY = frozenset(map(np.dtype, (np.float64, np.int64, np.int32, np.int8, np.bool_)))
 
 
 def to_series(values: Any, name: str) -> pl.Series:
     """Convert without copying doubles and without needing pyarrow."""
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype in _READY:
+        return pl.Series(values)
     if isinstance(values, pl.Series):
         series = values
-    elif _is_pandas(values):
+    elif is_pandas(values, "Series", "Index", "api.extensions.ExtensionArray"):
         series = _from_pandas(values, name)
     elif type(values).__module__.startswith("pyarrow") and hasattr(values, "to_pylist"):
         series = from_arrow(values, name)
@@ -64,7 +68,9 @@ def precision_of(values: Any) -> float:
     kind = getattr(values, "dtype", None)
     if type(values).__module__.startswith("pyarrow"):
         kind = values.type
-    found = _NARROW.match(str(values if isinstance(values, nw.dtypes.DType) else kind))
+    if isinstance(kind, np.dtype) and kind in _READY:
+        return 0.0
+    found = _NARROW.match(str(values if type(values).__module__ == "narwhals.dtypes" else kind))
     return rounding_error(4 if found[1] else 2) if found else 0.0
 
 
@@ -108,11 +114,10 @@ def _as_first_seen(codes: Any, size: int) -> bool:
     return len(seen) == size and seen.is_sorted()
 
 
-def _is_pandas(values: Any) -> bool:
-    pd = nw.dependencies.get_pandas()
-    return pd is not None and isinstance(
-        values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray
-    )
+def is_pandas(values: Any, *kinds: str) -> bool:
+    """Whether this is one of pandas' classes, which it cannot be if pandas is not loaded."""
+    pd = sys.modules.get("pandas")
+    return pd is not None and any(isinstance(values, attrgetter(kind)(pd)) for kind in kinds)
 
 
 def _from_digits(text: pl.Series) -> pl.Series:
@@ -155,7 +160,7 @@ def _from_pandas(values: Any, name: str) -> pl.Series:
         return instants.dt.replace_time_zone("UTC")
     if isinstance(kind, pd.CategoricalDtype):
         levels = bare(to_series(kind.categories, name))
-        return categorical(pd.Categorical(values).codes, levels, bool(kind.ordered))
+        return categorical(getattr(values, "array", values).codes, levels, bool(kind.ordered))
     if isinstance(kind, pd.ArrowDtype):
         return to_series(getattr(values, "array", values).__arrow_array__(), name)
     if kind.kind == "f" and hasattr(kind, "numpy_dtype"):
@@ -167,7 +172,7 @@ def _from_pandas(values: Any, name: str) -> pl.Series:
     except TypeError:
         raise InputError(f"Column {name!r} holds lists; give one value per row.") from None
     levels = _from_objects(distinct.tolist(), name)
-    return levels.extend_constant(None, 1).gather(np.where(codes < 0, len(levels), codes))
+    return at_codes(levels, codes)
 
 
 def _from_objects(items: list[Any], name: str) -> pl.Series:

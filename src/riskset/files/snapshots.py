@@ -1,18 +1,18 @@
 """Columns that later changes to the user's own cannot reach."""
 
 import copy
+import sys
 from collections import ChainMap
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 import polars as pl
 
 from riskset.base.arrays import Ints
 from riskset.base.errors import InputError
-from riskset.files.series import to_series
+from riskset.files.series import is_pandas, to_series
 from riskset.files.table import Table
 
 _COPIED_CELLS = 8_000_000
@@ -87,8 +87,7 @@ def _can_change(values: Any) -> bool:
 
 def _copies_on_write(values: Any) -> bool:
     """Whether this is a column of pandas 3, which only a write through NumPy can reach."""
-    pandas = nw.dependencies.get_pandas()
-    return nw.dependencies.is_pandas_series(values) and int(pandas.__version__.split(".")[0]) >= 3
+    return is_pandas(values, "Series") and int(sys.modules["pandas"].__version__.split(".")[0]) >= 3
 
 
 def _is_arrow(values: Any) -> bool:
@@ -106,9 +105,15 @@ def _copied(values: Any) -> Any:
     if isinstance(values, pl.Series):
         if len(values) == 1:
             return values.gather([0])
-        return pl.concat([values[:1], values[1:]], rechunk=True)
+        return values[:1].append(values[1:]).rechunk()
     if _is_arrow(values):
         return take(values, np.arange(len(values)))
+    if (
+        is_pandas(values, "Series")
+        and isinstance(kind := values.dtype, np.dtype)
+        and kind.kind in "biuf"
+    ):
+        values = values.to_numpy()  # rows are matched by now, so the index has done its work
     return values.copy() if hasattr(values, "copy") else copy.deepcopy(values)
 
 

@@ -1,6 +1,7 @@
 """A table of input, with where it came from, so that errors can point at its cells."""
 
 import contextlib
+import functools
 import re
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -12,11 +13,11 @@ import polars as pl
 
 from riskset.base.arrays import Ints
 from riskset.base.errors import InputError, listing, nearest, warn
-from riskset.base.frames import Backend
+from riskset.base.frames import SHORT, Backend
 from riskset.base.text import counted, encodable, printable
 from riskset.files.alignment import align
 from riskset.files.categories import bare, is_text, levels_of
-from riskset.files.cells import CellError, null_where, plain, present, trim, where
+from riskset.files.cells import PADDING, CellError, null_where, plain, present, trim, where
 from riskset.files.dates import DateStyle, date_order, read_times
 from riskset.files.labels import label_key, note_look_alikes, read_labels, with_value_labels
 from riskset.files.numerals import NumberStyle, decimal_mark, parse, read_numbers
@@ -24,6 +25,7 @@ from riskset.files.options import Reading
 from riskset.files.series import precision_of, to_series
 from riskset.files.source import Source, name_lines
 
+_MOST_KEPT = 100_000  # rows
 _STAND_IN = re.compile(
     r"(not|un) ?(recorded|known|asked|available|stated|reported|measured|done|answered|applicable)"
     r"|missing|refused|no (answer|data)|don.?t know|n/?a"
@@ -149,16 +151,18 @@ class Table:
             return _blanks_as_text(cells) if "" in keep else cells
         if self._in_file(name):
             return read_labels(cells, self.reading, keep, self.note)
-        distinct = cells.drop_nulls().unique().cast(pl.String)
-        blank = trim(distinct) == ""
-        note_look_alikes(f"column {cells.name!r}", distinct.filter(~blank), self.note)
-        if blank.any():
+        distinct = set((cells if len(cells) <= SHORT else cells.unique()).to_list()) - {None}
+        words = [word for word in distinct if word.strip(PADDING)]
+        note_look_alikes(f"column {cells.name!r}", words, self.note)
+        if len(words) < len(distinct):
             cells = null_where(cells, trim(cells) == "")
         return _blanks_as_text(cells) if "" in keep else cells
 
     def numbers(self, name: Any, counted: bool = False) -> pl.Series:
         """The column as numbers. If they are `counted`, 1,100 is over a thousand."""
-        cells = bare(self._cells(name))
+        return self._as_numbers(name, bare(self._cells(name)), counted)
+
+    def _as_numbers(self, name: Any, cells: pl.Series, counted: bool = False) -> pl.Series:
         if cells.dtype.is_temporal():
             raise InputError(f"Column {name!r} holds {cells.dtype} values; it must hold numbers.")
         if not cells.dtype.is_numeric():
@@ -178,7 +182,7 @@ class Table:
             with self._placing(name):
                 times = read_times(cells.cast(pl.String), self._date_style, self.note)
             cells = cells if times is None else times
-        return cells if cells.dtype.is_temporal() else self.numbers(name)
+        return cells if cells.dtype.is_temporal() else self._as_numbers(name, cells)
 
     def codes(self, name: Any) -> Mapping[Any, str]:
         """The value labels of a column from SAS, Stata or SPSS, by code."""
@@ -204,9 +208,20 @@ class Table:
         found = f": {listing(cells)}" if cells else ""
         return InputError(f"Column {name!r} {fault} in {self.locate(rows)}{found}. {remedy}")
 
+    @functools.cached_property
+    def _converted(self) -> dict[Any, tuple[Any, pl.Series]]:
+        """Short columns that have been read, as given and as converted."""
+        return {}
+
     def _cells(self, name: Any) -> pl.Series:
         name = self.resolve(name)
-        cells = to_series(self.columns[name], str(name)).alias(str(name))
+        given = self.columns[name]
+        known, cells = self._converted.get(name, (None, None))
+        if cells is None or known is not given:
+            cells = to_series(given, str(name)).alias(str(name))
+            if len(cells) <= _MOST_KEPT:
+                self._converted[name] = given, cells
+        cells = cells.clone()
         if self.file is None or name not in self.file.typings or not self._in_file(name):
             return cells
         try:
@@ -217,8 +232,7 @@ class Table:
 
     def _in_file(self, name: Any) -> bool:
         """Whether the column is the file's own, not an array given beside it."""
-        name = self.resolve(name)
-        if self.file is None or name not in self.file.columns:
+        if self.file is None or (name := self.resolve(name)) not in self.file.columns:
             return False
         return self.columns[name] is self.file.columns[name]
 

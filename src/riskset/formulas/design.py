@@ -16,7 +16,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 import polars as pl
 
@@ -28,6 +27,7 @@ from riskset.data.input_kinds import rows_needed
 from riskset.data.labels import Labels, encode
 from riskset.data.rows import Rows
 from riskset.data.subjects import spell_order
+from riskset.files.deferred import nw
 from riskset.files.reader import as_table
 from riskset.files.series import gaps_in
 from riskset.files.table import Table

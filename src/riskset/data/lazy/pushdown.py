@@ -4,16 +4,18 @@ A value that is not valid is left as it is, so that it comes back among the dist
 `validate` reports it in the usual words.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import narwhals as nw
 import polars as pl
 
 from riskset.data.durations import SECONDS, has_zone
 from riskset.data.study_end import ending_of
 from riskset.data.validation import Settings, named_columns
+from riskset.files.deferred import nw
 from riskset.files.engines import column, schema_of
 from riskset.files.table import Table
 
