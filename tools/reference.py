@@ -3,12 +3,14 @@
 import dataclasses
 import inspect
 import re
+import typing
 from collections import Counter, defaultdict
 
 import typer
 
 import riskset as rs
 from riskset.cli.app import build_app
+from riskset.data.input_kinds import KINDS, declaration_of
 
 MARKER = re.compile(r"<!-- Filled in by `make docs`: (\w+) -->")
 
@@ -54,6 +56,34 @@ def public_members(kind: type) -> list[str]:
     return sorted(name for name in names if not name.startswith("_"))
 
 
+def analyses() -> dict:
+    """By name, every public function that takes lifetimes or something made from them."""
+    inputs = {rs.Lifetimes, rs.Curves, rs.Intervals, rs.ParametricFit, rs.RegressionFit}
+    found = {}
+    for name, function in inspect.getmembers(rs, inspect.isfunction):
+        for argument in inspect.signature(function).parameters.values():
+            kinds = typing.get_args(argument.annotation) or [argument.annotation]
+            if argument.name == "lives" or any(kind in kinds for kind in inputs):
+                found[name] = function
+    for name in public_members(rs.Lifetimes):
+        if inspect.isfunction(member := getattr(rs.Lifetimes, name, None)):
+            found[f"Lifetimes.{name}"] = member
+    return found
+
+
+def kinds() -> str:
+    """Methods against kinds of input, with a row for those that declare the same."""
+    alike = defaultdict(list)
+    for name, method in analyses().items():
+        if "declaration" in vars(method):
+            allowed = declaration_of(method).kinds
+            alike[tuple("yes" if kind in allowed else "refused" for kind in KINDS)].append(name)
+    lines = [("call", *(kind.description for kind in KINDS.values())), ("---",) * (len(KINDS) + 1)]
+    for cells in sorted(alike, key=lambda cells: (cells.count("refused"), cells)):
+        lines.append((", ".join(f"`{name}`" for name in alike[cells]), *cells))
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
 def api() -> str:
     links, entries = defaultdict(list), defaultdict(list)
     # Functions come before the classes of their results.
@@ -89,7 +119,7 @@ def commands() -> str:
     rows = {name: [_row(option) for option in command.params] for name, command in found.items()}
     uses = Counter(row for listed in rows.values() for row in listed)
     # A few commands read no file, or give an input option a meaning of their own.
-    shared = [row for row in rows["survival"] if uses[row] >= len(rows) - 3]
+    shared = [row for row in rows["survival"] if uses[row] > len(rows) * 2 / 3]
     parts = [
         "## Shared options\n\nSee [files](files.md) for how files are read.\n",
         _table(shared),
@@ -136,5 +166,5 @@ def _table(rows: list[tuple[str, str, str]]) -> str:
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
-    writers = {"api": api, "commands": commands, "datasets": datasets}
+    writers = {"api": api, "commands": commands, "datasets": datasets, "kinds": kinds}
     return MARKER.sub(lambda found: writers[found[1]](), markdown)

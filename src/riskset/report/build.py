@@ -64,7 +64,7 @@ class Report(Result):
         return Summary(self.title, None, [*self.findings, *self.notes])
 
 
-@allows("count", "entry", "weight", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
 def html_report(
     lives: Lifetimes,
     path: str | os.PathLike[str] | None = None,

@@ -11,6 +11,7 @@ import numpy as np
 
 from riskset.base.arrays import Floats, Ints, group_sum
 from riskset.data import Lifetimes
+from riskset.data.subjects import spell_order
 from riskset.plots.style import COLOURS
 from riskset.report.wording import exact
 
@@ -34,6 +35,24 @@ class Study:
         """(outcomes, groups): the losses, then the failures of each pattern."""
         table = self.lives.risk_table
         return group_sum(table.exits, table.starts)
+
+    @functools.cached_property
+    def endings(self) -> Floats:
+        """`totals` of how each subject's follow-up ended at last: a gap in it is no ending."""
+        rows = self.lives.rows
+        if rows.subject is None:
+            return self.totals
+        order, follows = spell_order(rows)
+        last = rows.subset(order[~np.roll(follows, -1)])
+        endings = np.zeros_like(self.totals)
+        group = 0 if last.group is None else last.group
+        np.add.at(endings, (last.outcome, group), 1.0 if last.mass is None else last.mass)
+        return endings
+
+    @property
+    def noun(self) -> str:
+        """What is counted."""
+        return "subject" if "id" in self.lives.columns else "unit"
 
     @functools.cached_property
     def pooled(self) -> Lifetimes:
@@ -109,7 +128,7 @@ def round_times(lives: Lifetimes) -> list[float]:
     end = float(table.time[order[np.searchsorted(gone, 0.9 * gone[-1])]] or table.time.max())
     # Stop where every group is still followed, unless that would waste most of the study.
     shortest = float(table.time[table.last].min())
-    start = 0.0 if table.entries is None else float(table.time.min())
+    start = float(table.time.min()) if lives.uses("entry") else 0.0
     if shortest - start >= (end - start) / 2:
         end = min(end, shortest)
     if end <= start:

@@ -8,6 +8,8 @@ import polars as pl
 
 from riskset.base.errors import InputError
 from riskset.base.text import counted
+from riskset.data.subjects import count_subjects
+from riskset.hypotheses.groups.logrank import changes_group
 from riskset.report.parts import Block, Grid, Section, Study, Text
 from riskset.report.wording import amount, exact, named, percent, series
 
@@ -18,6 +20,8 @@ _ROLES = {
     "entry": "Units came under observation late, at the times in {}.",
     "count": "Each row stands for the number of units in {}.",
     "weight": "Rows carry the sampling weights in {}, so numbers of units are weighted totals.",
+    "id": "Rows that agree in {} are one subject's, and a row that is continued is not censored.",
+    "cluster": "Units that agree in {} form a cluster, and need not be independent.",
 }
 
 
@@ -28,10 +32,52 @@ def section(study: Study) -> Section:
         blocks.append(_groups(study))
     methods = "Censoring was taken to be independent of failure"
     methods += ", and so was the time of entry." if lives.uses("entry") else "."
+    methods = " ".join([*_design(study), methods])
     findings = [_finding(study)]
-    if lives.uses("entry"):
-        findings.append("Units entered late, so all figures assume survival to the first entry.")
+    if _some_begin_late(study):
+        findings.append(
+            f"{study.noun.capitalize()}s entered late, so all figures assume survival to the "
+            "first entry."
+        )
+    if changes_group(lives):
+        findings.append(
+            "Subjects change group, so a group's curve describes someone who is in it throughout, "
+            "if the risk depends only on the present group. It does not predict for a subject."
+        )
     return Section("What was read", blocks, findings, methods, lives.notes)
+
+
+def _some_begin_late(study: Study) -> bool:
+    """Whether a subject's first row does. A later one may only be its return after a gap."""
+    rows = study.lives.rows
+    if not study.lives.uses("entry") or rows.subject is None or rows.entry is None:
+        return study.lives.uses("entry")
+    return not np.isin(rows.subject, rows.subject[rows.entry == 0]).all()
+
+
+def _design(study: Study) -> list[str]:
+    """Which rows were used, until when, and which were taken as independent."""
+    lives, sentences = study.lives, []
+    if where := lives.options.get("where"):
+        conditions = [
+            f"{_quoted(name)} is {'one of ' * isinstance(values, list)}{_quoted(values)}"
+            for name, values in where.items()
+        ]
+        sentences.append(f"The analysis was restricted to the rows where {series(conditions)}.")
+    if end := lives.options.get("study_end"):
+        sentences.append(f"Follow-up stopped on {end}; {study.noun}s still followed were censored.")
+    if changes_group(lives):
+        sentences.append(
+            "Each subject was at risk in the group that it was in at the time (Simon and Makuch's "
+            "curves)."
+        )
+    if lives.rows.cluster is not None:
+        clusters = counted(len(np.unique(lives.rows.cluster)), "cluster")
+        sentences.append(
+            f"Errors and tests allowed for dependence within the {clusters} of "
+            f"{_quoted(lives.columns['cluster'])}."
+        )
+    return sentences
 
 
 def _size(study: Study) -> str:
@@ -43,7 +89,8 @@ def _size(study: Study) -> str:
     except InputError:
         return f"The data{source} hold {counted(study.totals.sum(), 'unit')}."
     complete = " No row was left out." * (rows.position is None)
-    return f"The analysis uses {counted(len(rows), 'row')}{source}.{complete}"
+    subjects = f", from {counted(lives.n_subjects, 'subject')}" * (rows.subject is not None)
+    return f"The analysis uses {counted(len(rows), 'row')}{source}{subjects}.{complete}"
 
 
 def _columns(study: Study) -> list[str]:
@@ -62,6 +109,8 @@ def _columns(study: Study) -> list[str]:
     else:
         sentences.append(f"Outcomes are in column {_quoted(event)}; none counts as censored.")
     given = {role: text for role, text in _ROLES.items() if role in lives.columns}
+    if "entry" in given and "id" in given:
+        given["entry"] = "Each row is a spell of follow-up, which begins at the time in {}."
     return sentences + [text.format(_quoted(lives.columns[role])) for role, text in given.items()]
 
 
@@ -71,7 +120,7 @@ def _quoted(names: Any) -> str:
 
 
 def _outcomes(study: Study) -> Grid:
-    totals, most = study.totals.sum(axis=1), 20
+    totals, most = study.endings.sum(axis=1), 20
     names = [f"Failed: {label}" for label in study.lives.outcomes.pattern_labels]
     shown = np.sort(np.argsort(-totals[1:], kind="stable")[:most])
     rows = [(names[code], totals[code + 1]) for code in shown]
@@ -79,15 +128,18 @@ def _outcomes(study: Study) -> Grid:
         rest = np.delete(totals[1:], shown).sum()
         rows.append((f"Failed: {counted(len(names) - most, 'other way')}", rest))
     rows += [("Censored", totals[0]), ("All", totals.sum())]
-    frame = pl.DataFrame(rows, schema=["Outcome", "Units"], orient="row")
+    frame = pl.DataFrame(rows, schema=["Outcome", f"{study.noun.capitalize()}s"], orient="row")
     shares = pl.Series("Share", [percent(units / totals.sum()) for _, units in rows])
     return Grid("How observation ended", frame.with_columns(shares))
 
 
 def _groups(study: Study) -> Grid:
     codes, causes = study.largest_codes(), study.lives.causes
-    totals = study.totals[:, codes]
-    columns = {"Group": study.largest_groups(), "Units": totals.sum(axis=0)}
+    lives, totals = study.lives, study.endings[:, codes]
+    sizes = totals.sum(axis=0)
+    if moves := changes_group(lives):
+        sizes = count_subjects(lives.rows, lives.rows.mass, len(lives.groups))[codes]
+    columns = {"Group": study.largest_groups(), f"{study.noun.capitalize()}s": sizes}
     if 1 < len(causes) <= _MOST_NAMED and not study.lives.outcomes.simultaneous:
         columns |= {f"Failed: {c}": study.failures[i, codes] for i, c in enumerate(causes)}
     else:
@@ -95,14 +147,18 @@ def _groups(study: Study) -> Grid:
     caption, every = "The groups", len(study.lives.groups)
     if len(codes) < every:
         caption = f"The {len(codes)} largest of {every:,} groups, which later tables also show"
-    return Grid(caption, pl.DataFrame(columns | {"Censored": totals[0]}))
+    columns["Censored"] = totals[0]
+    if moves:
+        caption += ". A subject counts in each group that it visits"
+        columns["Ended in another group"] = np.round(sizes - totals.sum(axis=0), 9) + 0.0
+    return Grid(caption, pl.DataFrame(columns))
 
 
 def _finding(study: Study) -> str:
-    lives, totals = study.lives, study.totals.sum(axis=1)
-    whole = counted(totals.sum(), "unit")
+    lives, totals = study.lives, study.endings.sum(axis=1)
+    whole = counted(totals.sum(), study.noun)
     if lives.uses("weight"):
-        whole = f"{amount(totals.sum())} weighted units"
+        whole = f"{amount(totals.sum())} weighted {study.noun}s"
     if len(lives.groups) > 1 and "by" in lives.columns:
         whole += f" in {len(lives.groups):,} groups by {_quoted(lives.columns['by'])}"
     if not study.causes:

@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 
 from riskset.curves import Curves, kaplan_meier, median_follow_up
+from riskset.hypotheses.groups.logrank import changes_group
+from riskset.hypotheses.groups.overview import obstacle_to
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.readings import (
     MOST_NAMED,
@@ -48,7 +50,9 @@ def section(study: Study) -> Section:
 
 def _has_follow_up(study: Study) -> bool:
     """With delayed entry, the censoring curve gives ages at loss and not lengths of follow-up."""
-    return bool(study.totals[0].any()) and not study.lives.uses("entry")
+    lives = study.lives
+    late = lives.uses("entry") or changes_group(lives)  # a subject enters its new group late
+    return bool(study.totals[0].any()) and not late and not obstacle_to(lives, median_follow_up)
 
 
 def _introduction(study: Study) -> str:
@@ -117,7 +121,7 @@ def _too_late(study: Study) -> list[str]:
 def _thin_start(study: Study) -> list[str]:
     """With delayed entry, one early failure among a few units scales the whole curve after it."""
     table = study.lives.risk_table
-    if table.entries is None or table.spells is not None:
+    if table.entries is None or study.lives.uses("weight"):
         return []
     for code in study.largest_codes():
         rows = slice(table.starts[code], table.starts[code + 1])
@@ -138,13 +142,18 @@ def _methods(study: Study) -> str:
     variance = "Variances of curves were Greenwood's, or its delta-method form for incidence"
     if study.lives.uses("weight"):
         variance = "Estimates were weighted, with robust (infinitesimal jackknife) variances"
+    elif study.lives.uses("cluster"):
+        variance = "Variances of curves were robust (infinitesimal jackknife), summed by cluster"
     elif len(study.causes) < 2:
         variance = "Variances were Greenwood's"
+    means = "normal"
+    if study.lives.kinds & {"weight", "cluster"}:
+        means = "set by Student's t where weights or clusters were uneven"
     follow_up = (
         " Follow-up was measured by the reverse Kaplan-Meier method (Schemper and Smith, 1996)."
     )
     return (
         f"Overall survival was estimated by the method of Kaplan and Meier (1958). {variance}. "
         f"Pointwise {study.level} limits were set on the log-log scale, and inverted for medians "
-        "(Brookmeyer and Crowley, 1982); limits for restricted means were normal."
+        f"(Brookmeyer and Crowley, 1982); limits for restricted means were {means}."
     ) + follow_up * _has_follow_up(study)
