@@ -49,6 +49,7 @@ nav:
       - guide/equivalents.md
   - Data in, report out:
       - input.md
+      - subjects.md
       - files.md
       - large-data.md
       - datasets.md

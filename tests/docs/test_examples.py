@@ -44,6 +44,8 @@ def write_the_files_that_commands_name():
     trial = melanoma.rename({"time": "days", "event": "outcome", "ulcer": "arm"})
     trial.write_excel("trial.xlsx")
     trial.write_csv("trial.csv")
+    trial.with_row_index("id").write_csv("cohort.csv")
+    pl.DataFrame({"id": [9, 9], "day": [0, 90], "ldh": [180, 260]}).write_csv("visits.csv")
     melanoma.select(years=pl.col("time") / 365.25, status="event").write_csv("patients.csv")
     counts = {"age": [0, 1, 2], "cancer": [21, 17, 40], "other": [9, 8, 26]}
     pl.DataFrame(counts | {"n": [400, 358, 323], "lost": [12, 10, 257]}).write_csv("counts.csv")

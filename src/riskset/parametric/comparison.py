@@ -6,7 +6,7 @@ import scipy
 from riskset.base.arrays import Floats, Ints
 from riskset.base.errors import InputError, warn
 from riskset.base.frames import export
-from riskset.data.input_kinds import Declaration
+from riskset.data.input_kinds import Declaration, allows
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.rows import Rows
 from riskset.data.subjects import join_spells, spell_order
@@ -22,6 +22,7 @@ _TITLE = "Likelihood-ratio test"
 _ROUNDING = 1e-6
 
 
+@allows(*LIKELIHOOD_KINDS)
 def likelihood_ratio_test(smaller: ParametricFit, larger: ParametricFit) -> HypothesisTest:
     """Test a parametric model against a larger one that contains it.
 

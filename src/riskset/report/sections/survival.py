@@ -148,7 +148,7 @@ def _methods(study: Study) -> str:
         variance = "Variances were Greenwood's"
     means = "normal"
     if study.lives.kinds & {"weight", "cluster"}:
-        means = "set by Student's t where weights or clusters were uneven"
+        means = "normal or, with unequal weights or clusters, Student's on the log-log scale"
     follow_up = (
         " Follow-up was measured by the reverse Kaplan-Meier method (Schemper and Smith, 1996)."
     )
