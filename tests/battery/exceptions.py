@@ -1,0 +1,37 @@
+"""Where a check does not apply, and why. Each pattern matches `method.member:column`."""
+
+NOT_RUN = {
+    "html_report": "Its numbers are the other methods', and tests/report reads its pages.",
+}
+
+_PRECISION = {r".*\.effective_size:.*": "It is worked out from the variance: it is no estimate."}
+_TIES = {
+    r"kernel_hazard\.(at|table):(estimate|std_error)": "Tied failures leave the risk set one by "
+    "one, as in Efron's rule, so two copies of a row are not one row of twice the weight.",
+}
+
+EXCEPTIONS = {
+    "labels": {
+        r"kendall_test\.(p_value|table):p_value": "Random permutations are drawn group by group.",
+        r"parametric_model\.covariance:.*": "A bare matrix, in the order of the table's rows.",
+    },
+    "unit": {
+        r".*:(aic|log_likelihood)": "A density shifts by the logarithm of the unit of time.",
+    },
+    "count": {
+        r".*\.schoenfeld_residuals:rows": "There is a residual for each row of the data.",
+    },
+    "id": {
+        r"(cox|fine_gray)\.n:n": "It counts rows, as R's does. `subjects` counts subjects.",
+    },
+    "entry": _PRECISION
+    | {
+        r"(censoring_curve|median_follow_up)\b.*": "A spell taken as a subject ends in a loss.",
+        r"life_table\.diagnostics:(lower|upper)_bound": "They bound the fate of those losses.",
+    },
+    "entry matters": {
+        "time_cause_tests|equal_incidence_tests": "They use the failures, and no risk set.",
+    },
+    "weight as count": _PRECISION | _TIES,
+    "cluster": _TIES,
+}
