@@ -76,7 +76,7 @@ class AverageSurvival(ReducedCurves):
         return figure
 
 
-@allows("count", "id")
+@allows("count", "id", "unknown")
 def average_survival(
     lives: Lifetimes,
     cause: Any = None,

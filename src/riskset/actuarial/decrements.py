@@ -184,5 +184,6 @@ def hazards_kept(outcomes: Outcomes, removed: Any, fraction: float) -> Floats:
     """Each pattern's multiplier. A death from several causes is averted only if all are removed."""
     if removed is None:
         raise InputError("Name the cause, or the list of causes, to remove.")
+    outcomes.check_known(removed)
     codes, share = set(outcomes.codes(removed)), check_number("fraction", fraction, 0, 1)
     return np.array([1 - share * codes.issuperset(pattern) for pattern in outcomes.patterns])

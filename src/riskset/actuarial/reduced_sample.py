@@ -32,7 +32,7 @@ class ReducedSample(ReducedCurves):
     """
 
 
-@allows("count", "id")
+@allows("count", "id", "unknown")
 def reduced_sample(
     lives: Lifetimes,
     *,

@@ -65,6 +65,14 @@ class LivesOptions:
         str | None,
         option("For dates: when follow-up stopped. Blank or later ends are losses.", "DATE"),
     ] = None
+    last_seen: Annotated[
+        str | None,
+        option("When a unit was last seen unfailed; 0 if each was inspected once.", "COL|0"),
+    ] = None
+    unknown: Annotated[
+        list[str] | None,
+        option("A label of failures of unknown cause, with any candidates.", "LABEL[=A,B]"),
+    ] = None
 
     def load(self, table: Table | None = None) -> Lifetimes:
         table = table or self.source.read()
@@ -73,10 +81,10 @@ class LivesOptions:
             split_columns(texts, table) if texts else None
             for texts in (self.by, self.id, self.cluster)
         )
-        if (id or cluster) and self.source.lazy is None:
+        if (id or cluster or self.last_seen) and self.source.lazy is None:
             table = replace(table, engine=None)  # they need the rows, however large the file
         if table.engine is None:
-            numbers = [self.time, self.entry, self.count, self.weight, self.origin]
+            numbers = [self.time, self.entry, self.count, self.weight, self.origin, self.last_seen]
             table.fetch([*numbers, *event, *(by or []), *(id or []), *(cluster or [])])
         lives = lifetimes(
             table,
@@ -99,10 +107,12 @@ class LivesOptions:
             cluster=_one_or_list(cluster),
             where=_conditions(self.where, table) if self.where else None,
             study_end=self.study_end,
+            last_seen=self.last_seen,
+            unknown=_unknown(self.unknown or [], table, [*event, self.time][0]),
         )
         for remark in lives.notes:
             note(remark)
-        if self.censored is None and len(event) < 2:
+        if self.censored is None and len(event) < 2 and (event or not self.last_seen):
             note(_reading_of_events(lives))
         return lives
 
@@ -173,6 +183,19 @@ def _losses(texts: list[str], table: Table, event: str) -> list[str] | None:
     named = _split_labels(texts, table, event)
     none = list(map(label_key, named)) == ["none"] and not _labels_among(named, table, event)
     return None if none else named
+
+
+def _unknown(texts: list[str], table: Table, event: str) -> dict[str, list[str] | None]:
+    """The labels that --unknown names, and their candidates."""
+    whole = _labels_among([text for text in texts if "=" in text], table, event)
+    unknown: dict[str, list[str] | None] = {}
+    for text in texts:
+        if "=" in text and text not in whole:
+            label, _, candidates = text.partition("=")
+            unknown[label] = _split_labels([candidates], table, event)
+        else:
+            unknown |= dict.fromkeys(_split_labels([text], table, event))
+    return unknown
 
 
 def split_columns(texts: list[str], table: Table) -> list[str]:

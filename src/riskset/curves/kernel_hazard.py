@@ -98,7 +98,7 @@ class KernelHazard(Result):
         return Summary(title, self._frame(self._columns(times)), self.notes)
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
 def kernel_hazard(
     lives: Lifetimes,
     cause: Any = None,

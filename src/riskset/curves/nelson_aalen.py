@@ -15,7 +15,7 @@ from riskset.data.risk_table import RiskTable
 from riskset.inference.influence import Hazards, Influence, Slopes
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
 def nelson_aalen(
     lives: Lifetimes,
     cause: Any = None,

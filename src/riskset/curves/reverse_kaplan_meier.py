@@ -17,7 +17,7 @@ from riskset.data.risk_table import RiskTable
 from riskset.inference.influence import Hazards, Influence, Slopes
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
 def censoring_curve(
     lives: Lifetimes,
     *,
@@ -56,7 +56,7 @@ def censoring_curve(
     return replace(curves, value_label="Probability of being followed")
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
 def median_follow_up(
     lives: Lifetimes, *, conf_level: float = 0.95, conf_type: str = "log-log"
 ) -> Frame:

@@ -9,10 +9,12 @@ from riskset.base.time_arguments import in_unit
 from riskset.data.arguments import column_for, is_array
 from riskset.data.durations import one_date, read_study_end
 from riskset.data.input_kinds import rows_needed
+from riskset.data.inspections import is_zero, with_zeros
 from riskset.data.lazy.totals import lazy_lifetimes
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO
 from riskset.data.selection import select_rows, wanted_values
+from riskset.data.unknown_causes import read_unknown
 from riskset.data.validation import Settings, listed, validate
 from riskset.files.reader import as_table
 from riskset.files.snapshots import snapshot
@@ -39,6 +41,8 @@ def lifetimes(
     cluster: Any = None,
     where: Mapping[Any, Any] | None = None,
     study_end: Any = None,
+    last_seen: Any = None,
+    unknown: Any = None,
 ) -> Lifetimes:
     """Validate a table of times and causes once, for every method to use.
 
@@ -48,7 +52,7 @@ def lifetimes(
             engine then does the counting. Leave it out to give the other arguments as arrays.
         time: When each unit failed or was lost: numbers, durations or dates.
         event: The cause labels, or a list of 0/1 columns, one per cause. Leave it out if
-            the times mark their losses with a plus, as in "6+".
+            the times mark their losses with a plus, as in "6+", or with a blank beside `last_seen`.
         censored: The label or labels that mean a loss; None if there are no losses; "" if a
             blank does. By default 0, False and words such as "censored" and "alive".
         by: The column or columns that define groups.
@@ -72,6 +76,12 @@ def lifetimes(
             one value or a list, matched as labels are; None or "" stands for a blank.
         study_end: The date that follow-up stopped, if times are dates. A blank end date, or a
             later one, is a loss at it.
+        last_seen: When each unit was last known not to have failed, for interval censoring: the
+            failure lies in (`last_seen`, `time`]. 0 is left censoring; a blank, or the time
+            itself, makes the failure exact. A blank or infinite `time` is a loss at `last_seen`.
+            Give the number 0 if each unit was inspected once (current status data).
+        unknown: The label or labels of failures whose cause is not known, or a dict from such a
+            label to its candidate causes, as in `{"A or B": ["A", "B"], "?": None}`.
 
     Returns:
         The lifetimes. They own their data: later changes to `data` reach no result.
@@ -94,17 +104,24 @@ def lifetimes(
     given = None if data is None else as_table(data, lazy=True)
     if needs_rows and given is not None and given.engine is not None:
         raise rows_needed("id=" if id is not None else "cluster=")
+    if last_seen is not None and given is not None and given.engine is not None:
+        raise rows_needed("last_seen=")
+    once = is_zero(last_seen, given)
+    roles["last_seen"] = None if once else last_seen
     start = one_date(origin, given)
     table, names = _name_columns(given, roles if start is None else roles | {"origin": None})
     if start is not None:
         names["origin"] = origin
+    if once:
+        table, names["last_seen"] = with_zeros(table, names["time"])
     if event is None:
         names["event"] = names["time"]
     stop = read_study_end(study_end, given)
     settings = Settings(
         censored, start, unit, cause_sep, missing, tolerance, step, stop, event is None
     )
-    settings = settings.to_precision(table, [names["time"], names["entry"]])
+    settings = replace(settings, unknown=read_unknown(unknown))
+    settings = settings.to_precision(table, [names["time"], names["entry"], names["last_seen"]])
     table = snapshot(table, [names["time"], *listed(names["event"])])
     build = validate if table.engine is None else lazy_lifetimes
     if where is None:
@@ -117,6 +134,8 @@ def lifetimes(
         lives = replace(
             lives, options={**lives.options, "where": chosen}, notes=(note, *lives.notes)
         )
+    if once:
+        lives = replace(lives, options={**lives.options, "last_seen": 0})
     in_unit("time_resolution", time_resolution, lives.unit)  # refuses plain numbers
     for caution in cautions:
         warn(caution)

@@ -67,8 +67,8 @@ def read_time_columns(
     table: Table, names: dict[str, Any], start: pl.Series | None, study_end: pl.Series | None = None
 ) -> dict[str, pl.Series]:
     """The columns for "time", "entry" and "origin". `start` is the origin if it is one date."""
-    roles = ("time", "entry", "origin") if start is None else ("time", "entry")
-    clocks = {role: table.times(names[role]) for role in roles if names[role] is not None}
+    roles = ["time", "entry", "last_seen", *["origin"] * (start is None)]
+    clocks = {role: table.times(names[role]) for role in roles if names.get(role) is not None}
     if start is not None:
         clocks["origin"] = start
     if study_end is not None and "origin" in clocks and _is_blank(clocks["time"]):
@@ -84,7 +84,7 @@ def read_time_columns(
             f"origin is for times given as dates, but column {names['time']!r} holds none. "
             f"Leave origin out, or subtract it from the times.{serial * (table.file is not None)}"
         )
-    for role in ("time", "entry"):
+    for role in ("time", "entry", "last_seen"):
         if role in clocks and clocks[role].dtype.is_numeric() and _are_serial(clocks[role]):
             table.note(
                 f"Column {names[role]!r} holds numbers, taken as already counted from the origin. "

@@ -25,6 +25,8 @@ class InputKind:
 
 
 KINDS = {
+    "last_seen": InputKind("interval-censored failures", "last_seen=", "turnbull"),
+    "unknown": InputKind("failures of unknown cause", "unknown=", "cumulative_incidence"),
     "count": InputKind("counts", "count=", "kaplan_meier"),
     "entry": InputKind("delayed entry", "entry=", "kaplan_meier"),
     "weight": InputKind("sampling weights", "weight=", "kaplan_meier"),

@@ -80,8 +80,10 @@ class Lifetimes(Result, Observations):
     @functools.cached_property
     def kinds(self) -> frozenset[str]:
         """How the data were observed, in the words of `input_kinds.KINDS`."""
+        unknown = bool(self.outcomes.unknown_labels)
         if self.recount is not None:
-            return frozenset({"lazy"} | (self.columns.keys() & {"entry", "count", "weight"}))
+            given = self.columns.keys() & {"entry", "count", "weight"}
+            return frozenset({"lazy", *given, *["unknown"] * unknown})
         rows, switches = self.rows, self._spells.continued is not None
         present = {
             "count": rows.count is not None,
@@ -91,6 +93,8 @@ class Lifetimes(Result, Observations):
             "id": len(self._spells) < len(rows) or self._spells.subject is not None,
             "switch": switches,
             "cluster": rows.cluster is not None,
+            "last_seen": rows.last_seen is not None,
+            "unknown": unknown,
         }
         return frozenset(kind for kind, found in present.items() if found)
 
@@ -104,7 +108,7 @@ class Lifetimes(Result, Observations):
         name = "Time" if self.unit in SECONDS else str(self.columns.get("time", "time"))
         return f"{name} ({self.unit})" if self.unit not in (None, name) else name
 
-    @allows("count", "entry", "id", "switch", "lazy")
+    @allows("count", "entry", "id", "switch", "lazy", "unknown")
     def grouped(self, breaks: Any) -> Intervals:
         """Counts in the intervals (start, end] between rising `breaks`, for a life table.
 

@@ -24,6 +24,7 @@ from riskset.data.statuses import (
     unknown_statuses,
     words,
 )
+from riskset.data.unknown_causes import Unknown, candidate_codes, find_unknown
 from riskset.files.labels import merge_spellings, note_look_alikes
 
 MAX_CAUSES = 100
@@ -42,21 +43,38 @@ AUTO = Auto()
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """Outcome 0 is a loss; outcome i + 1 is failure from the causes in `patterns[i]`."""
+    """Outcome 0 is a loss; outcome i + 1 is failure from the causes in `patterns[i]`.
+
+    The last patterns, one for each of `unknown_labels`, list candidates of which one struck.
+    """
 
     causes: Labels
     patterns: tuple[tuple[int, ...], ...]
     loss_labels: tuple[Any, ...] = ()
+    unknown_labels: tuple[Any, ...] = ()
 
     def __len__(self) -> int:
         return len(self.patterns) + 1
 
     @property
+    def known(self) -> "Outcomes":
+        """Without the outcomes of unknown cause. The others keep their numbers."""
+        patterns = self.patterns[: len(self.patterns) - len(self.unknown_labels)]
+        return replace(self, patterns=patterns, unknown_labels=())
+
+    @property
+    def candidates(self) -> tuple[tuple[int, ...], ...]:
+        """The causes that each of `unknown_labels` may stand for."""
+        return self.patterns[len(self.patterns) - len(self.unknown_labels) :]
+
+    @property
     def simultaneous(self) -> bool:
-        return any(len(pattern) > 1 for pattern in self.patterns)
+        return any(len(pattern) > 1 for pattern in self.known.patterns)
 
     @property
     def pattern_labels(self) -> Labels:
+        if self.unknown_labels:
+            return Labels.of(*map(str, (*self.known.pattern_labels, *self.unknown_labels)))
         if self.patterns == tuple((code,) for code in range(len(self.causes))):
             return self.causes
         return Labels.of(*("+".join(str(self.causes[c]) for c in p) for p in self.patterns))
@@ -72,6 +90,30 @@ class Outcomes:
 
     def select(self, cause: Any) -> Bools:
         """Which outcomes are failures that involve the cause, or any of a list of causes."""
+        self.check_known(cause)
+        return self.possible(cause)
+
+    def check_known(self, cause: Any) -> None:
+        """Refuse a cause if some failures may or may not be from it."""
+        if cause is None or not self.unknown_labels:
+            return
+        wanted = set(self.codes(cause))
+        doubtful = [
+            label
+            for label, own in zip(self.unknown_labels, self.candidates, strict=True)
+            # Beside a single known cause, an unknown one may be a second that was never named.
+            if not wanted.isdisjoint(own) and (len(own) == 1 or not wanted.issuperset(own))
+        ]
+        if doubtful:
+            raise InputError(
+                f"Failures labelled {listing(doubtful)} (unknown=) may or may not be from "
+                f"{self.label(cause)!r}, and this method does not allow for that. Leave cause out "
+                "to analyse failure from any cause, or use a method that allows for unknown "
+                "causes, such as cumulative_incidence or parametric_model."
+            )
+
+    def possible(self, cause: Any) -> Bools:
+        """As `select`, with every failure of unknown cause that may be from the cause."""
         wanted = set(self.codes(cause))
         return np.array([False, *(not wanted.isdisjoint(pattern) for pattern in self.patterns)])
 
@@ -92,6 +134,7 @@ def outcomes_from_labels(
     merge: bool = False,
     open_rows: Bools | None = None,
     blank_losses: bool = False,
+    unknown: Unknown | None = None,
 ) -> tuple[Ints, Outcomes]:
     """Outcome codes for a column of labels. Doubts about the coding are added to `cautions`.
 
@@ -101,12 +144,18 @@ def outcomes_from_labels(
     codes, labels = encode(column)
     labels = replace(labels, aliases=aliases or {})
     _check_label_count(column, labels, MAX_CAUSES + 10 if cause_sep is None else MAX_PATTERNS)
+    masked = find_unknown(column.name, labels, unknown or {}, cautions)
     if isinstance(censored, Auto):
         shown = [] if open_rows is None or blank_losses else _open_label(codes, labels, open_rows)
         losses = _find_losses(column.name, labels, cautions, shown, blank_losses)
     else:
         losses = _named_losses(column.name, labels, censored, cautions)
-    failing = [code for code in range(len(labels)) if code not in losses]
+    if both := [labels[code] for code in losses if code in masked]:
+        raise InputError(
+            f"In column {column.name!r}, {listing(both)} is both a loss and, by unknown=, a "
+            "failure. Name the losses with censored=, and give each label one meaning."
+        )
+    failing = [code for code in range(len(labels)) if code not in losses and code not in masked]
     cautions += _doubt_failures(column.name, labels, failing, cause_sep is not None)
     if cause_sep is None:
         causes = replace(labels, values=labels.take(np.array(failing, dtype=np.int64)))
@@ -119,7 +168,16 @@ def outcomes_from_labels(
     _check_label_count(column, causes, MAX_CAUSES)
     pattern_of = dict(zip(failing, members, strict=True))
     ended = [pattern_of.get(code, ()) for code in range(len(labels))]
-    return _number_patterns(codes, ended, causes, tuple(labels[code] for code in losses))
+    loss_labels = tuple(labels[code] for code in losses)
+    if not masked:
+        return _number_patterns(codes, ended, causes, loss_labels)
+    reserved = Labels(labels.take(np.array([*losses, *masked])))
+    causes, candidates = candidate_codes(column.name, causes, masked, reserved, cautions)
+    outcome_of, known = _number_patterns(np.arange(len(labels)), ended, causes, loss_labels)
+    outcome_of = outcome_of.astype(np.int32)
+    outcome_of[list(masked)] = len(known) + np.arange(len(masked))
+    patterns, names = (*known.patterns, *candidates), tuple(labels[code] for code in masked)
+    return outcome_of[codes], replace(known, patterns=patterns, unknown_labels=names)
 
 
 def outcomes_from_indicators(names: Sequence[Any], flags: Bools) -> tuple[Ints, Outcomes]:
@@ -245,21 +303,22 @@ def _doubt_failures(name: str, labels: Labels, failing: list[int], split: bool) 
         cautions.append(
             f"In column {name!r}, {listing(unknown)} reads as a status that is not known, but was "
             "taken as a failure. If those units were last seen alive or working at their time, "
-            "name it in censored=. If they failed from a cause that is not known, it is right as "
-            "it is, and a label such as 'unknown cause' says so. If the rows say nothing at all, "
+            "name it in censored=. If they failed from a cause that is not known, name it in "
+            "unknown=. If the rows say nothing at all, "
             f"blank it or, for a file, use read_table(na={unknown[:1]!r}), and see missing=."
         )
     if inexact := inexact_statuses(labels, failing):
         cautions.append(
             f"In column {name!r}, {listing(inexact)} reads as a failure at some time before the "
-            "one given, but was taken as a cause that struck at exactly that time. Lives then "
-            "come out too long. For failures counted between inspections, use intervals."
+            "one given, but was taken as a cause. If such times are taken as exact, lives come out "
+            "too long: give the time that each unit was last seen unfailed with last_seen=, or "
+            "last_seen=0 if each was inspected once."
         )
     if not split and (masked := masked_causes(labels, failing)):
         cautions.append(
             f"In column {name!r}, {listing(masked)} reads as a failure from one of several "
             "causes, but was taken as a cause of its own, so that theirs come out too rare. "
-            "Listing it with one of them in cause= gives that cause's upper bound."
+            f"Name its candidates with unknown=, as in unknown={{{masked[0]!r}: [...]}}."
         )
     return cautions
 

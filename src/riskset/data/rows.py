@@ -25,6 +25,8 @@ class Rows:
     cluster: Ints | None = None
     # Set by `join_spells`: the subject goes on at once in another row, so the exit is no loss.
     continued: Bools | None = None
+    # A failure lies in (last_seen, time]. It equals `time` for exact failures and for losses.
+    last_seen: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time)

@@ -27,18 +27,24 @@ class Endings:
     dates: Ints | None = None  # as in `study_end`
     stopped: Bools | None = None  # cut short at the study's end
     marked: Bools | None = None  # written as 6+
+    unended: Bools | None = None  # with no time, so lost at `last_seen`
 
     @property
     def lost(self) -> Bools | None:
         """The rows that are losses, whatever their event."""
-        return self.marked if self.stopped is None else self.stopped
+        return self._with_unended(self.marked if self.stopped is None else self.stopped)
 
     @property
     def open(self) -> Bools | None:
         """The rows that had not ended when the data were taken."""
         if self.stopped is None or self.dates is None:
-            return self.marked
-        return self.dates > LATER
+            return self._with_unended(self.marked)
+        return self._with_unended(self.dates > LATER)
+
+    def _with_unended(self, rows: Bools | None) -> Bools | None:
+        if self.unended is None or not self.unended.any():
+            return rows
+        return self.unended if rows is None else rows | self.unended
 
     def take(self, rows: Ints) -> "Endings":
         return Endings(*(None if own is None else own[rows] for own in vars(self).values()))

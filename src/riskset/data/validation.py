@@ -10,6 +10,7 @@ import polars as pl
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError
 from riskset.base.text import counted
+from riskset.data import inspections
 from riskset.data.durations import as_floats, date_text, elapsed, read_time_columns
 from riskset.data.labels import Labels, as_list, encode_together, label_key
 from riskset.data.lifetimes import Lifetimes
@@ -25,6 +26,7 @@ from riskset.data.statuses import FLAGS
 from riskset.data.study_end import LATER, stand_in_cautions, stop_dates, stopping_note
 from riskset.data.subject_checks import check_subjects, check_time_zero, gap_notes
 from riskset.data.subjects import identify, join_spells, round_spells
+from riskset.data.unknown_causes import Unknown, label_blanks
 from riskset.data.unnamed_subjects import subject_cautions, subject_column
 from riskset.data.usable_rows import Endings, usable_rows
 from riskset.files.distinct_rows import DistinctRows
@@ -49,6 +51,7 @@ class Settings:
     study_end: pl.Series | None = None  # one date
     needs_marks: bool = False  # no event was given, so the times must mark the losses
     precision: float = 0.0  # the relative rounding error of times stored as float32
+    unknown: Unknown | None = None
 
     def to_precision(self, table: Table, clocks: list[Any]) -> "Settings":
         """With no less tolerance than these columns of times were stored with."""
@@ -75,6 +78,7 @@ class Settings:
             "missing": missing,
             "time_resolution": self.resolution,
             "study_end": None if self.study_end is None else date_text(self.study_end),
+            "unknown": self.unknown or None,
         }
         return {name: value for name, value in given.items() if value is not None}
 
@@ -100,15 +104,30 @@ def validate(
     table, marked = without_marks(table, names["time"])
     by_names = [] if names["by"] is None else listed(names["by"])
     group_columns = [table.labels(name).alias(str(name)) for name in by_names]
+    inspected = names.get("last_seen") is not None
     if marked is not None and names["event"] == names["time"]:
         events = [events_from_marks(names["time"], marked)]
+    elif inspected and names["event"] == names["time"]:
+        events = []  # the times tell, once they are read
     elif settings.needs_marks:
         raise no_events(names["time"])
     else:
-        events = _read_events(table, names["event"], censored, cause_sep)
-    numbers, dates, counted_in = _read_numbers(table, names, settings)
+        events = _read_events(table, names["event"], censored, cause_sep, settings.unknown or {})
+    numbers, dates, counted_in, unended = _read_numbers(table, names, settings)
     stopped = None if settings.study_end is None or dates is None else dates >= LATER
-    endings = Endings(dates, stopped, marked)
+    endings = Endings(dates, stopped, marked, unended)
+    notes: list[str] = []
+    sides: dict[str, Bools] = {}
+    if unended is not None and names["event"] == names["time"]:
+        lost = endings.open
+        events = [inspections.events_from_times(names["time"], unended if lost is None else lost)]
+        settings = replace(
+            settings, censored="censored" if lost is not None and lost.any() else None
+        )
+    elif inspected and not isinstance(names["event"], list):
+        events[0], censored, sides = inspections.read_sides(events[0], censored, notes)
+        settings = replace(settings, censored=censored)
+    seen = numbers.pop("last_seen", None)  # a blank there is not a missing value
     used: list[tuple[Any, Any]] = [(names[role], values) for role, values in numbers.items()]
     used += zip((*listed(names["event"]), *by_names), (*events, *group_columns), strict=True)
     members = {
@@ -122,7 +141,6 @@ def validate(
     _check_lengths(used)
 
     cautions: list[str] = []
-    notes: list[str] = []
     position = usable_rows(table, used, numbers, endings, names, settings.missing, cautions, notes)
     if position is not None:
         endings = endings.take(position)
@@ -135,6 +153,11 @@ def validate(
         table, events, names["event"], settings, endings, position, cautions
     )
     group, groups = _code_groups(group_columns)
+    found_later = None
+    if inspected and endings.stopped is not None:
+        found_later = endings.stopped & (outcome > 0)
+    if endings.lost is not None:
+        outcome = np.where(endings.lost, 0, outcome)
     # Copied, so that later changes to the user's arrays cannot reach the results.
     arrays: dict[str, Any] = {
         role: values + 0.0 for role, values in numbers.items() if role != "origin"
@@ -157,8 +180,15 @@ def validate(
         cautions += subject_cautions(table, names, rows, subjects)
     if rows.subject is not None:
         rows = check_subjects(table, names, rows, tolerance)
+    if seen is not None:
+        rows = inspections.inspected_rows(
+            table, names, rows, seen, sides, endings, found_later, tolerance, cautions
+        )
     if settings.resolution is not None:
-        rows, groups = _rounded(rows, groups, settings, notes)
+        given, (rows, groups) = rows, _rounded(rows, groups, settings, notes)
+        if given.last_seen is not None:
+            earlier = settings.round_down(given.last_seen, np.floor)
+            rows = inspections.round_last_seen(given, rows, earlier)
     notes += gap_notes(rows)
     if rows.subject is not None and not rows.time.all():
         check_time_zero(table, join_spells(rows, rows.group, rows.weight))
@@ -205,14 +235,19 @@ def listed(names: Any) -> list[Any]:
 
 def _read_numbers(
     table: Table, names: dict[str, Any], settings: Settings
-) -> tuple[dict[str, Floats], Ints | None, str | None]:
-    """Times, entries, counts and weights; how dates end; and the unit of time if it is known."""
+) -> tuple[dict[str, Floats], Ints | None, str | None, Bools | None]:
+    """Times, entries, counts and weights; how dates end; the unit if known; rows with no time."""
     start, unit = settings.start, settings.unit
     columns = read_time_columns(table, names, start, settings.study_end)
     _check_lengths([(names[r], v) for r, v in columns.items() if r != "origin" or start is None])
     origin = columns.pop("origin", None)
     dates: Ints | None
-    if "ending" in names:  # an engine has stopped the dates already
+    unended = None
+    if "last_seen" in columns:
+        unended, dates = inspections.close_open_rows(
+            names["time"], columns, origin, settings.study_end
+        )
+    elif "ending" in names:  # an engine has stopped the dates already
         dates = table.numbers(names["ending"]).to_numpy()
     else:
         columns["time"], dates = stop_dates(
@@ -222,16 +257,24 @@ def _read_numbers(
     if origin is not None and start is None:
         numbers["origin"] = as_floats(origin.to_physical())
     numbers |= {role: elapsed(names[role], columns[role], origin, unit) for role in columns}
+    if unended is not None:
+        dates = inspections.end_at_last_seen(
+            numbers, unended, dates, settings.study_end is not None
+        )
     for role in ("count", "weight"):
         if names[role] is not None:
             numbers[role] = as_floats(table.numbers(names[role], counted=role == "count"))
     # Plain numbers are taken to be in `unit` already; the default says nothing about them.
     known = unit != "days" or any(values.dtype.is_temporal() for values in columns.values())
-    return numbers, dates, unit if known else None
+    return numbers, dates, unit if known else None, unended
 
 
-def _read_events(table: Table, event: Any, censored: Any, cause_sep: str | None) -> list[pl.Series]:
+def _read_events(
+    table: Table, event: Any, censored: Any, cause_sep: str | None, unknown: Unknown
+) -> list[pl.Series]:
     if isinstance(event, list):
+        if unknown:
+            raise InputError("unknown is for one column of labels. Put the causes in one column.")
         if not isinstance(censored, Auto) or cause_sep is not None:
             raise InputError(
                 "censored and cause_sep are for one column of labels. With a list of event "
@@ -239,7 +282,8 @@ def _read_events(table: Table, event: Any, censored: Any, cause_sep: str | None)
             )
         return [_read_flags(table, name) for name in event]
     named = [] if isinstance(censored, Auto) else as_list(censored)
-    return [table.labels(event, keep=[label for label in named if isinstance(label, str)])]
+    keep = [label for label in (*named, *unknown) if isinstance(label, str)]
+    return [label_blanks(table.labels(event, keep=keep), unknown)]
 
 
 def _read_flags(table: Table, name: Any) -> pl.Series:
@@ -293,6 +337,9 @@ def _code_outcomes(
     )
     if (at_odds := np.flatnonzero(open_rows & (outcome > 0))).size:
         at_odds = at_odds if position is None else position[at_odds]
+        if endings.unended is not None:
+            cautions.append(inspections.undated_failures(table, at_odds))
+            return np.where(open_rows, 0, outcome), outcomes
         if endings.marked is not None:
             raise InputError(
                 f"A plus marks the time as a loss in {table.locate(at_odds)}, but the event is a "
@@ -303,7 +350,7 @@ def _code_outcomes(
             "were taken as losses at study_end. If they failed before it, give their dates; if "
             "the label means a unit still in force, name it in censored=."
         )
-    return np.where(lost, 0, outcome), outcomes
+    return outcome, outcomes
 
 
 def _code_events(
@@ -321,7 +368,15 @@ def _code_events(
     merge = table.file is not None and table.reading.merge_labels
     censored, cause_sep = settings.censored, settings.cause_sep
     return outcomes_from_labels(
-        events[0], censored, cause_sep, cautions, aliases, merge, open_rows, blank_losses
+        events[0],
+        censored,
+        cause_sep,
+        cautions,
+        aliases,
+        merge,
+        open_rows,
+        blank_losses,
+        settings.unknown,
     )
 
 

@@ -29,7 +29,7 @@ _FAILURES_PER_COEFFICIENT = 10
 _FEW_CLUSTERS = 30
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "unknown")
 def cox(
     lives: Lifetimes,
     formula: str,
@@ -94,7 +94,7 @@ def cox(
     return _finish(CoxRisk(model, outcomes, ties), cause, robust, small_sample, level, notes)
 
 
-@allows("count", "weight", "id", "cluster", instead="cox")
+@allows("count", "weight", "id", "cluster", "unknown", instead="cox")
 def fine_gray(
     lives: Lifetimes,
     formula: str,
@@ -173,7 +173,7 @@ def _check_order(lives: Lifetimes, formula: Any, cause: Any) -> None:
             return False
         return True
 
-    select = lives.outcomes.select
+    select = lives.outcomes.possible
     if formula is None or not accepts(select, formula):
         return
     if not (accepts(select, cause) and accepts(partial(formula_columns, lives), formula)):

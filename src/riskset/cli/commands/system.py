@@ -46,7 +46,8 @@ class RecordOptions(LivesOptions):
         unused: dict[str, object] = {"by": self.by, "entry": self.entry, "weight": self.weight}
         unused |= {"cause-sep": self.cause_sep, "missing": self.missing.removeprefix("error")}
         unused |= {"id": self.id, "cluster": self.cluster, "where": self.where}
-        unused["study-end"] = self.study_end
+        unused |= {"study-end": self.study_end, "last-seen": self.last_seen}
+        unused["unknown"] = self.unknown
         unused["time-resolution"] = self.time_resolution is not None
         unused["event twice"] = self.event and self.event[1:]
         if given := [name for name, value in unused.items() if value]:

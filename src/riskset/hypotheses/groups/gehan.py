@@ -37,7 +37,7 @@ _VARIANCE_NOTES = {
 }
 
 
-@allows("count", "id", "lazy", instead="logrank_test with its weighting")
+@allows("count", "id", "lazy", "unknown", instead="logrank_test with its weighting")
 def gehan_test(
     lives: Lifetimes,
     cause: Any = None,

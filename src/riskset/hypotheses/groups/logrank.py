@@ -21,7 +21,7 @@ NAMED_WEIGHTINGS = {
 }
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
 def logrank_test(
     lives: Lifetimes,
     cause: Any = None,
