@@ -1,4 +1,4 @@
-"""The jobs on which riskset meets its peers. Each contender starts from a pandas frame.
+"""The jobs on which riskset meets its peers. Each contender starts from a pandas frame or a dict.
 
 A contender imports its library when it first runs, so that a fresh process loads only that one.
 """
@@ -48,26 +48,34 @@ def formula(d: Any) -> str:
     return " + ".join(terms(d))
 
 
+def values(d: Any, name: str) -> Any:
+    return d[name] if isinstance(d, dict) else d[name].to_numpy()
+
+
 def times(d: Any) -> Any:
-    return d["time"].to_numpy()
+    return values(d, "time")
 
 
 def events(d: Any) -> Any:
-    return d["event"].to_numpy()
+    return values(d, "event")
 
 
 def columns(d: Any) -> dict[str, Any]:
     """For `survival`'s formulas, with a flag of the first cause."""
-    return {name: d[name].to_numpy() for name in ("time", *terms(d))} | {"own": events(d) == 1}
+    return {name: values(d, name) for name in ("time", *terms(d))} | {"own": events(d) == 1}
 
 
-def step(moments: Any, values: Any) -> float:
-    return float(np.asarray(values)[np.searchsorted(moments, AT, side="right") - 1])
+def matrix(d: Any) -> Any:
+    return np.column_stack([values(d, name) for name in terms(d)])
+
+
+def step(moments: Any, heights: Any) -> float:
+    return float(np.asarray(heights)[np.searchsorted(moments, AT, side="right") - 1])
 
 
 def first_curve(table: Any) -> float:
-    rows = table[table["cause"] == table["cause"][0]]
-    return step(rows["time"], rows["estimate"])
+    own = np.asarray(table["cause"] == table["cause"][0])
+    return step(np.asarray(table["time"])[own], np.asarray(table["estimate"])[own])
 
 
 def ours(call: Callable[[Any, Any], Any], answer: Callable[[Any], Any]) -> Contender:
@@ -86,7 +94,7 @@ def coefficients(fit: Any) -> Any:
 
 def weibull(rs: Any, d: Any) -> Any:
     own = rs.lifetimes(d, time="time", event=events(d) == 1)
-    fit = rs.parametric_model(own, "weibull", **({"formula": formula(d)} if terms(d) else {}))
+    fit = rs.parametric_model(own, family="weibull", formula=formula(d) or None)
     return fit, fit.table
 
 
@@ -159,14 +167,14 @@ JOBS = {
                 "survival",
                 lambda survival, d: survival.survdiff(
                     survival.Surv(times(d), events(d) > 0),
-                    group=d["group"].to_numpy(),
+                    group=values(d, "group"),
                     timefix=False,
                 ),
                 lambda test: test.chisq,
             ),
             Contender(
                 "statsmodels",
-                lambda sm, d: sm.survdiff(times(d), events(d) > 0, d["group"].to_numpy()),
+                lambda sm, d: sm.survdiff(times(d), events(d) > 0, values(d, "group")),
                 lambda test: test[0],
             ),
         ],
@@ -176,7 +184,7 @@ JOBS = {
         [
             Contender(
                 "comprisk",
-                lambda comprisk, d: comprisk.gray_test(times(d), events(d), d["group"].to_numpy()),
+                lambda comprisk, d: comprisk.gray_test(times(d), events(d), values(d, "group")),
                 lambda test: test.stat,
                 (20_000, np.inf),
             )
@@ -201,7 +209,7 @@ JOBS = {
             Contender(
                 "comprisk",
                 lambda comprisk, d: comprisk.FineGrayRegression(robust_se=True).fit(
-                    d[terms(d)].to_numpy(), time=times(d), event=events(d)
+                    matrix(d), time=times(d), event=events(d)
                 ),
                 lambda fit: fit.coef_,
             )

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import polars as pl
-from common import print_row, simulate
+from common import print_row, print_title, simulate
 
 FILES, ROWS_EACH = 100, 10**6
 COLUMNS = ["--time", "time", "--event", "event", "--by", "group"]
@@ -30,6 +30,7 @@ def measure(arguments: list[str]) -> list[str]:
 
 
 def main() -> None:
+    print_title("Beyond memory")
     print_row(["10⁸ rows through", "seconds", "peak MB"], True)
     with tempfile.TemporaryDirectory() as folder:
         for part in range(FILES):

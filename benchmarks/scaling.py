@@ -1,21 +1,25 @@
-"""How each method's time and memory grow, from validated input to its table.
+"""How each method's time and memory grow, from arrays to its table.
 
+Small input is timed with nothing compiled, and large input warm, as in small.py and peers.py.
 Give words on the command line to run only the methods whose names hold one.
 """
 
-import sys
+import functools
+import os
 import tracemalloc
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from common import best_time, print_row, simulate
+from common import best_time, chosen, figure, print_row, print_title, simulate, sized
 
 import riskset as rs
 
-SIZES = (10**5, 10**6, 10**7)
-MANY_GROUPS = 10_000
+SMALL, LARGE, HUGE = (200, 5_000), sized(10**6), sized(10**7)
+WARM_UP_ROWS = sized(30_000)
+SLOW = 1.0  # seconds at 10⁶ rows; a slower method is not run at 10⁷
+GROUP_ROWS = 100  # so that 10⁶ rows make 10,000 groups
 TIMES = [365, 1826]
 BREAKS = np.arange(0, 3651, 365)
 
@@ -55,51 +59,127 @@ METHODS: dict[str, Callable[[rs.Lifetimes], Any]] = {
     "cox": lambda lives: rs.cox(lives, "x0 + x1", 1).table,
     "fine_gray": lambda lives: rs.fine_gray(lives, "x0 + x1", 1).table,
     "parametric_model": lambda lives: rs.parametric_model(lives).table,
+    "censoring_curve": lambda lives: rs.censoring_curve(lives).at(TIMES),
+    "cause_quantiles": lambda lives: rs.cause_quantiles(lives, 1).table,
+    "compare_means": lambda lives: rs.compare_means(rs.kaplan_meier(lives), 1826).table,
+    "cause_probabilities": lambda lives: rs.cause_probabilities(lives).table,
+    "life_gained": lambda lives: rs.life_gained(lives, 1, limit=1826).table,
+    "net_sensitivity": lambda lives: rs.net_sensitivity(lives, 1).at(TIMES),
+    "decrement_table": lambda lives: rs.decrement_table(lives.grouped(BREAKS)).table,
+    "average_survival": lambda lives: rs.average_survival(lives, strata="centre").at(TIMES),
+    "crowley_hazard_ratio": lambda lives: rs.crowley_hazard_ratio(lives, 1).table,
 }
 # Tests between groups take many small groups as strata.
 STRATIFIED: dict[str, Callable[[rs.Lifetimes], Any]] = {
     "logrank_test": lambda lives: rs.logrank_test(lives, strata="many").table,
     "gray_test": lambda lives: rs.gray_test(lives, 1, strata="many").table,
 }
-FEW_GROUPS_ONLY = ("gehan_test", "system_survival")
+FEW_GROUPS_ONLY = ("gehan_test", "system_survival", "crowley_hazard_ratio", "planned_precision")
+FURTHER_COLUMNS = {
+    "reduced_sample": ["limit"],
+    "average_survival": ["centre"],
+    "kendall_test": ["x0"],
+    "cox": ["x0", "x1"],
+    "fine_gray": ["x0", "x1"],
+}
+# Two spells to a subject, or 20 subjects to a cluster.
+DESIGNS = {"id": {"id": "subject", "entry": "entry"}, "cluster": {"cluster": "cluster"}}
+WITH_DESIGNS = ("kaplan_meier", "cumulative_incidence", "logrank_test", "cox")
+# These start from a table, not from lifetimes.
+RESHAPING: dict[str, Callable[[dict[str, Any]], Any]] = {
+    "split_follow_up": lambda data: rs.split_follow_up(data, [1826], time="time", event="event"),
+    "add_covariates": lambda data: rs.add_covariates(
+        data,
+        {"row": data["row"], "day": data["time"] / 2, "dose": data["x0"]},
+        id="row",
+        at="day",
+        time="time",
+        event="event",
+    ),
+}
 
 
+@functools.cache
 def sample(n: int) -> dict[str, Any]:
-    data = simulate(n, covariates=2)
+    data, row = simulate(n, covariates=2), np.arange(n)
     data["limit"] = np.where(data["event"] == 0, data["time"], 1.2 * data["time"])
-    data["many"] = np.arange(n) % MANY_GROUPS
-    return data
+    return data | {"row": row, "many": row % (n // GROUP_ROWS), "centre": row % 4}
 
 
-def main(words: list[str]) -> None:
+@functools.cache
+def designed(n: int, design: str) -> dict[str, Any]:
+    if design == "cluster":
+        return sample(n) | {"cluster": np.arange(n) // 20}
+    data = {name: values[: n // 2].repeat(2) for name, values in sample(n).items()}
+    first, half = np.arange(len(data["time"])) % 2 == 0, data["time"] / 2
+    return data | {
+        "subject": data["row"],
+        "entry": np.where(first, 0.0, half),
+        "time": np.where(first, half, data["time"]),
+        "event": np.where(first, 0, data["event"]),
+        "x1": sample(n)["x1"],
+    }
+
+
+def prepare(title: str, n: int, many: bool = False) -> Callable[[], Any]:
+    """The call to time. Of the columns, it is given only those that it may use."""
+    name, _, design = title.partition(", with ")
+    data = designed(n, design) if design else sample(n)
+    if name in RESHAPING:
+        return functools.partial(
+            RESHAPING[name], {k: data[k] for k in ("row", "time", "event", "x0")}
+        )
+    method, by, options = METHODS[name], "many" if many else "group", DESIGNS.get(design, {})
+    if many and name in STRATIFIED:
+        method, by = STRATIFIED[name], "group"
+    if method is system:
+        data = data | {"event": data["event"] > 0, "group": np.where(data["group"], "a", "b")}
+    further = FURTHER_COLUMNS.get(name, ())
+    names = ("time", "event", "many" if many else by, by, *options.values(), *further)
+    used = {key: data[key] for key in names}
+    return lambda: method(rs.lifetimes(used, time="time", event="event", by=by, **options))
+
+
+def peak_bytes(call: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def measure(title: str) -> list[str]:
+    os.environ["RISKSET_COMPILE"] = "never"
+    cells = []
+    for n in SMALL:
+        (call := prepare(title, n))()
+        cells.append(f"{figure(1e3 * best_time(call, 0.03)[0])} ({figure(peak_bytes(call) / 1e6)})")
+    os.environ["RISKSET_COMPILE"] = "always"
+    prepare(title, WARM_UP_ROWS)()
+    peak = peak_bytes(call := prepare(title, LARGE))
+    large = best_time(call, 0.3)[0]
+    cells.append(f"{figure(1e3 * large)} ({figure(peak / 1e6)})")
+    if large < SLOW:
+        huge = best_time(prepare(title, HUGE), 1.0)[0]
+        cells += [figure(1e3 * huge), figure(huge / large)]
+    else:
+        cells += ["", ""]
+    if title in (*FEW_GROUPS_ONLY, *RESHAPING):
+        return [*cells, ""]
+    prepare(title, WARM_UP_ROWS, many=True)()
+    return [*cells, figure(1e3 * best_time(prepare(title, LARGE, many=True), 0.2)[0])]
+
+
+def main() -> None:
     warnings.simplefilter("ignore", rs.RisksetWarning)
-    samples = {n: sample(n) for n in SIZES}
-    heading = ["method", "10⁵", "10⁶", "10⁷", "10⁶ in 10,000 groups", "bytes a row"]
-    print_row(heading, True)
-    for name, method in METHODS.items():
-        if words and not any(word in name for word in words):
-            continue
-
-        def run(n: int, by: Any = "group", method: Any = method) -> Any:
-            data = samples[n]
-            if method is system:
-                data = data | {"event": data["event"] > 0}
-                data["group"] = np.where(data["group"], "a", "b")
-            return method(rs.lifetimes(data, time="time", event="event", by=by))
-
-        run(SIZES[0])
-        cells = [f"{best_time(lambda n=n: run(n), 0.3)[0]:.2f}" for n in SIZES]
-        if name in FEW_GROUPS_ONLY:
-            cells.append("")
-        else:
-            many = ("group", STRATIFIED[name]) if name in STRATIFIED else ("many",)
-            cells.append(f"{best_time(lambda many=many: run(10**6, *many), 0.3)[0]:.2f}")
-        tracemalloc.start()
-        run(10**6)
-        cells.append(f"{tracemalloc.get_traced_memory()[1] / 10**6:.0f}")
-        tracemalloc.stop()
-        print_row([name, *cells])
+    print_title("Growth, in ms (and peak MB)")
+    sizes = [f"{n:,}" for n in (*SMALL, LARGE, HUGE)]
+    groups = f"{LARGE:,} in {LARGE // GROUP_ROWS:,} groups"
+    print_row(["method", *sizes, "growth of the last step", groups], True)
+    designs = [f"{name}, with {design}" for design in DESIGNS for name in WITH_DESIGNS]
+    for title in chosen([*METHODS, *designs, *RESHAPING]):
+        print_row([title, *measure(title)])
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

@@ -2,6 +2,7 @@
 
 import time
 
+from common import figure, print_row, print_title
 from scipy import stats
 
 import riskset as rs
@@ -26,15 +27,14 @@ def estimate(structure, records):
 
 
 def main():
-    print(f"Seconds for {SYSTEMS:,} systems, through to the table and the median.")
-    print("The very first run also loads or compiles the kernels.")
-    print(f"{'structure':<12}{'build':>8}{'first':>8}{'again':>8}{'rows':>9}")
+    print_title(f"Structures from {SYSTEMS:,} systems, through to the table and the median")
+    print_row(["structure", "building, s", "first estimate, s", "again, s", "rows"], True)
     for name, expression in EXPRESSIONS.items():
         structure, building = timed(rs.structure, expression)
         records = rs.sample_systems(structure, stats.weibull_min(1.5), SYSTEMS)
         (table, _), first = timed(estimate, structure, records)
         _, again = timed(estimate, structure, records)
-        print(f"{name:<12}{building:>8.2f}{first:>8.2f}{again:>8.2f}{len(table):>9,}")
+        print_row([name, *map(figure, (building, first, again)), f"{len(table):,}"])
 
 
 if __name__ == "__main__":

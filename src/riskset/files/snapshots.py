@@ -17,6 +17,7 @@ from riskset.files.table import Table
 
 _COPIED_CELLS = 8_000_000
 _SHORT = 100_000  # rows
+_KEPT_BY_POLARS = frozenset(map(np.dtype, (np.float64, np.int64, np.bool_)))
 _WATCHED_CELLS = 256  # of each column that is not copied
 
 
@@ -108,11 +109,8 @@ def _copied(values: Any) -> Any:
         return values[:1].append(values[1:]).rechunk()
     if _is_arrow(values):
         return take(values, np.arange(len(values)))
-    if (
-        is_pandas(values, "Series")
-        and isinstance(kind := values.dtype, np.dtype)
-        and kind.kind in "biuf"
-    ):
+    kind = values.dtype if is_pandas(values, "Series") else None
+    if isinstance(kind, np.dtype) and kind in _KEPT_BY_POLARS:
         values = values.to_numpy()  # rows are matched by now, so the index has done its work
     return values.copy() if hasattr(values, "copy") else copy.deepcopy(values)
 
