@@ -16,6 +16,7 @@ from calibration.verdicts import Cell
 
 CHUNK = 500
 _MOST_ROWS = 200_000
+_LARGE, _LARGE_REPLICATES = 2_000, 2_000
 _MOST_DOUBLINGS = 2
 _WARNING_SAMPLES = 40
 
@@ -27,9 +28,9 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 def run(study: Study, seed: int = 0, mapper: Mapper = map) -> list[Cell]:
     """Every cell of a study. A scenario too near the bar to call has its replicates doubled."""
     cells: dict[tuple[Check, Scenario], Cell] = {}
-    scenarios, done, wanted = list(study.scenarios), 0, -(-study.replicates // CHUNK)
+    numbers = {one: range(-(-_replicates(study, one) // CHUNK)) for one in study.scenarios}
     for _ in range(1 + _MOST_DOUBLINGS):
-        chunks = [(study, one, seed, number) for one in scenarios for number in range(done, wanted)]
+        chunks = [(study, one, seed, number) for one, own in numbers.items() for number in own]
         for (_, scenario, _, _), tally in zip(chunks, mapper(_tally, chunks), strict=True):
             for check, (defined, errors) in tally.items():
                 cell = cells.setdefault((check, scenario), Cell(check, scenario))
@@ -37,7 +38,9 @@ def run(study: Study, seed: int = 0, mapper: Mapper = map) -> list[Cell]:
                 cell.defined += defined
                 cell.errors += errors
         near = {cell.scenario for cell in cells.values() if cell.too_near_to_call}
-        scenarios, done, wanted = [one for one in scenarios if one in near], wanted, 2 * wanted
+        numbers = {
+            one: range(own.stop, 2 * own.stop) for one, own in numbers.items() if one in near
+        }
 
     loose = [cell for cell in cells.values() if cell.missed and cell.check.warning]
     chunks = [(study, one, seed, 0) for one in dict.fromkeys(cell.scenario for cell in loose)]
@@ -46,6 +49,11 @@ def run(study: Study, seed: int = 0, mapper: Mapper = map) -> list[Cell]:
             if cell.scenario == scenario:
                 cell.warned = warned[cell.check] / _WARNING_SAMPLES
     return list(cells.values())
+
+
+def _replicates(study: Study, scenario: Scenario) -> int:
+    """Large samples are most of the work and seldom near the bar, so they start with fewer."""
+    return min(study.replicates, _LARGE_REPLICATES) if scenario.n >= _LARGE else study.replicates
 
 
 def _sampler(chunk: Chunk, replicates: int) -> Sampler:
