@@ -46,6 +46,13 @@ def clustered_tests(sampler: Sampler) -> Scores:
         if members == 4:
             test = rs.gray_test(whole, 1, **permuting(sampler))
             yield rejection(f"Gray, {name}", test.p_value)
+            # One subject in twenty, followed briefly, has about one failure.
+            rare = sampler.rng.permutation(sampler.size) < max(sampler.size // 20, 2)
+            end = np.quantile(columns["time"], 0.15)
+            brief = {"time": np.minimum(columns["time"], end), "arm": rare}
+            brief["event"] = columns["event"] * (columns["time"] <= end)
+            test = rs.logrank_test(sampler.lives(columns | brief, by="arm"), **permuting(sampler))
+            yield rejection(f"Log-rank, {name}, a rare group", test.p_value)
     mixed = sampler.lives(columns | {"arm": sampler.rng.random(sampler.size) < 0.3}, by="arm")
     test = rs.logrank_test(mixed, **permuting(sampler))
     yield rejection(f"Log-rank, {name}, both groups in each", test.p_value)

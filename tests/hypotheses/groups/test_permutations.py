@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
-from scipy.stats import chi2
+from scipy.stats import chi2, hypergeom
 
 import riskset as rs
 from hypotheses.groups.by_hand import cut, lives_of, sample
@@ -50,13 +50,36 @@ def test_whole_clusters_trade_groups(test, groups):
 
 
 @pytest.mark.parametrize("test", TESTS)
-def test_clusters_that_span_groups_exchange_their_names(test):
+def test_clusters_that_span_groups_exchange_their_names(test, monkeypatch):
+    monkeypatch.setattr(studentised, "_THIN", 0)
     rows, cluster = sample(3, 42, groups=2), np.arange(42) % 6
     flips = itertools.product([0, 1], repeat=6)
     labellings = [rows["by"] ^ np.array(flip)[cluster] for flip in flips]
     exact = enumerated(test, rows, labellings, cluster=cluster)
     found = test(lives_of(rows, cluster=cluster), 1, replicates=1_999)
     assert found.p_value == near(exact, 1_999)
+
+
+@pytest.mark.parametrize("test", TESTS)
+def test_with_a_thin_group_clusters_trade_their_mixes(test):
+    cluster = np.arange(9) // 3
+    rows = sample(4, 9, groups=2, ties=False) | {"by": np.array([0, 0, 0, 1, 0, 0, 1, 1, 0])}
+    labellings = [
+        np.concatenate(dealt)
+        for mixes in itertools.permutations(rows["by"].reshape(3, 3))
+        for dealt in itertools.product(*(set(itertools.permutations(mix)) for mix in mixes))
+    ]
+    exact = enumerated(test, rows, labellings, cluster=cluster)
+    assert test(lives_of(rows, cluster=cluster), 1, replicates=1_999).p_value == near(exact, 1_999)
+
+
+def test_a_rare_group_within_clusters_is_not_significant_for_want_of_failures():
+    """Ten of 200 have none of 20 failures, as happens by chance a third of the time."""
+    unit = np.arange(200)
+    columns = {"time": np.minimum(unit + 1, 21), "event": unit < 20, "by": unit >= 190}
+    test = rs.logrank_test(rs.lifetimes(**columns, cluster=unit % 47), replicates=999)
+    assert chi2.sf(test.statistic, 1) < 0.02
+    assert 0.05 < test.p_value < hypergeom.pmf(0, 200, 20, 10) + 0.1
 
 
 @pytest.mark.parametrize("stratified", [False, True])

@@ -12,6 +12,8 @@ from riskset.hypotheses.groups.risk_sets import FailureTimes, Stays
 class Design:
     """The spells in *blocks*: a block is the part of one cluster or subject that is in one group.
 
+    If the groups are dealt `by_spell`, each spell is a block.
+
     Strata, groups and units are numbered by what they hold. A seed then gives the same
     permutations in any order of the rows, under any labels, and for counts as for repeated rows.
     """
@@ -23,9 +25,10 @@ class Design:
     group: Ints  # per block
     stratum: Ints  # per unit, in order; 0 for all if any unit spans strata
     n_groups: int
+    by_spell: bool
 
     @classmethod
-    def of(cls, times: FailureTimes, stays: Stays) -> "Design":
+    def of(cls, times: FailureTimes, stays: Stays, by_spell: bool) -> "Design":
         """From a table whose spells are each one subject, or lie in clusters."""
         timeline, spells = times.timeline, times.timeline.table.spells
         assert spells is not None
@@ -50,10 +53,14 @@ class Design:
         home[unit] = stratum
         home *= (home[unit] == stratum).all()
         unit = _ranks(fingerprint(unit), home)[unit]
-        blocks, block = np.unique(unit * size + group, return_inverse=True)
-        order = np.argsort(block, kind="stable")
-        unit, group = np.divmod(blocks, size)
-        return cls(stays.subset(order), mass[order], block[order], unit, group, np.sort(home), size)
+        if by_spell:
+            order = np.lexsort((mass, phase, group, unit))
+            blocks = np.arange(len(order)), unit[order], group[order]
+        else:
+            cells, block = np.unique(unit * size + group, return_inverse=True)
+            order = np.argsort(block, kind="stable")
+            blocks = block[order], *np.divmod(cells, size)
+        return cls(stays.subset(order), mass[order], *blocks, np.sort(home), size, by_spell)
 
     @property
     def whole(self) -> bool:
@@ -63,9 +70,12 @@ class Design:
     def draw(self, replicates: int, rng: np.random.Generator) -> Ints:
         """(replicates, blocks): new groups for the blocks.
 
-        Whole units trade groups within their stratum. If some span groups, each unit permutes the
-        names of the groups instead. Either way the groups are alike in the permuted data.
+        Whole units trade groups within their stratum. If some span groups, units trade their mixes
+        of groups `by_spell`, or else each permutes the names of the groups. In every case the
+        groups are alike in the permuted data.
         """
+        if self.by_spell:
+            return self._trade_mixes(replicates, rng)
         if not self.whole:
             names = np.tile(np.arange(self.n_groups), (replicates, len(self.stratum), 1))
             return np.asarray(rng.permuted(names, axis=2)[:, self.unit, self.group])
@@ -73,6 +83,21 @@ class Design:
             return rng.permuted(np.tile(self.group, (replicates, 1)), axis=1)
         keys = self.stratum + rng.random((replicates, len(self.group)))
         return np.asarray(self.group[keys.argsort(axis=1)])
+
+    def _trade_mixes(self, replicates: int, rng: np.random.Generator) -> Ints:
+        """Line the units up twice at random, and pass the groups from one line to the other.
+
+        A rare group stays as rare, and about as clustered. Units of one size trade whole mixes.
+        """
+
+        def line() -> Ints:
+            place = (self.stratum + rng.random((replicates, len(self.stratum)))).argsort(axis=1)
+            keys = place[:, self.unit] + rng.random((replicates, len(self.unit)))
+            return np.asarray(keys.argsort(axis=1))
+
+        dealt = np.empty((replicates, len(self.group)), dtype=self.group.dtype)
+        np.put_along_axis(dealt, line(), self.group[line()], axis=1)
+        return dealt
 
     def by_unit(self, influence: Floats) -> Floats:
         """(..., units): the units' terms, from the influences of the spells."""

@@ -2,7 +2,8 @@
 
 With few clusters, or few heavy units, the statistic is far from χ². Permuting it is exact if the
 groups are alike in everything. Because each permutation has its own robust variance, the test stays
-valid in large samples when they differ in censoring, entry or weights (Janssen and Mayer, 2001).
+valid in large samples when they differ in censoring, entry or weights. Janssen and Mayer (2001)
+give conditions for this under unequal censoring.
 """
 
 import math
@@ -37,6 +38,7 @@ MOST_PERMUTED_ROWS = 5_000_000
 # The effective size that every group needs, for each group there is: for χ² to serve, and for it
 # to be near enough that a long wait is not worth while.
 _ENOUGH, _NEARLY_ENOUGH = 250, 50
+_THIN = 50  # a group with a smaller effective size than this, clusters aside
 # Rows × passes over them that a default call may take: about half a second, and five.
 _USUAL_WORK, _MOST_WORK = 1e7, 1e8
 _BATCH_CELLS = 1 << 16
@@ -74,27 +76,31 @@ class PValueMethod:
         lives, outcomes, influence = comparison.lives, comparison.outcomes, scores.influence
         size = len(scores.score)
         compared = np.diag(scores.covariance) > 0
-        effective = effective_sizes(influence.times.timeline, outcomes)[compared].min() / size
+        timeline = influence.times.timeline
+        effective = effective_sizes(timeline, outcomes)[compared].min() / size
         # Rounding must not tip equal weights, which can sit on a threshold, either way.
         few, very_few = (effective < least - 1e-6 for least in (_ENOUGH, _NEARLY_ENOUGH))
         if self.method == "auto" and not few:
             return test
         passes = FEWEST_REPLICATES * (size - 1) * (1 if influence.linear else size)
-        if influence.linear and lives.rows.cluster is not None:
+        # Permuting names evens out the groups, which hides the skew that a thin one gives.
+        thinnest = effective_sizes(timeline, outcomes, by_spell=True)[compared].min()
+        by_spell = thinnest < _THIN - 1e-6 and _spans_groups(lives.rows)
+        if influence.linear and lives.rows.cluster is not None and not by_spell:
             assert lives.rows.group is not None
             blocks = np.bincount(lives.rows.cluster * np.int64(size) + lives.rows.group)
             passes = min(passes, int(np.count_nonzero(blocks)))
         most: float = MOST_PERMUTED_ROWS
         if self.method == "auto":
             most = min(most, (_MOST_WORK if very_few else _USUAL_WORK) / passes)
-        if (individuals := _individuals(lives, strata, most)) is None:
+        if (individuals := _individuals(lives, strata, most, by_spell)) is None:
             return self._too_large(test, very_few)
         if individuals is not lives:
             # Lazy lifetimes are recounted only if there are strata, even an empty list of them.
             strata = [] if strata is None and lives.uses("lazy") else strata
             times = FailureTimes.of(Timeline.of(individuals, strata), influence.times.outcomes)
             influence = replace(influence, times=times)
-        return self._permute(test, influence, outcomes)
+        return self._permute(test, influence, outcomes, by_spell)
 
     def _too_large(self, test: HypothesisTest, rough: bool) -> HypothesisTest:
         if self.method == "permutation":
@@ -112,11 +118,11 @@ class PValueMethod:
         return replace(test, notes=(*test.notes, caution))
 
     def _permute(
-        self, test: HypothesisTest, influence: ScoreInfluence, outcomes: Bools
+        self, test: HypothesisTest, influence: ScoreInfluence, outcomes: Bools, by_spell: bool
     ) -> HypothesisTest:
         spells = influence.times.timeline.table.spells
         assert spells is not None
-        design = Design.of(influence.times, influence.times.stays(spells, outcomes))
+        design = Design.of(influence.times, influence.times.stays(spells, outcomes), by_spell)
         cost = len(design.group) * (design.n_groups - 1)
         if not influence.linear:
             # Subjects' rows, so that counts get as many permutations as the rows they stand for.
@@ -131,15 +137,18 @@ class PValueMethod:
         return replace(test, p_value=p_value, notes=(*test.notes, *notes))
 
 
-def effective_sizes(timeline: Timeline, outcomes: Bools) -> Floats:
-    """Per group, Kish's (Σ mass)²/Σ mass² over its units or their failures, if that is less."""
+def effective_sizes(timeline: Timeline, outcomes: Bools, *, by_spell: bool = False) -> Floats:
+    """Per group, Kish's (Σ mass)²/Σ mass² over its units or their failures, if that is less.
+
+    `by_spell` takes each spell for a unit.
+    """
     table, size = timeline.table, timeline.n_groups
     spells = table.spells
     assert spells is not None
     group, sizes = timeline.group[table.group[spells.exit_row]], []
     for chosen in (np.ones_like(outcomes), outcomes):
         ending, units = spells.ends_in(chosen), spells.units
-        if units.code is None:
+        if units.code is None or by_spell:
             squares = np.bincount(group, spells.squared_weight * ending, size)
         else:
             mass = ending if units.scale is None else ending * units.scale
@@ -151,10 +160,20 @@ def effective_sizes(timeline: Timeline, outcomes: Bools) -> Floats:
     return np.asarray(np.minimum(*sizes))
 
 
-def _individuals(lives: Lifetimes, strata: Any, most: float) -> Lifetimes | None:
-    """The lifetimes with no row that stands for several independent units; None if too many."""
+def _spans_groups(rows: Rows) -> bool:
+    """Whether any cluster or subject lies in more than one group."""
+    if (unit := rows.units.code) is None:
+        return False
+    assert rows.group is not None
+    last = np.empty(unit.max() + 1, dtype=rows.group.dtype)
+    last[unit] = rows.group
+    return bool((last[unit] != rows.group).any())
+
+
+def _individuals(lives: Lifetimes, strata: Any, most: float, by_spell: bool) -> Lifetimes | None:
+    """The lifetimes with no row that stands for several that are dealt apart; None if too many."""
     rows = lives.rows
-    if rows.cluster is not None or rows.count is None:
+    if (rows.cluster is not None and not by_spell) or rows.count is None:
         return lives if len(lives.joined().rows) <= most else None
     if lives.recount is None:
         return replace(lives, rows=_repeated(rows)[0]) if lives.n_subjects <= most else None
