@@ -45,7 +45,7 @@ class Study:
         order, follows = spell_order(rows)
         last = rows.subset(order[~np.roll(follows, -1)])
         endings = np.zeros_like(self.totals)
-        group = 0 if last.group is None else last.group
+        group = np.zeros(len(last), np.int64) if last.group is None else last.group
         np.add.at(endings, (last.outcome, group), 1.0 if last.mass is None else last.mass)
         return endings
 

@@ -271,7 +271,8 @@ def _cut(follow_up: FollowUp, table: Table, subject: Ints, visits: Visits) -> tu
     begins, ends, seen = np.split(ranks, [len(rows), 2 * len(rows)])
     key = visits.subject * float(len(times)) + seen
     breaks = np.unique(key)
-    ranked = split(begins, ends, [TimeScale(breaks, subject * float(len(times)))], 0.0)
+    scale = TimeScale(breaks, subject.astype(np.float64) * len(times))
+    ranked = split(begins, ends, [scale], 0.0)
 
     exits = np.zeros(subject.max() + 1)
     np.maximum.at(exits, subject, ends)

@@ -97,6 +97,7 @@ def in_periods(follow_up: FollowUp, times: Any, offset: Any, period: str) -> Fra
     lives = follow_up.lives
     follow_up.check_new(period, "Name the new one with period=.")
     cuts = as_list(times)
+    offsets: Floats | None
     if cuts and all(isinstance(cut, str | datetime.date | np.datetime64) for cut in cuts):
         if offset is not None:
             raise InputError("offset does not apply to cuts at dates. Leave it out.")
