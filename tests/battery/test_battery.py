@@ -1,5 +1,6 @@
 """The same checks for every public method, which `methods.py` finds by itself."""
 
+import contextlib
 import functools
 import pickle
 import re
@@ -12,13 +13,22 @@ import riskset as rs
 from battery.cases import PLAIN
 from battery.comparing import by_label, differences, rescaled_by
 from battery.exceptions import EXCEPTIONS, NOT_RUN
-from battery.methods import METHODS, answers, fixable, makers, result_of, runs
+from battery.methods import METHODS, answers, fixable, makers, parameters, result_of, runs
 from riskset.base.errors import RowsNeededError
 from riskset.data.input_kinds import KINDS, declaration_of
 
 ESTIMATES = ("estimate", "lower_bound", "upper_bound", "score")
 ERRORS = (*ESTIMATES[:-1], "std_error")
+MASKED = PLAIN.changing(
+    event=pl.when(pl.col("event") != "censored", pl.col("family") % 5 == 0)
+    .then(pl.lit("masked"))
+    .otherwise("event")
+)
 CASES = {
+    "last_seen": PLAIN.changing(
+        seen=pl.when(pl.col("event") != "censored").then((pl.col("time") - 2).clip(0))
+    ).using(last_seen="seen"),
+    "unknown": MASKED.using(unknown="masked"),
     "plain": PLAIN,
     "count": PLAIN.using(count="copies"),
     "entry": PLAIN.using(entry="late"),
@@ -206,3 +216,22 @@ def test_cluster(run):
         differ(run, "cluster")
         twice = answers_of(run, DOUBLED)
         agree("cluster", twice, usual(run, "cluster"), columns=(*ERRORS, "p_value"))
+
+
+@every_method
+def test_last_seen(run):
+    if allowed(run, CASES["last_seen"]):
+        differ(run, "last_seen")
+
+
+@every_method
+def test_unknown(run):
+    """Such a failure is a failure still, but is never taken for one from another cause."""
+    if not allowed(run, CASES["unknown"]):
+        return
+    steps = [METHODS[run[0]], *makers(METHODS[run[0]])]
+    if not any("cause" in parameters(step) for step in steps):
+        agree("unknown", usual(run, "unknown"), usual(run), columns=ERRORS)
+        return
+    with contextlib.suppress(rs.InputError):  # a method may take them only for all causes together
+        assert differences(usual(run, "unknown"), answers_of(run, MASKED), columns=ESTIMATES)

@@ -70,6 +70,11 @@ def add_covariates(
 def _read(data: LivesOptions) -> FollowUp:
     if data.source.lazy:
         raise InputError("Making spells needs the rows. Leave out --lazy.")
+    if data.last_seen is not None:
+        raise InputError(
+            "A failure that is known only to an interval cannot be placed before or after a cut. "
+            "Analyse those rows whole, with --last-seen."
+        )
     lives = data.load(replace(data.source, lazy=False).read())
     if data.censored is None:
         return FollowUp(lives, AUTO)
