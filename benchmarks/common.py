@@ -26,11 +26,13 @@ class Race(NamedTuple):
     ours: float
     theirs: float
     peer: str
+    all_peers: str  # each one's ms, from the fastest
 
     @classmethod
     def of(cls, seconds: dict[str, float]) -> "Race":
-        peers = [(took, name) for name, took in seconds.items() if name != "riskset"]
-        return cls(seconds["riskset"], *min(peers, default=(math.nan, "")))
+        peers = sorted((took, name) for name, took in seconds.items() if name != "riskset")
+        listed = ", ".join(f"{name} {figure(1e3 * took)}" for took, name in peers)
+        return cls(seconds["riskset"], *min(peers, default=(math.nan, "")), listed)
 
     @property
     def ratio(self) -> float:
@@ -38,13 +40,12 @@ class Race(NamedTuple):
 
 
 def ratio_range(races: Iterable[Race]) -> list[str]:
-    """Both times, in ms, of the race that riskset does worst in; its ratio; and the best ratio."""
+    """The times, in ms, of the race that riskset does worst in; its ratio; and the best ratio."""
     ranked = sorted((race for race in races if race.peer), key=lambda race: race.ratio)
     if not ranked:
         return ["", "no peer installed", "", ""]
     worst, best = ranked[0], ranked[-1]
-    theirs = f"{worst.peer} {figure(1e3 * worst.theirs)}"
-    return [figure(1e3 * worst.ours), theirs, figure(worst.ratio), figure(best.ratio)]
+    return [figure(1e3 * worst.ours), worst.all_peers, figure(worst.ratio), figure(best.ratio)]
 
 
 def figure(value: float) -> str:

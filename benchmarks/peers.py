@@ -39,7 +39,7 @@ def main() -> None:
     os.environ["RISKSET_COMPILE"] = "always"
     floors = {clock: figure(1e3 * floor(sized(10**6), clock)) for clock in CLOCKS}
     print_title("Large input, warm")
-    heading = ["job", "rows", "times", "floor, ms", "riskset, ms", "fastest peer, ms"]
+    heading = ["job", "rows", "times", "floor, ms", "riskset, ms", "peers, ms"]
     print_row([*heading, "worst ratio", "best ratio"], True)
     titles = [*JOBS, *(name + FROM_PANDAS for name in JOBS if ".table" in name)]
     for title, clock in itertools.product(chosen(titles), CLOCKS):

@@ -16,7 +16,7 @@ COVARIATES = 5
 def main() -> None:
     os.environ["RISKSET_COMPILE"] = "never"
     print_title("Everyday sizes")
-    print_row(["job", "rows", "riskset, ms", "fastest peer, ms", "worst ratio", "best ratio"], True)
+    print_row(["job", "rows", "riskset, ms", "peers, ms", "worst ratio", "best ratio"], True)
     for name in chosen(name for name in JOBS if "Weibull" not in name):
         for rows in map(sized, SIZES):
             races = [race(name, rows, "even", clock, COVARIATES, 0.15) for clock in CLOCKS]

@@ -60,3 +60,15 @@ def test_results_do_not_depend_on_the_number_of_cores(monkeypatch, whole_days):
         lives = rs.lifetimes(time=np.ceil(time) if whole_days else time, event=event)
         tables.append(rs.cumulative_incidence(lives).table)
     assert tables[0].equals(tables[1])
+
+
+def test_one_analysis_of_a_long_frame_waits_for_no_compiler_or_reader():
+    printed = python("""
+import sys, numpy as np, polars as pl, riskset as rs
+rng = np.random.default_rng(0)
+frame = pl.DataFrame({"time": rng.random(300_000), "event": rng.integers(0, 3, 300_000)})
+lives = rs.lifetimes(frame, time="time", event="event")
+rs.kaplan_meier(lives).table, rs.cumulative_incidence(lives).table
+print({"numba", "narwhals", "riskset.files.delimited"} & set(sys.modules))
+""")
+    assert printed == "set()\n"

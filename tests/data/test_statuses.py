@@ -117,3 +117,11 @@ def test_the_command_says_what_it_decided(run, tmp_path):
         )
     assert "took" not in run(*flags, "--censored=alive").err
     assert "'censored' as a loss (1), and 'failure' (2)" in run("survival", path, "--time=m").err
+
+
+def test_labels_that_were_seen_before_are_doubted_again_and_keep_their_type():
+    for _ in range(2):
+        with pytest.warns(rs.RisksetWarning, match="not known"):
+            rs.lifetimes(time=[1, 2, 3], event=["alive", "dead", "unknown"])
+    found = [rs.lifetimes(time=[1, 2], event=codes).causes for codes in ([0, 1], [False, True])]
+    assert repr(found) == "[(1,), (True,)]"

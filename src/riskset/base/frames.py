@@ -16,7 +16,12 @@ Frame: TypeAlias = Any
 
 # On so few rows, a Python list is quicker than a Polars query.
 SHORT = 1_000
-_LONG_RUN, _FEW_LABELS = 20_000, 50
+LONG_RUN = 20_000  # rows that are worth a chunk of their own
+_FEW_LABELS = 50
+
+
+class Pieces(list[Any]):
+    """Arrays that make one column of a Polars frame, which holds them without a copy."""
 
 
 def build_frame(columns: Mapping[str, Any]) -> pl.DataFrame:
@@ -53,7 +58,7 @@ def repeated(labels: pl.Series, codes: Ints, lengths: Ints, backend: Backend = "
         )
     if len(codes) == 1:
         return labels.new_from_index(int(codes[0]), int(lengths[0]))
-    if lengths.sum() <= _LONG_RUN * len(codes):
+    if lengths.sum() <= LONG_RUN * len(codes):
         return gather(labels, codes.astype(np.uint32).repeat(lengths))
     runs = zip(codes.tolist(), lengths.tolist(), strict=True)
     return pl.concat([labels.new_from_index(code, length) for code, length in runs])
@@ -81,6 +86,8 @@ def to_polars(frame: Frame) -> pl.DataFrame:
 
 
 def _series(name: str, values: Any) -> pl.Series:
+    if isinstance(values, Pieces):
+        return pl.concat([_series(name, piece) for piece in values], rechunk=False)
     if isinstance(values, np.ndarray):
         has_gaps = values.dtype.kind == "f" and bool(np.isnan(values.min(initial=0)))
         return pl.Series(name, values, nan_to_null=has_gaps)

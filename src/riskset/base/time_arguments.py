@@ -47,6 +47,9 @@ class Timed:
                     part._inherit_unit(unit)
 
 
+_NEVER = (Timed, str, float, type(None))
+
+
 def takes_durations(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Count durations in the unit of the first `Timed` argument, and pass that unit on."""
 
@@ -87,6 +90,8 @@ def in_unit(name: str, value: Any, unit: str | None) -> Any:
 
 
 def _holds_durations(value: Any) -> bool:
+    if isinstance(value, _NEVER):
+        return False
     if isinstance(value, list | tuple):
         # Either end may be a plain number, such as 0 or infinity.
         return any(isinstance(item, _DURATION) for item in value[:3])

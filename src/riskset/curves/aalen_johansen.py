@@ -64,7 +64,7 @@ def cumulative_incidence(
     else:
         labels, chosen = Labels.of(outcomes.label(cause)), [outcomes.select(cause)]
     warn_if_emptied(lives, table, table.any_failure)
-    steps = in_parallel(lambda own: aalen_johansen(table, own), chosen, len(table))
+    steps = _for_each(table, chosen)
     title = "Cumulative incidence"
     return make_curves(
         lives,
@@ -82,10 +82,20 @@ def cumulative_incidence(
 
 def aalen_johansen(table: RiskTable, own: Bools) -> Steps:
     """The probability of having failed by the `own` outcomes, with all causes acting."""
+    return _for_each(table, [own])[0]
+
+
+def _for_each(table: RiskTable, chosen: list[Bools]) -> list[Steps]:
+    events = [table.events(own) for own in chosen]
+    found = _incidence_and_variance(table.starts, table.at_risk, events, table.failures)
+    size = 0 if table.spells is None else len(table)
+    return in_parallel(lambda i: _as_steps(table, chosen[i], *found[i]), range(len(chosen)), size)
+
+
+def _as_steps(
+    table: RiskTable, own: Bools, estimate: Floats, variance: Floats, complete: Bools
+) -> Steps:
     failing = table.any_failure
-    estimate, variance, complete = _incidence_and_variance(
-        table.starts, table.at_risk, table.events(own), table.failures
-    )
 
     def influence() -> Influence:
         # A failure at s scales all later incidence, F(t) − F(s); an own failure adds S(s−) too.
@@ -103,43 +113,62 @@ def aalen_johansen(table: RiskTable, own: Bools) -> Steps:
 
 @vectorised
 def _incidence_and_variance(
-    starts: Ints, at_risk: Floats, own: Floats, failures: Floats
-) -> tuple[Floats, Floats, Bools]:
+    starts: Ints, at_risk: Floats, events: list[Floats], failures: Floats
+) -> list[tuple[Floats, Floats, Bools]]:
     """F′ = F + S h and S′ = S p, for the cause's hazard h and the share p that survives a row.
 
     With n at risk, Var h = h(1 − h)/n, Var p = p(1 − p)/n and Cov(h, p) = −hp/n, independently of
     earlier rows. By the delta method Var S = S² G, for Greenwood's sum G; Cov(S, F) = S C, for
     C = Σ S h (G − 1/n); and Var F = Σ S h (2 C + S h (G − 1/n) + S/n), with S, G and C as they
-    were before the row. Also returns whether each group's survival reaches 0.
+    were before the row. For each of the `events`, returns F, Var F and whether each group's
+    survival reaches 0.
     """
     survivors, reciprocal = at_risk - failures, 1 / at_risk
-    surviving, terms = survivors / at_risk, failures * reciprocal / survivors
     emptied = (survivors <= 0).nonzero()[0]
     unobserved = emptied[at_risk[emptied] == 0]
+    terms = failures * reciprocal
+    terms /= survivors
+    surviving = np.divide(survivors, at_risk, out=survivors)
     terms[emptied], surviving[unobserved], reciprocal[unobserved] = 0.0, 1.0, 0.0
     survival = running_product(surviving, starts)
-    share = previous(survival, starts, 1.0) * reciprocal
-    step = share * own
-    covarying = step * (previous(running_sum(terms, starts), starts, 0.0) - reciprocal)
-    # The sum through this row, twice over, less this row's term.
-    inner = 2 * running_sum(covarying, starts) - covarying + share
-    incidence, variance = running_sum(step, starts), running_sum(step * inner, starts)
+    share, excess = (
+        previous(survival, starts, 1.0),
+        previous(running_sum(terms, starts), starts, 0.0),
+    )
+    share *= reciprocal  # S/n
+    excess -= reciprocal  # G − 1/n
     complete = survival[starts[1:] - 1] == 0
-    if complete.any():
-        competing = np.logical_or.reduceat((failures > own) & (share > 0), starts[:-1])
-        if (alone := complete & ~competing).any():
-            certain = (survival == 0) & spread(alone, starts)
-            incidence[certain], variance[certain] = 1.0, 0.0  # exactly, whatever the rounding
-    return incidence, np.maximum(variance, 0.0, out=variance), complete
+
+    def for_cause(own: Floats) -> tuple[Floats, Floats, Bools]:
+        step = share * own
+        covarying = step * excess
+        # C through this row, twice over, less this row's term.
+        inner = running_sum(covarying, starts)
+        inner *= 2
+        inner -= covarying
+        inner += share
+        inner *= step
+        incidence, variance = running_sum(step, starts), running_sum(inner, starts)
+        if complete.any():
+            competing = np.logical_or.reduceat((failures > own) & (share > 0), starts[:-1])
+            if (alone := complete & ~competing).any():
+                certain = (survival == 0) & spread(alone, starts)
+                incidence[certain], variance[certain] = 1.0, 0.0  # exactly, whatever the rounding
+        return incidence, np.maximum(variance, 0.0, out=variance), complete
+
+    return in_parallel(for_cause, events, len(at_risk))
 
 
 @_incidence_and_variance.twin(saves=25)
 def _incidence_in_turn(
-    starts: Ints, at_risk: Floats, own: Floats, failures: Floats
-) -> tuple[Floats, Floats, Bools]:
-    results = np.empty(len(own)), np.empty(len(own)), np.empty(len(starts) - 1, dtype=bool)
-    _add_incidence(starts, at_risk, own, failures, *results)
-    return results
+    starts: Ints, at_risk: Floats, events: list[Floats], failures: Floats
+) -> list[tuple[Floats, Floats, Bools]]:
+    def for_cause(own: Floats) -> tuple[Floats, Floats, Bools]:
+        results = np.empty(len(own)), np.empty(len(own)), np.empty(len(starts) - 1, dtype=bool)
+        _add_incidence(starts, at_risk, own, failures, *results)
+        return results
+
+    return in_parallel(for_cause, events, len(at_risk))
 
 
 @loop

@@ -116,10 +116,11 @@ def design_notes(lives: Lifetimes, table: RiskTable) -> list[str]:
 def _no_events_note(
     lives: Lifetimes, table: RiskTable, kind: Kind, steps: Sequence[Steps], exact: bool
 ) -> list[str]:
-    flat = np.any([curve.estimate[table.last] == initial_value(kind) for curve in steps], axis=0)
+    last = table.last
+    flat = np.array([curve.estimate[last] for curve in steps]) == initial_value(kind)
     if not flat.any():
         return []
-    groups = listing(lives.group_labels.take(np.flatnonzero(flat)))
+    groups = listing(lives.group_labels.take(np.flatnonzero(flat.any(axis=0))))
     where = f" in group {groups}" * (table.n_groups > 1)
     remedy = ' conf_type="exact" gives valid limits.' * exact
     return [

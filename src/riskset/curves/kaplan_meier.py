@@ -98,11 +98,13 @@ def product_limit(table: RiskTable, own: Bools) -> Steps:
 def survival_and_variance(starts: Ints, at_risk: Floats, events: Floats) -> tuple[Floats, Floats]:
     """Their (2b), P = Π (n − d)/n, and Greenwood's (2f), P² Σ d/(n(n − d))."""
     survivors = at_risk - events
-    surviving, terms = survivors / at_risk, events / (at_risk * survivors)
     emptied = (survivors <= 0).nonzero()[0]
+    terms = events / (at_risk * survivors)
+    surviving = np.divide(survivors, at_risk, out=survivors)
     surviving[emptied], terms[emptied] = events[emptied] <= 0, 0.0
-    survival = running_product(surviving, starts)
-    return survival, survival * survival * running_sum(terms, starts)
+    survival, variance = running_product(surviving, starts), running_sum(terms, starts)
+    variance *= np.square(survival, out=terms)
+    return survival, variance
 
 
 @survival_and_variance.twin(saves=8)

@@ -55,8 +55,10 @@ def simulated(covariance: Floats, grain: Floats, normals: Floats, conf_level: fl
         # The symmetric root is unique, so a seed gives the same band on every machine.
         values, vectors = np.linalg.eigh(correlation[chunk])
         root = (vectors * np.sqrt(np.maximum(values, 0.0))[:, None, :]) @ vectors.swapaxes(1, 2)
-        peaks = (np.abs(root @ normals) + missed[chunk, :, None]).max(axis=1)
-        critical[chunk] = np.quantile(peaks, conf_level, axis=1)
+        draws = root @ normals
+        np.abs(draws, out=draws)
+        draws += missed[chunk, :, None]
+        critical[chunk] = np.quantile(draws.max(axis=1), conf_level, axis=1)
     return np.maximum(critical, normal_quantile(conf_level))
 
 

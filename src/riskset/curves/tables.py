@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, group_of_rows, ranges, starts_of_groups
-from riskset.base.frames import Backend, repeated
+from riskset.base.frames import LONG_RUN, Backend, Pieces, repeated
 from riskset.base.parallel import in_parallel
 from riskset.data.labels import Labels
 
@@ -38,18 +38,19 @@ def per_row(
     starts: Ints,
     columns: Sequence[Mapping[str, Floats]],
     shown: Bools | None = None,
-    backend: Backend = "polars",
+    backend: Backend | None = None,
 ) -> dict[str, Any]:
     """From columns along a risk table, keeping the rows `shown`.
 
-    For pandas, which lets a user write to them, the columns share memory with nothing.
+    With a `backend`, the columns are only for `export`. For pandas, which lets a user write to
+    them, they then share memory with nothing.
     """
     if shown is not None:
         starts = starts_of_groups(np.bincount(group_of_rows(starts)[shown], minlength=len(groups)))
         columns = [{name: values[shown] for name, values in c.items()} for c in columns]
     sizes = starts[1:] - starts[:-1]
-    labelled = _label_columns(groups, causes, sizes, backend)
-    if len(causes) == 1 and (backend == "polars" or shown is not None):
+    labelled = _label_columns(groups, causes, sizes, backend or "polars")
+    if len(causes) == 1 and (backend != "pandas" or shown is not None):
         return labelled | dict(columns[0])
     edges = list(itertools.pairwise(starts.tolist())) if len(groups) <= _FEW_GROUPS else [(0, None)]
     order: Ints | slice = slice(None)
@@ -57,11 +58,14 @@ def per_row(
         sources = (starts[:-1, None] + starts[-1] * np.arange(len(causes))).ravel()
         order = ranges(sources, sizes.repeat(len(causes)))
 
-    def join(name: str) -> Floats:
-        return np.concatenate([c[name][begin:end] for begin, end in edges for c in columns])[order]
+    def pieces(name: str) -> Pieces:
+        return Pieces(c[name][begin:end] for begin, end in edges for c in columns)
 
     names = list(columns[0])
-    return labelled | dict(zip(names, in_parallel(join, names, starts[-1]), strict=True))
+    if backend == "polars" and len(edges) == len(groups) and starts[-1] >= LONG_RUN * len(groups):
+        return labelled | {name: pieces(name) for name in names}
+    joined = in_parallel(lambda name: np.concatenate(pieces(name))[order], names, starts[-1])
+    return labelled | dict(zip(names, joined, strict=True))
 
 
 def _label_columns(groups: Labels, causes: Labels, sizes: Ints, backend: Backend) -> dict[str, Any]:
