@@ -11,8 +11,11 @@ import pytest
 
 import riskset as rs
 from riskset.base import arrays, kernels, recurrences
+from riskset.systems.diagram import build_diagram
+from riskset.systems.syntax import parse
 
 PACKAGE = Path(rs.__file__).parent
+DIAGRAM = build_diagram(parse("a & b | c & d | a & d"), "abcd")
 
 
 def every_pass():
@@ -53,8 +56,35 @@ def scans(lives):
     recurrences.backwards(term, factor, starts)
 
 
+def regressions(lives):
+    for strata in (None, "z"):
+        rs.cox(lives, "x", 1, strata=strata, robust=True)
+    rs.fine_gray(lives, "x", 1, censoring_by="z")
+
+
+def comparisons(lives):
+    for test in (rs.logrank_test, rs.gray_test):
+        test(lives, 1, method="asymptotic")
+        test(lives, 1, strata="z", rho=1, method="asymptotic")
+
+
+def concordance(lives):
+    rs.kendall_test(lives, "x", method="asymptotic")
+    rs.kendall_test(lives, "z", method="permutation", replicates=100, seed=1)
+
+
+def structures(lives):
+    chances = np.random.default_rng(0).random((4, 50))
+    for with_gradient in (False, True):
+        DIAGRAM.evaluate(chances, with_gradient)
+
+
 # A twin that none of these reaches needs a line here. An analysis may refuse some of the input.
 ANALYSES = [
+    regressions,
+    comparisons,
+    concordance,
+    structures,
     scans,
     rs.kaplan_meier,
     rs.cumulative_incidence,

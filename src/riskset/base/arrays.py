@@ -4,6 +4,8 @@
 """
 
 import itertools
+import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -65,17 +67,31 @@ def previous(values: Floats, starts: Ints, first: float) -> Floats:
 
 
 def running_sum(values: Floats, starts: Ints) -> Floats:
-    """The sum over this and earlier rows of the group."""
+    """The sum over this and earlier rows of the group, along the last axis."""
     if len(starts) == 2:
-        return values.cumsum()
-    return _accumulate(np.ascontiguousarray(values, dtype=float), starts, False)
+        return values.cumsum(axis=-1)
+    return _accumulate(*_end_to_end(values, starts), False).reshape(values.shape)
 
 
 def running_product(values: Floats, starts: Ints) -> Floats:
-    """The product over this and earlier rows of the group."""
+    """The product over this and earlier rows of the group, along the last axis."""
     if len(starts) == 2:
-        return values.cumprod(dtype=np.float64)
-    return _accumulate(np.ascontiguousarray(values, dtype=float), starts, True)
+        return values.cumprod(axis=-1, dtype=np.float64)
+    return _accumulate(*_end_to_end(values, starts), True).reshape(values.shape)
+
+
+def running_log_sum(logs: Floats, starts: Ints) -> Floats:
+    """`running_sum` of numbers that are given, and returned, as logarithms."""
+    with np.errstate(invalid="ignore"):
+        return _within_groups(np.logaddexp.accumulate, logs, starts)
+
+
+def _end_to_end(values: Floats, starts: Ints) -> tuple[Floats, Ints]:
+    """All lines as one, and the starts of the groups in it."""
+    if values.ndim > 1:
+        lines = values.shape[-1] * np.arange(math.prod(values.shape[:-1]))
+        starts = np.append(np.add.outer(lines, starts[:-1]), values.size)
+    return np.ascontiguousarray(values, dtype=float).ravel(), starts
 
 
 def remaining_sum(values: Floats, starts: Ints) -> Floats:
@@ -107,8 +123,11 @@ def pick(values: Floats, rows: Ints, otherwise: ArrayLike = np.nan) -> Floats:
 
 @vectorised
 def _accumulate(values: Floats, starts: Ints, multiply: bool) -> Floats:
+    return _within_groups(np.multiply.accumulate if multiply else np.add.accumulate, values, starts)
+
+
+def _within_groups(accumulate: Callable[..., Any], values: Floats, starts: Ints) -> Floats:
     """Each group starts afresh, so none loses figures to the total of those before it."""
-    accumulate = np.multiply.accumulate if multiply else np.add.accumulate
     running = np.empty(len(values))
     if len(starts) <= _FEW_GROUPS:
         for begin, end in itertools.pairwise(starts.tolist()):

@@ -5,6 +5,7 @@ A formula is never run as Python. Its trees may hold only what `_check` admits, 
 """
 
 import ast
+import functools
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -48,7 +49,7 @@ class Factor:
     text: str
     tree: ast.expr
 
-    @property
+    @functools.cached_property
     def columns(self) -> list[str]:
         nodes = list(ast.walk(self.tree))
         called = {node.func for node in nodes if isinstance(node, ast.Call)}
@@ -58,12 +59,17 @@ class Factor:
 Term = tuple[Factor, ...]
 
 
-def parse_formula(formula: object) -> list[Term]:
+def parse_formula(formula: object) -> tuple[Term, ...]:
     """The terms, main effects first. A factor that recurs is the same object."""
     if not isinstance(formula, str) or not formula.strip(" \t\n~"):
         raise InputError(f"formula must be text such as {_EXAMPLE}; got {formula!r:.60}.")
     if len(formula) > MOST_CHARACTERS:
         raise InputError(f"The formula is past the limit of {MOST_CHARACTERS:,} characters.")
+    return _parse(formula)
+
+
+@functools.lru_cache(maxsize=64)
+def _parse(formula: str) -> tuple[Term, ...]:
     quoted: dict[str, str] = {}
 
     def respell(match: re.Match[str]) -> str:
@@ -86,7 +92,7 @@ def parse_formula(formula: object) -> list[Term]:
         parsed = [_factor(source, quoted) for source in sources]
         term = tuple(dict.fromkeys(factors.setdefault(ast.dump(f.tree), f) for f in parsed))
         terms.setdefault(frozenset(term), term)
-    return list(terms.values())
+    return tuple(terms.values())
 
 
 def _expand(text: str, formula: str) -> list[list[str]]:

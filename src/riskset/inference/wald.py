@@ -50,4 +50,6 @@ def two_sided_p(z: Floats, df: Floats | float = np.inf) -> Floats:
 
 
 def chi_square_p(statistic: float, df: int) -> float:
+    if df in (1, 2) and statistic >= 0:  # spares the import of SciPy's special functions
+        return math.erfc(math.sqrt(statistic / 2)) if df == 1 else math.exp(-statistic / 2)
     return float(scipy.special.chdtrc(df, statistic))

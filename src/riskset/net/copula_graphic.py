@@ -6,7 +6,6 @@ is S− less all the failures, and the share is the own failures' part of them.
 """
 
 import functools
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,10 +17,10 @@ from riskset.base.arrays import (
     divide,
     pick,
     previous,
+    running_log_sum,
     running_product,
     running_sum,
 )
-from riskset.base.kernels import kernel
 from riskset.base.recurrences import forwards
 from riskset.curves.kaplan_meier import product_limit
 from riskset.curves.steps import Steps
@@ -128,7 +127,7 @@ class CopulaGraphic:
         jumps, (latest, log_failures) = self._jumps, self._latest_failure
         binomial = np.log1p(-np.minimum(self.hazards.own[jumps.rows], 1 - 1e-16))
         squares = 2 * path.growth - self._log_own_failures + binomial
-        count_variance = jumps.on_rows(_running_log_sum(squares, jumps.starts), -np.inf)
+        count_variance = jumps.on_rows(running_log_sum(squares, jumps.starts), -np.inf)
         # An unseen failure would weigh as much as the latest of any cause.
         failed = np.where(rows >= 0, latest[rows], -1)
         before, hazard = self._log_before[failed], (self.hazards.own + self.hazards.other)[failed]
@@ -196,7 +195,7 @@ class CopulaGraphic:
             low, high = copula.log_generator(before), copula.log_generator(after)
             step = _log_difference(high, low)
             growth = step + np.log(jumps.share)
-            log_net = copula.log_inverse(_running_log_sum(growth, jumps.starts))
+            log_net = copula.log_inverse(running_log_sum(growth, jumps.starts))
             log_net = np.where(jumps.alone, after, log_net)
             level = copula.log_slope(log_net)
             moves = (high > low) & np.isfinite(log_net)
@@ -253,17 +252,3 @@ def shared_product_limit(table: RiskTable, own: Bools) -> Steps:
 
 def _log_difference(high: Floats, low: Floats) -> Floats:
     return np.where(high > low, high + np.log(-np.expm1(low - high)), -np.inf)
-
-
-@kernel
-def _running_log_sum(logs: Floats, starts: Ints) -> Floats:
-    running = np.empty(len(logs))
-    for group in range(len(starts) - 1):
-        total = -math.inf
-        for row in range(starts[group], starts[group + 1]):
-            larger, smaller = max(total, logs[row]), min(total, logs[row])
-            total = larger + math.log1p(math.exp(smaller - larger)) if smaller < larger else larger
-            if smaller == larger:
-                total += math.log(2.0)
-            running[row] = total
-    return running

@@ -26,11 +26,9 @@ class GroupedBaseline:
         sample, events = problem.sample, problem.events
         size, rows = len(events), problem.leaving
         self._leaving = exit_sum(events, rows)
-        leaving, self._leaving_moment = np.zeros(size), np.zeros((len(problem.x), size))
-        self._leaving.over_rows(problem.x, likelihood.risk, leaving, self._leaving_moment)
-        present = np.zeros(size)
-        for risk_sum in problem.risk_sums:
-            risk_sum.over_rows(problem.x[:0], np.ones(len(sample)), present, np.zeros((0, size)))
+        sums = self._leaving.over_rows(problem.x, likelihood.risk)
+        leaving, self._leaving_moment = sums[0], sums[1:]
+        present = problem.risk_set_sums(problem.x[:0], np.ones(len(sample)))[0]
         emptied = present <= np.bincount(events.after[rows] - 1, minlength=size)
 
         share = np.clip(leaving / total, 1e-300, 1 - _LEAST_LEFT)
@@ -51,7 +49,7 @@ class GroupedBaseline:
         likelihood, problem = self._likelihood, self._likelihood.problem
         events, lowered = problem.events, weights * self._in_total
         influence = problem.accumulate(lowered)
-        self._leaving.over_times(weights * self._in_leaving, influence)
+        influence += self._leaving.over_times(weights * self._in_leaving)
         influence *= likelihood.relative
         influence[:, events.failed] += (weights * (self.hazard / events.mass))[:, events.of_failed]
         if problem.censoring is not None:

@@ -70,10 +70,6 @@ class Problem:
             else failing_at_event_times(self.sample, self.events)
         )
 
-    @property
-    def risk_sums(self) -> list[RiskSum]:
-        return [self.at_risk] if self.censoring is None else [self.at_risk, self.censoring.risk_sum]
-
     @functools.cached_property
     def observed(self) -> Floats:
         """The mass that fails on each row."""
@@ -83,10 +79,17 @@ class Problem:
 
     def accumulate(self, per_time: Floats) -> Floats:
         """For each line and row, the sum over the event times at which the row is at risk."""
-        per_row = np.zeros((len(per_time), len(self.sample)))
-        for risk_sum in self.risk_sums:
-            risk_sum.over_times(per_time, per_row)
+        per_row = self.at_risk.over_times(per_time)
+        if self.censoring is not None:
+            per_row += self.censoring.risk_sum.over_times(per_time)
         return per_row
+
+    def risk_set_sums(self, x: Floats, risk: Floats) -> Floats:
+        """For each event time, the sum of risk over its risk set, then the sums of risk × x."""
+        sums = self.at_risk.over_rows(x, risk)
+        if self.censoring is not None:
+            sums += self.censoring.risk_sum.over_rows(x, risk)
+        return sums
 
 
 class Likelihood:
@@ -102,7 +105,8 @@ class Likelihood:
         linear = self.gaps.narrow(linear)
         self.relative = np.exp(linear)
         self.risk = self.relative * problem.sample.mass
-        self.s0, self.x_bar = self._sums(problem.risk_sums)
+        sums = problem.risk_set_sums(x, self.risk)
+        self.s0, self.x_bar = sums[0], sums[1:]
         self.x_bar /= self.s0
         self.value = float(problem.observed @ linear - events.mass @ np.log(self.s0))
         if len(self.gaps.low):
@@ -111,27 +115,20 @@ class Likelihood:
         # Efron's Σ 1/b, Σ f/b and so on, as in `Ties.sums`. With no ties, f = 0 and b = 1.
         self._sum_1_b = self._sum_1_b2 = events.mass
         if problem.ties is not None:
-            tied_total, self._tied = self._sums([problem.ties.risk_sum])
-            self._tied /= self.s0
-            sums = problem.ties.sums(tied_total / self.s0)
+            tied = problem.ties.risk_sum.over_rows(x, self.risk)
+            tied /= self.s0
+            self._tied, sums = tied[1:], problem.ties.sums(tied[0])
             self.value -= float(sums[0].sum())
             self._sum_1_b, self._sum_f_b, self._sum_1_b2, self._sum_f_b2, self._sum_f2_b2 = sums[1:]
         self.hazard = self._sum_1_b / self.s0
         self._x = x
-
-    def _sums(self, risk_sums: list[RiskSum]) -> tuple[Floats, Floats]:
-        x, size = self.problem.x, len(self.problem.events)
-        total, moment = np.zeros(size), np.zeros((len(x), size))
-        for risk_sum in risk_sums:
-            risk_sum.over_rows(x, self.risk, total, moment)
-        return total, moment
 
     def exposure(self, g: Floats | float = 1.0) -> Floats:
         """Σ g ΔΛ₀ over the times at which each row is at risk."""
         exposure: Floats = self.problem.accumulate((g * self.hazard)[None])[0]
         if self.problem.ties is not None:
             missed = -g * self._sum_f_b / self.s0
-            self.problem.ties.risk_sum.over_times(missed[None], exposure[None])
+            exposure += self.problem.ties.risk_sum.over_times(missed[None])[0]
         return exposure
 
     def derivatives(self, g: Floats | None = None) -> tuple[Floats, Floats, Floats]:
@@ -186,7 +183,7 @@ class Likelihood:
         martingale = g_at_failure - self.relative * self.exposure(g)
         if problem.ties is not None:
             missed = self._tied * self._sum_f2_b2 - self.x_bar * self._sum_f_b2
-            problem.ties.risk_sum.over_times(missed * (g / self.s0), influence)
+            influence += problem.ties.risk_sum.over_times(missed * (g / self.s0))
         for line, centre in enumerate(self.expected_covariates()):
             own = influence[line]
             own *= self.relative
@@ -204,7 +201,7 @@ class Likelihood:
         influence = problem.accumulate(lowered)
         if problem.ties is not None:
             missed = self._sum_f_b2 / self.s0 / self.s0
-            problem.ties.risk_sum.over_times(weights * missed, influence)
+            influence += problem.ties.risk_sum.over_times(weights * missed)
         influence *= self.relative
         on_failure = (self.hazard / events.mass)[events.of_failed]
         influence[:, events.failed] += weights.take(events.of_failed, axis=1) * on_failure

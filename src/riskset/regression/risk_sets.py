@@ -61,11 +61,11 @@ def find_event_times(sample: Sample, outcomes: Bools) -> EventTimes:
 def at_risk_sum(sample: Sample, events: EventTimes) -> RiskSum:
     """Backwards in time: a row joins at its last event time and leaves before its first."""
     size, begin, end = len(events), events.first, events.after
-    row = np.flatnonzero(end > begin)[::-1]
+    row, shape = np.flatnonzero(end > begin)[::-1], (size, len(sample))
     if sample.entry_rank is None:
         restarts = np.zeros(size + 1, dtype=bool)
         restarts[size - events.starts] = True
-        return arrange_sum(np.arange(size)[::-1], restarts[:size], row, size - end[row])
+        return arrange_sum(shape, np.arange(size)[::-1], restarts[:size], row, size - end[row])
 
     joins, leaves = size - end[row], size - begin[row]
     joined = starts_of_groups(np.bincount(joins, minlength=size))
@@ -73,6 +73,7 @@ def at_risk_sum(sample: Sample, events: EventTimes) -> RiskSum:
     restarts = joined == np.cumsum(np.bincount(leaves, minlength=size + 1))
     subtracted = ~restarts[leaves]
     return arrange_sum(
+        shape,
         np.arange(size)[::-1],
         restarts[:size],
         np.concatenate([row, row[subtracted]]),
@@ -84,7 +85,8 @@ def at_risk_sum(sample: Sample, events: EventTimes) -> RiskSum:
 def exit_sum(events: EventTimes, rows: Ints) -> RiskSum:
     """Sums over just these rows, each at the event time of its exit."""
     restarts = np.ones(len(events), dtype=bool)
-    return arrange_sum(np.arange(len(events)), restarts, rows, events.after[rows] - 1)
+    shape = len(events), len(events.after)
+    return arrange_sum(shape, np.arange(len(events)), restarts, rows, events.after[rows] - 1)
 
 
 def failing_at_event_times(sample: Sample, events: EventTimes) -> Ints:

@@ -57,20 +57,17 @@ class SubdistributionWeights:
         """
         risk_sum = replace(self.risk_sum, factor=self.risk_sum.factor * self.share)
         steps = np.arange(len(risk_sum.time_index))
-        by_step = replace(risk_sum, time_index=steps)
-        by_record = replace(risk_sum, row=np.arange(len(risk_sum.row)))
+        by_step = replace(risk_sum, n_times=len(steps), time_index=steps)
+        by_record = replace(risk_sum, n_rows=len(risk_sum.row), row=np.arange(len(risk_sum.row)))
         own_risk, after_record = risk[risk_sum.row], self.curve.after_row[risk_sum.row]
-        own_slope = np.zeros((1, len(risk_sum.row)))
-        by_record.over_times(slope[None], own_slope)
+        own_slope = by_record.over_times(slope[None])
         step_slope, size = slope[risk_sum.time_index], len(self.curve)
         # Many groups make many steps, and then fewer lines fit in memory at once.
         at_once = max(influence.size // len(steps), 1)
         for begin in range(0, len(influence), at_once):
             lines = slice(begin, begin + at_once)
-            total, moment = np.zeros(len(steps)), np.zeros((len(x[lines]), len(steps)))
-            by_step.over_rows(x[lines], risk, total, moment)
-            own_level = np.zeros((len(level[lines]), len(risk_sum.row)))
-            by_record.over_times(level[lines], own_level)
+            total, *moment = by_step.over_rows(x[lines], risk)
+            own_level = by_record.over_times(level[lines])
             for place, line in enumerate(range(len(influence))[lines]):
                 of_rows, of_steps = own_level[place], total * level[line].take(risk_sum.time_index)
                 if len(x):
@@ -114,6 +111,7 @@ def subdistribution_weights(
     step_key = sample.key(group[first][of_step], events.rank[time_index])
     after_step = curve.after(step_key)
     risk_sum = arrange_sum(
+        (len(events), len(sample)),
         time_index,
         changes(of_step),
         row,

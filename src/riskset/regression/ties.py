@@ -30,19 +30,16 @@ class Ties:
 
         f is `fraction`, `share` the failures' part of S⁽⁰⁾, and b = 1 − f × share.
         """
-        left = 1 - self.fraction * share[self.time_index]
-        over_b = self.mass / left
-        over_b2 = over_b / left
-        f_over_b2 = over_b2 * self.fraction
-        terms = (
-            self.mass * np.log(left),
-            over_b,
-            over_b * self.fraction,
-            over_b2,
-            f_over_b2,
-            f_over_b2 * self.fraction,
-        )
-        return np.array([group_sum(term, self.starts) for term in terms])
+        terms = np.empty((6, len(self.mass)))
+        log_b, over_b, f_over_b, over_b2, f_over_b2, f2_over_b2 = terms
+        left = 1 - self.fraction * share.take(self.time_index)
+        np.multiply(self.mass, np.log(left), out=log_b)
+        np.divide(self.mass, left, out=over_b)
+        np.multiply(over_b, self.fraction, out=f_over_b)
+        np.divide(over_b, left, out=over_b2)
+        np.multiply(over_b2, self.fraction, out=f_over_b2)
+        np.multiply(f_over_b2, self.fraction, out=f2_over_b2)
+        return group_sum(terms, self.starts)
 
 
 def efron_ties(events: EventTimes, leaving: Ints) -> Ties | None:
@@ -52,21 +49,25 @@ def efron_ties(events: EventTimes, leaving: Ints) -> Ties | None:
     growing blocks by a two-point Gauss rule, whose error is below rounding.
     """
     failures = events.failures
-    if failures.max() == 1:
+    if (most := failures.max()) == 1:
         return None
-    steps = np.ceil(np.log(max(failures.max() / _EXACT, 1)) / np.log(_GROWTH)) + 2
-    edges = np.r_[np.arange(_EXACT), np.floor(_EXACT * _GROWTH ** np.arange(steps))]
-    # A single term takes one point, a block two.
-    low = np.r_[edges[:_EXACT], np.repeat(edges[_EXACT:-1], 2)]
-    high = np.r_[edges[1 : _EXACT + 1], np.repeat(edges[_EXACT + 1 :], 2)]
-    starts = starts_of_groups(np.searchsorted(low, failures))
+    sizes = failures.astype(np.int64)
+    if most > _EXACT:
+        steps = np.ceil(np.log(most / _EXACT) / np.log(_GROWTH)) + 2
+        edges = np.r_[np.arange(_EXACT), np.floor(_EXACT * _GROWTH ** np.arange(steps))]
+        # A single term takes one point, a block two.
+        low = np.r_[edges[:_EXACT], np.repeat(edges[_EXACT:-1], 2)]
+        high = np.r_[edges[1 : _EXACT + 1], np.repeat(edges[_EXACT + 1 :], 2)]
+        sizes = np.searchsorted(low, failures)
+    starts = starts_of_groups(sizes)
     time_index = group_of_rows(starts)
     point, tied = np.arange(len(time_index)) - starts[time_index], failures[time_index]
     from_last: Floats = point.astype(float)
     mass = events.mass[time_index] / tied
-    far = np.flatnonzero(point >= _EXACT)
-    width = np.minimum(high[point[far]], tied[far]) - low[point[far]]
-    side = 2 * (point[far] % 2) - 1
-    from_last[far] = low[point[far]] + (width - 1) / 2 + side * np.sqrt((width**2 - 1) / 12)
-    mass[far] *= width / 2
+    if most > _EXACT:
+        far = np.flatnonzero(point >= _EXACT)
+        width = np.minimum(high[point[far]], tied[far]) - low[point[far]]
+        side = 2 * (point[far] % 2) - 1
+        from_last[far] = low[point[far]] + (width - 1) / 2 + side * np.sqrt((width**2 - 1) / 12)
+        mass[far] *= width / 2
     return Ties(exit_sum(events, leaving), starts, time_index, (tied - 1 - from_last) / tied, mass)

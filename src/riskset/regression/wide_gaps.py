@@ -24,12 +24,16 @@ class WideGaps:
 
     @classmethod
     def of(cls, linear: Floats) -> "WideGaps":
-        ordered = np.sort(linear) if np.ptp(linear) > _SAFE_SPREAD else linear[:0]
+        if not linear.max() - linear.min() > _SAFE_SPREAD:
+            return cls(np.zeros(0), np.zeros(0))
+        ordered = np.sort(linear)
         wide = np.flatnonzero(np.diff(ordered) > _WIDEST)
         wide = wide[np.argsort(np.abs(ordered[wide]))[:_MOST_GAPS]]
         return cls(ordered[wide] + _WIDEST / 2, ordered[wide + 1] - _WIDEST / 2)
 
     def narrow(self, linear: Floats) -> Floats:
+        if not len(self.low):
+            return linear
         narrowed = linear
         for low, high in zip(self.low, self.high, strict=True):
             narrowed = narrowed - (np.clip(linear, low, high) - (low if low > 0 else high))

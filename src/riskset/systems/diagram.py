@@ -11,7 +11,7 @@ import numpy as np
 
 from riskset.base.arrays import Floats, Ints
 from riskset.base.errors import InputError
-from riskset.base.kernels import kernel
+from riskset.base.kernels import loop, vectorised
 from riskset.systems.gates import Block, names_in
 
 MAX_NODES = 50_000
@@ -20,6 +20,7 @@ _MOST_STEPS = 250_000
 _MOST_SEARCH = 3_000_000
 _FAILED, _WORKING = 0, 1
 _TIMES_AT_ONCE = 32
+_MOST_HELD = 2_000_000  # nodes × cases
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +34,12 @@ class Diagram:
     def evaluate(self, chances: Floats, with_gradient: bool = True) -> tuple[Floats, Floats]:
         """The reliability and its gradient, for (components, cases) chances of working."""
         reliability, gradient = np.empty(chances.shape[1]), np.zeros(chances.shape)
-        scratch = np.zeros((2, len(self.component), min(chances.shape[1], _TIMES_AT_ONCE) or 1))
-        scratch[0, _WORKING] = 1.0
         nodes = self.component, self.if_failed, self.if_working
-        chances = np.ascontiguousarray(chances, dtype=float)
-        _evaluate(*nodes, chances, with_gradient, scratch, reliability, gradient)
+        at_once = _MOST_HELD // len(self.component)
+        for begin in range(0, len(reliability), at_once):
+            cases = slice(begin, begin + at_once)
+            own = np.ascontiguousarray(chances[:, cases], dtype=float)
+            reliability[cases], gradient[:, cases] = _evaluate(*nodes, own, with_gradient)
         return np.minimum(reliability, 1.0), np.maximum(gradient, 0.0)
 
     def minimal_sets(self, paths: bool) -> list[tuple[int, ...]]:
@@ -168,8 +170,37 @@ class _Builder:
         )
 
 
-@kernel
+@vectorised
 def _evaluate(
+    component: Ints, if_failed: Ints, if_working: Ints, chances: Floats, with_gradient: bool
+) -> tuple[Floats, Floats]:
+    """Up for the chance of working from each node, then down for that of reaching it."""
+    nodes = list(enumerate(np.transpose([component, if_failed, if_working]).tolist()))[2:]
+    works, reached = np.zeros((2, len(component), chances.shape[1]))
+    works[_WORKING] = reached[-1] = 1.0
+    failing, gradient = 1 - chances, np.zeros(chances.shape)
+    for node, (asked, low, high) in nodes:
+        works[node] = chances[asked] * works[high] + failing[asked] * works[low]
+    for node, (asked, low, high) in reversed(nodes if with_gradient else []):
+        gradient[asked] += reached[node] * (works[high] - works[low])
+        reached[high] += reached[node] * chances[asked]
+        reached[low] += reached[node] * failing[asked]
+    return works[-1], gradient
+
+
+@_evaluate.twin(saves=15)
+def _evaluate_in_turn(
+    component: Ints, if_failed: Ints, if_working: Ints, chances: Floats, with_gradient: bool
+) -> tuple[Floats, Floats]:
+    reliability, gradient = np.empty(chances.shape[1]), np.zeros(chances.shape)
+    scratch = np.zeros((2, len(component), min(chances.shape[1], _TIMES_AT_ONCE)))
+    scratch[0, _WORKING] = 1.0
+    _sweep(component, if_failed, if_working, chances, with_gradient, scratch, reliability, gradient)
+    return reliability, gradient
+
+
+@loop
+def _sweep(
     component: Ints,
     if_failed: Ints,
     if_working: Ints,
@@ -179,7 +210,6 @@ def _evaluate(
     reliability: Floats,
     gradient: Floats,
 ) -> None:
-    """Up for the chance of working from each node, then down for that of reaching it."""
     works, reached = scratch[0], scratch[1]
     for begin in range(0, len(reliability), works.shape[1]):
         size = min(works.shape[1], len(reliability) - begin)

@@ -134,7 +134,10 @@ def test_the_sweeps_equal_the_array_forms(seed):
         (gray, lives_of(rows), seed // 2 % 2),
         (logrank, late, weightings[seed % 5]),
     ):
-        given = Timeline.of(lives, strata), lives.outcomes.select(1), option
-        arrays, sweep = module.scores_by_arrays(*given)[0], module.scores_by_sweep(*given)[0]
+        timeline, outcomes = Timeline.of(lives, strata), lives.outcomes.select(1)
+        given = timeline, outcomes, timeline.table.events(outcomes), option
+        with np.errstate(all="ignore"):
+            arrays = module.scores_by_arrays.plain(*given)[0]
+        sweep = module.scores_by_sweep(*given)[0]
         for name in ("expected", "score", "covariance"):
             assert_allclose(getattr(arrays, name), getattr(sweep, name), rtol=1e-9, atol=1e-10)

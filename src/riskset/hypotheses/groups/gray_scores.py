@@ -15,19 +15,24 @@ import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, divide
 from riskset.base.errors import warn
+from riskset.base.kernels import vectorised
+from riskset.base.linalg import cross_products
 from riskset.hypotheses.groups.gray_sweep import ROUNDING, scores_by_sweep
 from riskset.hypotheses.groups.risk_sets import Counts, FailureTimes, Stays, integral_from_start
 from riskset.hypotheses.groups.robust import ScoreInfluence, robust_scores
 from riskset.hypotheses.groups.scores import Scores, covariance_from_pairs
 from riskset.hypotheses.groups.timeline import Timeline
 
+_CACHED_NUMBERS = 65_536
+
 
 def gray_scores(timeline: Timeline, outcomes: Bools, rho: float) -> Scores:
     """With Gray's covariance, or the robust one under clusters."""
-    robust, small = timeline.table.spells is not None, timeline.fits_arrays(timeline.n_groups**2)
-    scores, overshot = (scores_by_arrays if robust or small else scores_by_sweep)(
-        timeline, outcomes, rho
-    )
+    robust = timeline.table.spells is not None
+    form = scores_by_sweep if timeline.needs_sweep(timeline.n_groups) else scores_by_arrays
+    form = scores_by_arrays.plain if robust else form
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scores, overshot = form(timeline, outcomes, timeline.table.events(outcomes), rho)
     if overshot and (rho or not robust):
         warn(
             "The pooled incidence behind Gray's variance reaches 1 while groups are still being "
@@ -58,11 +63,17 @@ class Subdistribution:
         return cls(survival, before, free, h, h * times.before(free, 1.0))
 
 
-@np.errstate(divide="ignore", invalid="ignore")
-def scores_by_arrays(timeline: Timeline, outcomes: Bools, rho: float) -> tuple[Scores, bool]:
-    """The scores, and whether F⁰ reached 1 while groups were still compared."""
-    times = FailureTimes.of(timeline, timeline.table.any_failure)
-    counts = times.counts(outcomes, competing=True)
+@vectorised
+def scores_by_arrays(
+    timeline: Timeline, outcomes: Bools, failures: Floats, rho: float
+) -> tuple[Scores, bool]:
+    """The scores, and whether F⁰ reached 1 while groups were still compared.
+
+    `failures` are those with the outcomes on each row of the table.
+    """
+    table = timeline.table
+    times = FailureTimes.of(timeline, table.any_failure, table.failures)
+    counts = times.counts(failures, table.events(table.any_failure & ~outcomes))
     groups, events = Subdistribution.of(times, counts), counts.events.sum(axis=0)
     compared = (events > 0) & ((counts.at_risk > 0).sum(axis=0) > 1)
     pooled_step = events * compared / groups.h.sum(axis=0)
@@ -78,6 +89,9 @@ def scores_by_arrays(timeline: Timeline, outcomes: Bools, rho: float) -> tuple[S
         return robust_scores(*totals, GrayInfluence(times, weight), counts, outcomes), overshot
     covariance = _covariance(times, counts, groups, weight, pooled_step, pooled_free)
     return Scores(*totals, covariance), overshot
+
+
+scores_by_arrays.twin(saves=200, least=100)(scores_by_sweep)
 
 
 def _covariance(
@@ -97,17 +111,20 @@ def _covariance(
     """
     assert counts.competing is not None
     h, total = groups.h, groups.h.sum(axis=0)
-    d = weight * h[:, None] * (np.eye(len(h))[..., None] - h / total)
     hazard = np.where(pooled_step > 0, pooled_step / times.before(pooled_free, 1.0), 0.0)
-    c = times.later_sum(d * hazard)
-    b = c * divide(pooled_free, groups.survival)
-    a = d + c - b
     own_ties = _tie_factor(counts.events.sum(axis=0), total * groups.survival_before)
     own = np.where((h > 0) & (pooled_step > 0), pooled_step * own_ties / h, 0.0)
     competing = divide(counts.competing * _tie_factor(counts.competing, counts.at_risk), h * h)
-    over_groups_and_times = ([1, 2], [1, 2])
-    covariance = np.tensordot(a * own, a, over_groups_and_times)
-    covariance += np.tensordot(b * competing, b, over_groups_and_times)
+    weighted, remaining = weight * h[:, None], divide(pooled_free, groups.survival)
+    covariance, at_once = np.zeros((len(h), len(h))), max(_CACHED_NUMBERS // max(h.size, 1), 1)
+    for begin in range(0, len(h), at_once):
+        r = slice(begin, begin + at_once)
+        d = weighted * (np.eye(len(h))[:, r, None] - h[r] / total)
+        c = times.later_sum(d * hazard)
+        b = c * remaining[r]
+        a = d + c - b
+        for effect, variance in ((a, own[r]), (b, competing[r])):
+            covariance += cross_products(effect.reshape(len(h), variance.size), variance.ravel())
     return covariance_from_pairs(-covariance / 2)
 
 

@@ -14,19 +14,19 @@ rows, such a sum is Σ over those rows of the drop in h_k times the running sum 
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints
-from riskset.base.kernels import kernel, subroutine
+from riskset.base.kernels import loop, subroutine
 from riskset.hypotheses.groups.scores import Scores, covariance_from_pairs
 from riskset.hypotheses.groups.timeline import Timeline
 
 ROUNDING = 1e-12
 
 
-def scores_by_sweep(timeline: Timeline, outcomes: Bools, rho: float) -> tuple[Scores, bool]:
+def scores_by_sweep(
+    timeline: Timeline, outcomes: Bools, failures: Floats, rho: float
+) -> tuple[Scores, bool]:
     """The scores, and whether F⁰ reached 1 while groups were still compared."""
     table, pairs = timeline.table, np.zeros((timeline.n_groups, timeline.n_groups))
-    expected, score, overshot = _sweep(
-        *timeline.for_kernel(), table.events(outcomes), table.failures, rho, pairs
-    )
+    expected, score, overshot = _sweep(*timeline.for_kernel(), failures, table.failures, rho, pairs)
     covariance = covariance_from_pairs(pairs)
     return Scores(timeline.by_group(expected), timeline.by_group(score), covariance), overshot
 
@@ -37,7 +37,7 @@ def _tie_factor(failing: float, at_risk: float) -> float:
     return (at_risk - failing) / (at_risk - 1) if failing > 1 else 1.0
 
 
-@kernel
+@loop
 def _sweep(
     order: Ints,
     strata: Ints,

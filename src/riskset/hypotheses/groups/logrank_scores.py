@@ -13,7 +13,7 @@ import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, divide
 from riskset.base.errors import warn
-from riskset.base.kernels import kernel
+from riskset.base.kernels import loop, vectorised
 from riskset.hypotheses.groups.risk_sets import Counts, FailureTimes, Stays, integral_from_start
 from riskset.hypotheses.groups.robust import ScoreInfluence, robust_scores
 from riskset.hypotheses.groups.scores import Scores, covariance_from_pairs
@@ -43,9 +43,10 @@ class Weighting:
 
 def logrank_scores(timeline: Timeline, outcomes: Bools, weighting: Weighting) -> Scores:
     """With the hypergeometric covariance, or the robust one under weights or clusters."""
-    small = timeline.fits_arrays(timeline.n_groups)
-    form = scores_by_arrays if small or timeline.table.spells is not None else scores_by_sweep
-    scores, exhausted = form(timeline, outcomes, weighting)
+    form = scores_by_sweep if timeline.needs_sweep() else scores_by_arrays
+    form = form if timeline.table.spells is None else scores_by_arrays.plain
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scores, exhausted = form(timeline, outcomes, timeline.table.events(outcomes), weighting)
     if exhausted and (weighting.rho or weighting.gamma):
         warn(
             "Everyone at risk fails before some units enter, so the pooled survival curve that "
@@ -55,12 +56,13 @@ def logrank_scores(timeline: Timeline, outcomes: Bools, weighting: Weighting) ->
     return scores
 
 
-@np.errstate(divide="ignore", invalid="ignore")
+@vectorised
 def scores_by_arrays(
-    timeline: Timeline, outcomes: Bools, weighting: Weighting
+    timeline: Timeline, outcomes: Bools, failures: Floats, weighting: Weighting
 ) -> tuple[Scores, bool]:
-    times = FailureTimes.of(timeline, outcomes)
-    counts = times.counts(outcomes)
+    """`failures` are those with the outcomes on each row of the table."""
+    times = FailureTimes.of(timeline, outcomes, failures)
+    counts = times.counts(failures)
     at_risk, events = counts.at_risk.sum(axis=0), counts.events.sum(axis=0)
     weight, exhausted = weighting.at(times, at_risk, events)
     hazard = events / at_risk
@@ -97,14 +99,15 @@ class ScoreResiduals(ScoreInfluence):
         return integral
 
 
+@scores_by_arrays.twin(saves=30, least=500)
 def scores_by_sweep(
-    timeline: Timeline, outcomes: Bools, weighting: Weighting
+    timeline: Timeline, outcomes: Bools, failures: Floats, weighting: Weighting
 ) -> tuple[Scores, bool]:
-    """The twin of `scores_by_arrays` for large tables: it holds no array of groups by times."""
+    """It holds no array of groups by times."""
     pairs = np.zeros((timeline.n_groups, timeline.n_groups))
     expected, score, exhausted = _sweep(
         *timeline.for_kernel(),
-        timeline.table.events(outcomes),
+        failures,
         (weighting.at_risk, weighting.rho, weighting.gamma),
         weighting.prentice,
         pairs,
@@ -113,7 +116,7 @@ def scores_by_sweep(
     return Scores(timeline.by_group(expected), timeline.by_group(score), covariance), exhausted
 
 
-@kernel
+@loop
 def _sweep(
     order: Ints,
     strata: Ints,

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, changes, previous, spread
+from riskset.base.arrays import Bools, Floats, Ints, changes, running_product, running_sum, spread
 from riskset.data.risk_table import Spells
 from riskset.hypotheses.groups.timeline import Timeline
+
+_FEW_CELLS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,42 +45,57 @@ class FailureTimes:
     first: Ints  # per cell: the place of its stratum's first time
 
     @classmethod
-    def of(cls, timeline: Timeline, outcomes: Bools) -> "FailureTimes":
+    def of(
+        cls, timeline: Timeline, outcomes: Bools, events: Floats | None = None
+    ) -> "FailureTimes":
+        """`events` are the table's failures with these outcomes, if they are at hand."""
         table, order = timeline.table, timeline.order
+        events = table.events(outcomes) if events is None else events
         first_rows = table.starts[timeline.strata[:-1]]
-        fresh = changes(table.time[order])
+        fresh = changes(table.time.take(order))
         fresh[first_rows] = True
-        moment = np.cumsum(fresh) - 1
-        failing = np.bincount(moment, table.events(outcomes)[order]) > 0
-        passed = np.append(0, np.cumsum(failing))
+        failing = (events > 0).take(order)
+        # A time is counted on the first of its rows, if any of them has a failure.
+        if not fresh.all():
+            tied = (failing & ~fresh).nonzero()[0]
+            heads = fresh.nonzero()[0]
+            failing[tied] = False
+            failing[heads[heads.searchsorted(tied) - 1]] = True
+        passed = failing.astype(np.int64)
+        passed.cumsum(out=passed)
         end = np.empty(len(table), dtype=np.int64)
-        end[order] = passed[moment + 1]
-        first = passed[moment[first_rows]]
-        starts = np.unique(np.append(first, passed[-1]))
-        return cls(timeline, outcomes, starts, end, spread(first, timeline.strata))
+        end[order] = passed
+        first = passed[first_rows] - failing[first_rows]
+        starts = np.concatenate([first, passed[-1:]])
+        return cls(timeline, outcomes, starts[changes(starts)], end, spread(first, timeline.strata))
 
     def __len__(self) -> int:
         return int(self.starts[-1])
 
-    def counts(self, outcomes: Bools, competing: bool = False) -> Counts:
+    def counts(self, events: Floats, competing: Floats | None = None) -> Counts:
+        """From the failures on each row of the table."""
         table, shape = self.timeline.table, (self.timeline.n_groups, len(self))
-        offset = spread(self.timeline.group * len(self), table.starts)
+        offset, heads = self.timeline.group * len(self), table.starts[:-1]
         # A row's number at risk holds at every time since its cell's previous row.
-        since = previous(self.end, table.starts, self.first)  # type: ignore[arg-type]
-        lengths = (self.end - since).astype(np.int64)
-        shift = offset + self.end - np.cumsum(lengths)
-        at_risk = np.zeros(shape)
-        places = np.repeat(shift, lengths) + np.arange(lengths.sum())
-        at_risk.ravel()[places] = np.repeat(table.at_risk, lengths)
+        lengths = np.empty_like(self.end)
+        np.subtract(self.end[1:], self.end[:-1], out=lengths[1:])
+        lengths[heads] = self.end[heads] - self.first
+        held, at_risk = table.at_risk.repeat(lengths), np.zeros(shape)
+        sizes = self.end[table.starts[1:] - 1] - self.first
+        sources, targets = sizes.cumsum() - sizes, offset + self.first
+        if len(sizes) <= _FEW_CELLS:
+            for source, target, size in zip(sources, targets, sizes, strict=True):
+                at_risk.ravel()[target : target + size] = held[source : source + size]
+        else:
+            at_risk.ravel()[np.arange(len(held)) + (targets - sources).repeat(sizes)] = held
 
-        def failures(chosen: Bools) -> Floats:
-            amounts, dense = table.events(chosen), np.zeros(shape)
-            rows = np.flatnonzero(amounts)
-            dense.ravel()[offset[rows] + self.end[rows] - 1] = amounts[rows]
+        def failures(amounts: Floats) -> Floats:
+            rows, dense = (amounts > 0).nonzero()[0], np.zeros(shape)
+            places = self.end.take(rows) + spread(offset - 1, rows.searchsorted(table.starts))
+            dense.ravel()[places] = amounts.take(rows)
             return dense
 
-        others = failures(table.any_failure & ~outcomes) if competing else None
-        return Counts(at_risk, failures(outcomes), others)
+        return Counts(at_risk, failures(events), None if competing is None else failures(competing))
 
     def stays(self, spells: Spells, outcomes: Bools) -> Stays:
         table = self.timeline.table
@@ -88,30 +105,24 @@ class FailureTimes:
         others = spells.ends_in(table.any_failure & ~outcomes)
         return Stays(first, self.end[spells.exit_row], spells.ends_in(outcomes), others)
 
-    def accumulate(self, operation: np.ufunc, values: Floats, backwards: bool = False) -> Floats:
+    def accumulate(self, operation: np.ufunc, values: Floats) -> Floats:
         """Running sums or products along the last axis, begun afresh in each stratum."""
-        way = slice(None, None, -1 if backwards else 1)
-        if len(self.starts) <= 2:
-            return np.asarray(operation.accumulate(values[..., way], axis=-1)[..., way])
-        stratum = spread(np.arange(len(self.starts) - 1), self.starts)[way]
-        running, reach = values[..., way].copy(), 1
-        while (alike := stratum[reach:] == stratum[:-reach]).any():
-            later = running[..., reach:]
-            operation(later, running[..., :-reach], out=later, where=alike)
-            reach *= 2
-        return running[..., way]
+        running = running_product if operation is np.multiply else running_sum
+        return running(values, self.starts)
 
     def before(self, values: Floats, first: float) -> Floats:
         """The left limit f(t−) of a function that is `first` ahead of a stratum's first time."""
-        shifted = np.roll(values, 1, axis=-1)
+        shifted = np.empty_like(values)
+        shifted[..., 1:] = values[..., :-1]
         shifted[..., self.starts[:-1]] = first
         return shifted
 
     def later_sum(self, values: Floats) -> Floats:
         """The sum over the stratum's times after each."""
-        shifted = np.roll(values, -1, axis=-1)
-        shifted[..., self.starts[1:] - 1] = 0.0
-        return self.accumulate(np.add, shifted, backwards=True)
+        starts, shifted = len(self) - self.starts[::-1], np.empty_like(values)
+        shifted[..., 1:] = values[..., :0:-1]
+        shifted[..., starts[:-1]] = 0.0
+        return running_sum(shifted, starts)[..., ::-1]
 
 
 def integral_from_start(values: Floats) -> Floats:

@@ -9,13 +9,14 @@ from riskset.base.arrays import (
     Bools,
     Floats,
     Ints,
+    changes,
     divide,
     group_of_rows,
     group_sum,
     remaining_sum,
     running_sum,
 )
-from riskset.base.kernels import kernel
+from riskset.base.kernels import loop, vectorised
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +83,56 @@ def roughness(x: Ordering, y: Ordering, n: Floats) -> float:
     return float(fourth / (x.score_moment(2) * y.score_moment(2) / n).sum() ** 2)
 
 
-@kernel
+@vectorised
 def count_pairs(
     starts: Ints, x_level: Ints, x_failed: Bools, y_level: Ints, y_failed: Bools, count: Floats
 ) -> Floats:
     """(2, samples, strata): the concordant and the discordant pairs.
 
     Rows are in order of `x_level`. The y arrays have a row for each sample, and local levels.
-    Going down in x, a Fenwick tree holds the y levels of the units above: all, and failures.
     """
+    samples, strata = len(y_level), len(starts) - 1
+    part = (strata * np.arange(samples)[:, None] + group_of_rows(starts)).ravel()
+    top, pairs = int(y_level.max()), np.empty((2, samples, strata))
+    lower, failures = count * x_failed, count * y_failed
+    # The unit that is lower in x must have failed in x, and the one that is lower in y, in y.
+    kinds = (top - y_level, lower * y_failed, count), (y_level, lower, failures)
+    for found, (level, first, second) in zip(pairs, kinds, strict=True):
+        # Units tied in x are put in rising order, so that they make no inversions.
+        order = (x_level.astype(np.int64) * (top + 1) + level).argsort(axis=1, kind="stable")
+        arranged = (
+            np.take_along_axis(np.broadcast_to(values, order.shape), order, axis=1).ravel()
+            for values in (level, first, second)
+        )
+        found.flat = _inversions(part, *arranged)
+    return pairs
+
+
+def _inversions(part: Ints, level: Ints, first: Floats, second: Floats) -> Floats:
+    """In each part, Σ first[i] × second[j] over the i < j whose level falls.
+
+    A pair is counted at the highest bit in which its levels differ. Moving the rows that lack each
+    bit to the front keeps those that agree in all higher bits together, and in their order.
+    """
+    bits, totals = int(level.max()).bit_length(), np.zeros(part[-1] + 1)
+    key = part << bits | level
+    for bit in reversed(range(bits)):
+        high, heads = key & (1 << bit) != 0, changes(key >> (bit + 1)).nonzero()[0]
+        earlier = np.concatenate([[0.0], (first * high).cumsum()])
+        within = earlier[:-1] - earlier[heads].repeat(np.diff(heads, append=len(key)))
+        sums = np.add.reduceat(within * second * ~high, heads)
+        totals += np.bincount(key[heads] >> bits, sums, len(totals))
+        order = high.argsort(kind="stable")
+        key, first, second = key.take(order), first.take(order), second.take(order)
+    return totals
+
+
+@count_pairs.twin(saves=800)
+@loop
+def _count_pairs_in_turn(
+    starts: Ints, x_level: Ints, x_failed: Bools, y_level: Ints, y_failed: Bools, count: Floats
+) -> Floats:
+    """Going down in x, a Fenwick tree holds the y levels of the units above: all, and failures."""
     pairs = np.zeros((2, y_level.shape[0], len(starts) - 1))
     tree = np.zeros((y_level.max() + 2, 3))  # the third column is each level's own count
     for sample in range(y_level.shape[0]):
