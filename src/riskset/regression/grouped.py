@@ -49,7 +49,7 @@ class GroupedBaseline:
         likelihood, problem = self._likelihood, self._likelihood.problem
         events, lowered = problem.events, weights * self._in_total
         influence = problem.accumulate(lowered)
-        influence += self._leaving.over_times(weights * self._in_leaving)
+        self._leaving.add_over_times(weights * self._in_leaving, influence)
         influence *= likelihood.relative
         influence[:, events.failed] += (weights * (self.hazard / events.mass))[:, events.of_failed]
         if problem.censoring is not None:

@@ -81,7 +81,7 @@ class Problem:
         """For each line and row, the sum over the event times at which the row is at risk."""
         per_row = self.at_risk.over_times(per_time)
         if self.censoring is not None:
-            per_row += self.censoring.risk_sum.over_times(per_time)
+            self.censoring.risk_sum.add_over_times(per_time, per_row)
         return per_row
 
     def risk_set_sums(self, x: Floats, risk: Floats) -> Floats:
@@ -183,7 +183,7 @@ class Likelihood:
         martingale = g_at_failure - self.relative * self.exposure(g)
         if problem.ties is not None:
             missed = self._tied * self._sum_f2_b2 - self.x_bar * self._sum_f_b2
-            influence += problem.ties.risk_sum.over_times(missed * (g / self.s0))
+            problem.ties.risk_sum.add_over_times(missed * (g / self.s0), influence)
         for line, centre in enumerate(self.expected_covariates()):
             own = influence[line]
             own *= self.relative
@@ -201,7 +201,7 @@ class Likelihood:
         influence = problem.accumulate(lowered)
         if problem.ties is not None:
             missed = self._sum_f_b2 / self.s0 / self.s0
-            influence += problem.ties.risk_sum.over_times(weights * missed)
+            problem.ties.risk_sum.add_over_times(weights * missed, influence)
         influence *= self.relative
         on_failure = (self.hazard / events.mass)[events.of_failed]
         influence[:, events.failed] += weights.take(events.of_failed, axis=1) * on_failure

@@ -49,6 +49,12 @@ class RiskSum:
         """For each row, the values of the event times it counts in, weighted as it counts."""
         return _over_times(self, np.ascontiguousarray(per_time))
 
+    def add_over_times(self, per_time: Floats, per_row: Floats) -> None:
+        """Add `over_times` to `per_row`, a few lines at a time to spare memory."""
+        at_once = max(_CACHED_NUMBERS // self.n_rows, 1)
+        for begin in range(0, len(per_time), at_once):
+            per_row[begin : begin + at_once] += self.over_times(per_time[begin : begin + at_once])
+
     @functools.cached_property
     def _plain(self) -> bool:
         """Whether Y is only ever 0 or 1, with no row leaving."""
