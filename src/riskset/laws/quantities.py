@@ -20,7 +20,10 @@ _ENDLESS = 1e100  # stands for an infinite cumulative hazard
 
 
 class Law(Protocol):
-    """What the quantities read from a `JointLaw`, which documents each of these."""
+    """What the quantities read from a `JointLaw`, which documents each of these.
+
+    A `LawStack` adds a last axis to each result, which the quantities carry through.
+    """
 
     def _cumulative_hazard(self, time: Floats) -> Floats: ...
 
@@ -161,10 +164,11 @@ class LawQuantities(Result):
             )
 
         def evaluate(law: Law) -> Floats:
-            if not np.isfinite(law._cumulative_hazard(np.array([origin]))).all():
-                return np.full((len(chosen), len(shares)), np.nan)
+            alive = np.isfinite(law._cumulative_hazard(np.array([origin])))
+            if not alive.any():
+                return np.full((len(chosen), len(shares), *alive.shape[1:]), np.nan)
             times = [law._time_at(codes, -np.log1p(-shares), origin) for codes in chosen]
-            return np.where(np.isfinite(times), times, np.nan)
+            return np.where(np.isfinite(times) & alive, times, np.nan)
 
         return self._tabulate(Quantity(labels, {"p": shares}, evaluate, "positive", crude))
 
@@ -187,7 +191,7 @@ def _shared_hazards(chosen: list[list[int]], start: float, time: Floats) -> Call
         spent = law._cumulative_hazard(np.minimum(np.append(start, time), LADDER[-1]))
         whole, risks = np.fmin(spent[1:] - spent[0], _ENDLESS), law._incidence(time, start)
         own = np.array([law._touching(codes) for codes in chosen])
-        return np.asarray(np.array([own, ~own]) @ divide(risks, risks.sum(axis=0)) * whole)
+        return np.tensordot([own, ~own], divide(risks, risks.sum(axis=0)), 1) * whole
 
     return hazards
 

@@ -121,15 +121,13 @@ class ParametricFit(FittedLaws):
             raise InputError("This model has no formula. Ask it directly: fit.survival(times).")
         table = read_new_rows(new_rows)
         rows = solution.covariates.encoding.matrix(table)
-        means = [parameter.link == "positive" for parameter in solution.parameters]
-        for place, group in np.ndindex(len(rows) * any(means), len(solution.working)):
-            loading = solution.loading(solution.design_row(rows[place], group))
-            if (loading[means] @ solution.working[group] <= 0).any():
-                raise InputError(
-                    f"The fitted mean life is not positive in {table.locate(np.array([place]))} of "
-                    "the new rows. Stay within the range of the data, or use family='exponential'."
-                )
-        return FittedLaws(self._outcomes, solution, self._conf_type, rows)
+        laws = FittedLaws(self._outcomes, solution, self._conf_type, rows)
+        if (impossible := laws._impossible_rows()).size:
+            raise InputError(
+                f"The fitted mean life is not positive in {table.locate(np.sort(impossible)[:1])} "
+                "of the new rows. Stay within the range of the data, or use family='exponential'."
+            )
+        return laws
 
     def predict(self, new_rows: Any, times: ArrayLike) -> Frame:
         """The cumulative incidence of each cause for new rows: short for `given`'s."""

@@ -1,12 +1,12 @@
 """The curves of fitted laws, with limits by the delta method."""
 
-import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Floats, divide
+from riskset.base.arrays import Floats, Ints, divide
 from riskset.base.errors import InputError, listing
 from riskset.base.frames import Frame, export
 from riskset.base.memory import check_room
@@ -16,12 +16,16 @@ from riskset.base.text import counted
 from riskset.curves.tables import per_curve
 from riskset.data.outcomes import Outcomes
 from riskset.inference.limits import probability_limits
+from riskset.laws.calculus import LADDER
 from riskset.laws.law import JointLaw
-from riskset.laws.quantities import LawQuantities, Quantity
+from riskset.laws.quantities import Law, LawQuantities, Quantity
+from riskset.laws.stack import LawStack
 from riskset.parametric.solution import Solution
 
 _STEP = 1e-4
 _NOTHING = 1e-60
+# Laws are taken a few at a time. Each is read on the ladder, and at nodes before each point.
+_TIMES_AT_ONCE, _NODES = 100_000, 20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,6 +56,14 @@ class FittedLaws(LawQuantities):
         working = self._solution.loading(design) @ self._solution.working[code]
         return replace(self._solution.law(code, working), _backend=self._solution.lives.backend)
 
+    def _impossible_rows(self) -> Ints:
+        """The new rows at which some group's fitted mean life is not positive."""
+        solution, rows = self._solution, self._design()
+        means = [parameter.link == "positive" for parameter in solution.parameters]
+        group, row = np.divmod(np.arange(len(solution.working) * len(rows) * any(means)), len(rows))
+        loading = self._loadings(group, rows[row])[:, means]
+        return row[(np.einsum("cpk,ck->cp", loading, solution.working[group]) <= 0).any(axis=1)]
+
     def _design(self) -> Floats:
         if self._rows is None and self._solution.covariates is not None:
             raise InputError(
@@ -72,14 +84,16 @@ class FittedLaws(LawQuantities):
         times = max(map(len, quantity.points.values()), default=1)
         sizes = (len(labels), "group"), (len(rows), "row"), (len(quantity.causes), "cause")
         check_room(*sizes, (times, "time"))
-        cases = list(itertools.product(range(len(labels)), rows))
-        found = [self._with_limits(quantity, *case) for case in with_progress(cases, "Curves")]
+        group, row = np.divmod(np.arange(len(labels) * len(rows)), len(rows))
+        at_once = max(_TIMES_AT_ONCE // (len(LADDER) + _NODES * times), 1) if self._stacks else 1
+        parts = [slice(begin, begin + at_once) for begin in range(0, len(group), at_once)]
+        found = [
+            self._with_limits(quantity, group[part], rows[row[part]])
+            for part in with_progress(parts, "Curves")
+        ]
         # (causes, groups, rows × points)
-        shape = (len(labels), len(rows), len(quantity.causes), -1)
         estimate, error, lower, upper = (
-            np.moveaxis(np.reshape(each, shape), 2, 0).reshape(
-                len(quantity.causes), len(labels), -1
-            )
+            np.concatenate(each, axis=-1).swapaxes(1, 2).reshape(len(each[0]), len(labels), -1)
             for each in zip(*found, strict=True)
         )
         place: dict[str, Any] = {}
@@ -93,37 +107,68 @@ class FittedLaws(LawQuantities):
         ]
         return export(per_curve(labels, quantity.causes, columns), solution.lives.backend)
 
-    def _with_limits(self, quantity: Quantity, group: int, terms: Floats) -> tuple[Floats, ...]:
-        """The estimate, its error and its limits, each as (causes, points)."""
+    @property
+    def _stacks(self) -> bool:
+        """Whether the law takes arrays of parameters. A copula takes a single tau."""
+        model = self._solution.model
+        return model.tau is not None or model.dependence == "gumbel-exponential"
+
+    def _values(self, evaluate: Callable[[Law], Floats], group: Ints, working: Floats) -> Floats:
+        """With a last axis for the cases: these groups, at (cases, parameters) working values."""
         solution = self._solution
-        loading = solution.loading(solution.design_row(terms, group))
-        working = loading @ solution.working[group]
-        covariance = loading @ solution.working_covariance[group] @ loading.T
+        if not self._stacks or len(group) == 1:
+            return np.stack([*map(evaluate, map(solution.law, group, working))], axis=-1)
+        pairs = zip(solution.parameters, working.T, strict=True)
+        values = np.array([p.value(u, p.size[group]) for p, u in pairs])
+
+        def pick(cases: Ints) -> JointLaw:
+            return solution.model.law([*values.take(cases, axis=1)])
+
+        return evaluate(LawStack(len(group), pick))
+
+    def _loadings(self, group: Ints, terms: Floats) -> Floats:
+        """(cases, parameters, coefficients), as `Solution.loading` gives for one case."""
+        solution, design = self._solution, np.ones((1, len(group)))
+        if solution.covariates is not None:
+            design = solution.covariates.design(terms, group)
+        return np.tensordot(design.T, [*map(solution.loading, np.eye(len(design)))], 1)
+
+    def _with_limits(self, quantity: Quantity, group: Ints, terms: Floats) -> tuple[Floats, ...]:
+        """The estimate, its error and its limits, each as (causes, points, cases)."""
+        solution, loading = self._solution, self._loadings(group, terms)
+        working = np.einsum("cpk,ck->cp", loading, solution.working[group])
+        covariance = loading @ solution.working_covariance[group] @ loading.transpose(0, 2, 1)
         evaluate = quantity.hazards or quantity.evaluate
-        value = evaluate(solution.law(group, working))
+        value = self._values(evaluate, group, working)
         # Clears the stand-in for the zero hazard of a cause with no failures.
         value[value < _NOTHING] = 0.0
-        slopes = np.zeros((*value.shape, len(working)))
-        for index in np.flatnonzero((np.diag(covariance) > 0) & solution.converged[group]):
-            step = _STEP * min(1.0, 30 * np.sqrt(covariance[index, index]))
-            shift = step * (np.arange(len(working)) == index)
-            above, below = (evaluate(solution.law(group, working + s * shift)) for s in (1, -1))
-            if quantity.hazards is None:
-                slopes[..., index] = (above - below) / (2 * step)
-            else:
-                slopes[..., index] = np.where(value > 0, np.log(above / below), 0.0) / (2 * step)
+        slopes = np.zeros((*value.shape, working.shape[1]))
+        variance = np.diagonal(covariance, axis1=1, axis2=2)
+        case, index = np.nonzero((variance > 0) & solution.converged[group, None])
+        if len(case):
+            step = _STEP * np.minimum(1.0, 30 * np.sqrt(variance[case, index]))
+            shift = step[:, None] * np.eye(working.shape[1])[index]
+            above, below = (
+                self._values(evaluate, group[case], working[case] + s * shift) for s in (1, -1)
+            )
+            change = above - below
+            if quantity.hazards is not None:
+                change = np.where(value[..., case] > 0, np.log(above / below), 0.0)
+            slopes[..., case, index] = change / (2 * step)
         estimate, scale = value, np.ones_like(value)
         if quantity.hazards is not None:
             estimate, scale, slopes = _on_log_hazard(quantity.kind, *value, *slopes)
-        spread = np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=-1), 0.0))
+        squares = np.einsum("...cp,cpq->...cq", slopes, covariance) * slopes
+        spread = np.sqrt(np.maximum(squares.sum(axis=-1), 0.0))
         # A hazard of zero for want of failures is an estimate, with an error that is not known.
-        unfailed = any(parameter.failures[group] == 0 for parameter in solution.parameters)
+        unfailed = np.any([each.failures[group] == 0 for each in solution.parameters], axis=0)
         certain = (scale * spread < _NOTHING) & unfailed
         spread[np.isnan(estimate) | certain | ~solution.converged[group]] = np.nan
         if solution.robust is None:
             margin = solution.margin(spread, None)
         else:
-            margin = solution.margin(*solution.robust.in_group(group, slopes @ loading))
+            contrasts = np.einsum("...cp,cpk->...ck", slopes, loading)
+            margin = solution.margin(*solution.robust.in_groups(group, contrasts))
         if quantity.kind == "positive":
             factor = np.exp(divide(margin, estimate, 0.0))
             limits = [estimate / factor, estimate * factor]

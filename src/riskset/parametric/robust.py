@@ -17,7 +17,16 @@ from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, divide, group_of_rows
+from riskset.base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    divide,
+    group_of_rows,
+    group_sum,
+    spread,
+    starts_of_groups,
+)
 from riskset.data.units import IndependentUnits
 from riskset.inference.sandwich import covariance_by_group, robust_covariance
 from riskset.parametric.estimates import Estimate
@@ -27,6 +36,7 @@ from riskset.parametric.records import Records
 _SLIGHT = 2e-4
 # No unit is taken to hold more of the information in any direction, so I − Iᵢ has an inverse.
 _MOST_LEVERAGE = 0.75
+_MANY_UNITS = 200  # are worth a matrix product of their own
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +57,29 @@ class RobustErrors:
         fourth = np.bincount(self.heavy_group, (own * own) ** 2, len(variance)).astype(float)
         return np.sqrt(variance), _degrees(variance, fourth, self.n_units)
 
-    def in_group(self, group: int, contrasts: Floats) -> tuple[Floats, Floats]:
-        """The same for many (..., coefficients) contrasts in one group."""
-        variance = ((contrasts @ self.jackknife[group]) * contrasts).sum(axis=-1)
-        own = contrasts @ self.heavy[:, self.heavy_group == group]
-        fourth = ((own * own) ** 2).sum(axis=-1)
+    def in_groups(self, group: Ints, contrasts: Floats) -> tuple[Floats, Floats]:
+        """The same for (..., cases, coefficients) contrasts, where each case has a `group`."""
+        products = np.einsum("...ci,cij->...cj", contrasts, self.jackknife[group]) * contrasts
+        order, starts = self._by_group
+        sizes, fourth = np.diff(starts)[group], np.zeros(contrasts.shape[:-1])
+        for case in np.flatnonzero(sizes > _MANY_UNITS):
+            units = order[starts[group[case]] : starts[group[case] + 1]]
+            own = contrasts[..., case, :] @ self.heavy[:, units]
+            fourth[..., case] = ((own * own) ** 2).sum(axis=-1)
+        if (few := np.flatnonzero((sizes > 0) & (sizes <= _MANY_UNITS))).size:
+            pairs = starts_of_groups(sizes[few])
+            units = order[np.arange(pairs[-1]) + spread(starts[group[few]] - pairs[:-1], pairs)]
+            each = contrasts.take(spread(few, pairs), axis=-2)
+            own = np.einsum("...ui,iu->...u", each, self.heavy[:, units])
+            fourth[..., few] = group_sum((own * own) ** 2, pairs)
+        variance = products.sum(axis=-1)
         return np.sqrt(variance), _degrees(variance, fourth, self.n_units[group])
+
+    @functools.cached_property
+    def _by_group(self) -> tuple[Ints, Ints]:
+        """The heavy units in order of group, and the groups' starts among them."""
+        sizes = np.bincount(self.heavy_group, minlength=len(self.n_units))
+        return np.argsort(self.heavy_group, kind="stable"), starts_of_groups(sizes)
 
 
 def _degrees(variance: Floats, fourth: Floats, n: Any) -> Floats:
