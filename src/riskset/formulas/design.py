@@ -38,6 +38,7 @@ from riskset.formulas.syntax import Factor, Term, parse_formula
 MOST_COLUMNS = 1_000
 _MOST_NUMERIC_LEVELS = 15
 _COLLINEAR = 1e-11
+_PIECE = 4_000  # rows, which stay in the cache
 _CARRY_FORWARD = "Carry each subject's last known value forward, and never a later one back."
 
 
@@ -62,7 +63,7 @@ class Encoding:
     _levels: Mapping[Factor, Labels]
     _transforms: dict[ast.Call, Transform]
 
-    @property
+    @functools.cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(":".join(part.name for part in parts) for parts in self._columns)
 
@@ -136,29 +137,39 @@ def build_design(lives: Lifetimes, formula: str, *, check: bool = True) -> Desig
     values: dict[Factor, Any] = {}
     levels: dict[Factor, Labels] = {}
     for factor in dict.fromkeys(itertools.chain(*terms)):
-        own_count = count
+        own = evaluator
         if rows.subject is not None:
-            own_count = count * ~_repeats(rows, map(evaluator.read, factor.columns))
-        values[factor] = replace(evaluator, count=own_count).evaluate(factor)
+            own = replace(own, count=count * ~_repeats(rows, map(own.read, factor.columns)))
+        values[factor] = own.evaluate(factor)
         if isinstance(values[factor], Categories):
             values[factor], levels[factor] = _learn_levels(factor, values[factor])
 
     columns: list[tuple[_Part, ...]] = []
     spans = {}
     for number, term in enumerate(terms):
-        own = _term_columns(term, terms[:number], values, levels, MOST_COLUMNS - len(columns))
-        spans[":".join(f.text for f in term)] = range(len(columns), len(columns) + len(own))
-        columns += own
+        made = _term_columns(term, terms[:number], values, levels, MOST_COLUMNS - len(columns))
+        spans[":".join(f.text for f in term)] = range(len(columns), len(columns) + len(made))
+        columns += made
     encoding = Encoding(formula, spans, columns, levels, evaluator.transforms)
     matrix = encoding._assemble(
         values, len(rows), lambda bad: lives.source.locate(rows.positions[bad])
     )
     if check:
-        centred = matrix - matrix[0]
-        centred -= centred.mean(axis=0)
-        gram = centred.T @ centred
+        gram = _centred_gram(matrix.T)
         check_rank(gram, np.diag(gram), encoding.names)
     return Design(matrix, encoding)
+
+
+def _centred_gram(x: Floats) -> Floats:
+    """Cross-products about the means, a piece at a time. A constant column gives exactly 0."""
+    pieces = [x[:, begin : begin + _PIECE] for begin in range(0, x.shape[1], _PIECE)]
+    means = np.where((x == x[:, :1]).all(axis=1), x[:, 0], x.mean(axis=1))[:, None]
+    gram, sums = np.zeros((len(x), len(x))), np.zeros(len(x))
+    for piece in pieces:
+        centred = piece - means
+        gram += centred @ centred.T
+        sums += centred.sum(axis=1)
+    return gram - np.outer(sums, sums) / x.shape[1]
 
 
 def _repeats(rows: Rows, columns: Iterable[pl.Series]) -> Bools:

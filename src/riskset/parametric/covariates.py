@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskset.base.arrays import Floats, Ints
+from riskset.base.linalg import cross_products
 from riskset.data.lifetimes import Lifetimes
 from riskset.formulas.design import Encoding, build_design
 
@@ -17,8 +18,12 @@ class Covariates:
 
     def design(self, matrix: Floats, group: Ints | int) -> Floats:
         """(1 + columns, rows): the working design of the formula's (rows, columns) matrix."""
-        design = np.ones((1 + len(self.whitening), len(matrix)))
-        np.matmul(self.whitening, (matrix - self.centres[group]).T, out=design[1:])
+        return self._whiten((matrix - self.centres[group]).T)
+
+    def _whiten(self, centred: Floats) -> Floats:
+        design = np.empty((1 + len(centred), centred.shape[1]))
+        design[0] = 1.0
+        np.matmul(self.whitening, centred, out=design[1:])
         return design
 
     @property
@@ -44,15 +49,16 @@ def read_covariates(lives: Lifetimes, formula: str) -> tuple[Covariates, Floats]
         counted = failed + (np.bincount(rows.group, failed, size) == 0)[rows.group]
         sums = np.array([np.bincount(rows.group, x * counted, size) for x in matrix.T]).T
         centres = sums / np.maximum(np.bincount(rows.group, counted, size), 1)[:, None]
-    group = 0 if rows.group is None else rows.group
-    centred = matrix - centres[group]
-    squares, rounding = centred * centred, 1e-24 * (centres**2).max(axis=0)
-    variance = failed @ squares / max(failed.sum(), 1)
-    distance = squares @ (1 / np.where(variance > rounding, variance, np.inf))
-    centred /= np.sqrt(1 + distance / (4 * len(variance)))[:, None]
-    moments = centred.T @ centred / len(centred)
+    centred = matrix.T
+    centred -= centres.T if rows.group is None else centres.T.take(rows.group, axis=1)
+    rounding = 1e-24 * (centres**2).max(axis=0)
+    variance = np.array([failed @ (line * line) for line in centred]) / max(failed.sum(), 1)
+    distance = np.zeros(len(rows))
+    for line, own in zip(centred, np.where(variance > rounding, variance, np.inf), strict=True):
+        distance += line * line / own
+    moments = cross_products(centred, 1 / (1 + distance / (4 * len(variance)))) / len(rows)
     diagonal = np.diag(moments)
     # A term can be constant, or collinear, within every group; the fit then says so.
     root = np.linalg.cholesky(moments + np.diag(np.where(diagonal > rounding, 1e-10 * diagonal, 1)))
     covariates = Covariates(design.encoding, centres, np.linalg.inv(root))
-    return covariates, covariates.design(matrix, group)
+    return covariates, covariates._whiten(centred)

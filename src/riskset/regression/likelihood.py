@@ -101,7 +101,8 @@ class Likelihood:
     def __init__(self, problem: Problem, linear: Floats) -> None:
         self.problem = problem
         x, events = problem.x, problem.events
-        self.gaps = WideGaps.of(linear)
+        self.spread = float(linear.max() - linear.min())
+        self.gaps = WideGaps.of(linear, self.spread)
         linear = self.gaps.narrow(linear)
         self.relative = np.exp(linear)
         self.risk = self.relative * problem.sample.mass
@@ -142,9 +143,14 @@ class Likelihood:
         squares = cross_products(self._x, expected)
         information = squares - cross_products(self.x_bar, weight * self._sum_1_b2)
         if self.problem.ties is not None:
-            mixed = cross_products(self.x_bar, weight * self._sum_f_b2, self._tied)
-            information += mixed + mixed.T - cross_products(self._tied, weight * self._sum_f2_b2)
-        return self._x @ (observed - expected), (information + information.T) / 2, np.diag(squares)
+            # Half of the mixed term stands for its transpose, as the result is made symmetric.
+            left = self.x_bar * (2 * self._sum_f_b2) - self._tied * self._sum_f2_b2
+            information += (left if g is None else left * g) @ self._tied.T
+        return (
+            self._x @ (observed - expected),
+            (information + information.T) / 2,
+            squares.diagonal(),
+        )
 
     def hazard_slope(self) -> Floats:
         """−∂ΔΛ₀/∂β = x̄ ΔΛ₀ at each event time."""

@@ -120,7 +120,7 @@ class _Newton:
         earlier = np.inf
         for _ in range(_MOST_STEPS):
             change = self.step @ self.problem.x
-            reach, spread = np.ptp(change), np.ptp(self.linear)
+            reach, spread = change.max() - change.min(), self.likelihood.spread
             # Near a maximum the gain falls quadratically; on the way to infinity, by a fixed ratio.
             if self.remaining < _CONVERGED or earlier / 100 < self.remaining < _FLAT:
                 if reach <= 1e-5 * (1 + spread):
@@ -140,7 +140,7 @@ class _Newton:
                 trial = Likelihood(self.problem, linear := self.linear + length * change)
                 if trial.value >= least and _has_room(trial):
                     score, information, size = trial.derivatives()
-                    if np.isfinite(information).all() and (np.diag(information) > 0).all():
+                    if np.isfinite(information).all() and information.diagonal().min() > 0:
                         self.coefficients = self.coefficients + length * self.step
                         self.linear = linear
                         self._move_to(trial, score, information, size)

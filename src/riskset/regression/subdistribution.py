@@ -26,6 +26,7 @@ from riskset.regression.risk_sums import RiskSum, arrange_sum
 from riskset.regression.sample import Sample
 
 _MOST_STEPS = 50_000_000
+_MOST_LINES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class SubdistributionWeights:
         own_slope = by_record.over_times(slope[None])
         step_slope, size = slope[risk_sum.time_index], len(self.curve)
         # Many groups make many steps, and then fewer lines fit in memory at once.
-        at_once = max(influence.size // len(steps), 1)
+        at_once = min(max(influence.size // len(steps), 1), _MOST_LINES)
         for begin in range(0, len(influence), at_once):
             lines = slice(begin, begin + at_once)
             total, *moment = by_step.over_rows(x[lines], risk)

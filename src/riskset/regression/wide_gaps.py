@@ -23,8 +23,8 @@ class WideGaps:
     high: Floats
 
     @classmethod
-    def of(cls, linear: Floats) -> "WideGaps":
-        if not linear.max() - linear.min() > _SAFE_SPREAD:
+    def of(cls, linear: Floats, spread: float) -> "WideGaps":
+        if not spread > _SAFE_SPREAD:
             return cls(np.zeros(0), np.zeros(0))
         ordered = np.sort(linear)
         wide = np.flatnonzero(np.diff(ordered) > _WIDEST)
