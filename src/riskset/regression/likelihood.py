@@ -115,21 +115,25 @@ class Likelihood:
             self.value += float(problem.sample.mass[events.failed] @ lost)
         # Efron's Σ 1/b, Σ f/b and so on, as in `Ties.sums`. With no ties, f = 0 and b = 1.
         self._sum_1_b = self._sum_1_b2 = events.mass
-        if problem.ties is not None:
-            tied = problem.ties.risk_sum.over_rows(x, self.risk)
-            tied /= self.s0
-            self._tied, sums = tied[1:], problem.ties.sums(tied[0])
+        if (ties := problem.ties) is not None:
+            # These, and the sums with f, are held for the tied times alone.
+            self._tied_s0, self._tied_x_bar = self.s0[ties.times], self.x_bar.take(ties.times, 1)
+            tied = ties.risk_sum.over_rows(x, self.risk)
+            tied /= self._tied_s0
+            self._tied, sums = tied[1:], ties.sums(tied[0])
             self.value -= float(sums[0].sum())
-            self._sum_1_b, self._sum_f_b, self._sum_1_b2, self._sum_f_b2, self._sum_f2_b2 = sums[1:]
+            self._sum_1_b, self._sum_1_b2 = events.mass.copy(), events.mass.copy()
+            self._sum_1_b[ties.times], self._sum_1_b2[ties.times] = sums[1], sums[3]
+            self._sum_f_b, self._sum_f_b2, self._sum_f2_b2 = sums[2], sums[4], sums[5]
         self.hazard = self._sum_1_b / self.s0
         self._x = x
 
     def exposure(self, g: Floats | float = 1.0) -> Floats:
         """Σ g ΔΛ₀ over the times at which each row is at risk."""
         exposure: Floats = self.problem.accumulate((g * self.hazard)[None])[0]
-        if self.problem.ties is not None:
-            missed = -g * self._sum_f_b / self.s0
-            exposure += self.problem.ties.risk_sum.over_times(missed[None])[0]
+        if (ties := self.problem.ties) is not None:
+            missed = -ties.at(g) * self._sum_f_b / self._tied_s0
+            exposure += ties.risk_sum.over_times(missed[None])[0]
         return exposure
 
     def derivatives(self, g: Floats | None = None) -> tuple[Floats, Floats, Floats]:
@@ -142,10 +146,10 @@ class Likelihood:
         expected = self.risk * self.exposure(weight)
         squares = cross_products(self._x, expected)
         information = squares - cross_products(self.x_bar, weight * self._sum_1_b2)
-        if self.problem.ties is not None:
+        if (ties := self.problem.ties) is not None:
             # Half of the mixed term stands for its transpose, as the result is made symmetric.
-            left = self.x_bar * (2 * self._sum_f_b2) - self._tied * self._sum_f2_b2
-            information += (left if g is None else left * g) @ self._tied.T
+            left = self._tied_x_bar * (2 * self._sum_f_b2) - self._tied * self._sum_f2_b2
+            information += (left * ties.at(weight)) @ self._tied.T
         return (
             self._x @ (observed - expected),
             (information + information.T) / 2,
@@ -155,8 +159,8 @@ class Likelihood:
     def hazard_slope(self) -> Floats:
         """−∂ΔΛ₀/∂β = x̄ ΔΛ₀ at each event time."""
         hazard_slope = self.x_bar * (self._sum_1_b2 / self.s0)
-        if self.problem.ties is not None:
-            hazard_slope -= self._tied * (self._sum_f_b2 / self.s0)
+        if (ties := self.problem.ties) is not None:
+            hazard_slope[:, ties.times] -= self._tied * (self._sum_f_b2 / self._tied_s0)
         return hazard_slope
 
     def hazard_error(self) -> Floats:
@@ -172,7 +176,8 @@ class Likelihood:
         """What the model expects of a failure at each event time."""
         if self.problem.ties is None:
             return self.x_bar
-        total: Floats = self.x_bar * self._sum_1_b - self._tied * self._sum_f_b
+        total: Floats = self.x_bar * self._sum_1_b
+        total[:, self.problem.ties.times] -= self._tied * self._sum_f_b
         return total / self.problem.events.mass
 
     def score_influence(self, g: Floats | float = 1.0) -> Floats:
@@ -188,8 +193,9 @@ class Likelihood:
         g_at_failure[events.failed] = np.broadcast_to(g, len(events))[events.of_failed]
         martingale = g_at_failure - self.relative * self.exposure(g)
         if problem.ties is not None:
-            missed = self._tied * self._sum_f2_b2 - self.x_bar * self._sum_f_b2
-            problem.ties.risk_sum.add_over_times(missed * (g / self.s0), influence)
+            missed = self._tied * self._sum_f2_b2 - self._tied_x_bar * self._sum_f_b2
+            missed *= problem.ties.at(g) / self._tied_s0
+            problem.ties.risk_sum.add_over_times(missed, influence)
         for line, centre in enumerate(self.expected_covariates()):
             own = influence[line]
             own *= self.relative
@@ -206,8 +212,8 @@ class Likelihood:
         lowered = -weights * (self._sum_1_b2 / self.s0 / self.s0)
         influence = problem.accumulate(lowered)
         if problem.ties is not None:
-            missed = self._sum_f_b2 / self.s0 / self.s0
-            problem.ties.risk_sum.add_over_times(weights * missed, influence)
+            missed = self._sum_f_b2 / self._tied_s0 / self._tied_s0
+            problem.ties.risk_sum.add_over_times(problem.ties.at(weights) * missed, influence)
         influence *= self.relative
         on_failure = (self.hazard / events.mass)[events.of_failed]
         influence[:, events.failed] += weights.take(events.of_failed, axis=1) * on_failure

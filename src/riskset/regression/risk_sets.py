@@ -82,11 +82,15 @@ def at_risk_sum(sample: Sample, events: EventTimes) -> RiskSum:
     )
 
 
-def exit_sum(events: EventTimes, rows: Ints) -> RiskSum:
-    """Sums over just these rows, each at the event time of its exit."""
-    restarts = np.ones(len(events), dtype=bool)
-    shape = len(events), len(events.after)
-    return arrange_sum(shape, np.arange(len(events)), restarts, rows, events.after[rows] - 1)
+def exit_sum(events: EventTimes, rows: Ints, times: Ints | None = None) -> RiskSum:
+    """Sums over just these rows, each at the event time of its exit; or only at some `times`."""
+    step, size = events.after[rows] - 1, len(events)
+    if times is not None:
+        place = np.full(size, -1)
+        place[times] = np.arange(size := len(times))
+        rows, step = rows[kept := place[step] >= 0], place[step[kept]]
+    restarts = np.ones(size, dtype=bool)
+    return arrange_sum((size, len(events.after)), np.arange(size), restarts, rows, step)
 
 
 def failing_at_event_times(sample: Sample, events: EventTimes) -> Ints:

@@ -17,16 +17,21 @@ _GROWTH = 1.002
 
 @dataclass(frozen=True, eq=False)
 class Ties:
-    """Each event time's terms: the share of its failures that has left, and the term's mass."""
+    """Each tied time's terms: the share of its failures that has left, and the term's mass."""
 
+    times: Ints  # the event times with several failures; the rest counts among these alone
     risk_sum: RiskSum
     starts: Ints
     time_index: Ints
     fraction: Floats
     mass: Floats
 
+    def at(self, per_time: Floats | float) -> Floats | float:
+        """The values at the tied times, of a constant or along a last axis of event times."""
+        return per_time.take(self.times, axis=-1) if isinstance(per_time, np.ndarray) else per_time
+
     def sums(self, share: Floats) -> Floats:
-        """Per event time, Σ mass × (log b, 1/b, f/b, 1/b², f/b², f²/b²).
+        """Per tied time, Σ mass × (log b, 1/b, f/b, 1/b², f/b², f²/b²).
 
         f is `fraction`, `share` the failures' part of S⁽⁰⁾, and b = 1 − f × share.
         """
@@ -48,9 +53,10 @@ def efron_ties(events: EventTimes, leaving: Ints) -> Ties | None:
     A count may stand for billions of failures. Past the last thousand, terms are summed in
     growing blocks by a two-point Gauss rule, whose error is below rounding.
     """
-    failures = events.failures
-    if (most := failures.max()) == 1:
+    if (most := events.failures.max()) == 1:
         return None
+    times = (events.failures > 1).nonzero()[0]
+    failures = events.failures[times]
     sizes = failures.astype(np.int64)
     if most > _EXACT:
         steps = np.ceil(np.log(most / _EXACT) / np.log(_GROWTH)) + 2
@@ -63,11 +69,12 @@ def efron_ties(events: EventTimes, leaving: Ints) -> Ties | None:
     time_index = group_of_rows(starts)
     point, tied = np.arange(len(time_index)) - starts[time_index], failures[time_index]
     from_last: Floats = point.astype(float)
-    mass = events.mass[time_index] / tied
+    mass = events.mass[times][time_index] / tied
     if most > _EXACT:
         far = np.flatnonzero(point >= _EXACT)
         width = np.minimum(high[point[far]], tied[far]) - low[point[far]]
         side = 2 * (point[far] % 2) - 1
         from_last[far] = low[point[far]] + (width - 1) / 2 + side * np.sqrt((width**2 - 1) / 12)
         mass[far] *= width / 2
-    return Ties(exit_sum(events, leaving), starts, time_index, (tied - 1 - from_last) / tied, mass)
+    fraction = (tied - 1 - from_last) / tied
+    return Ties(times, exit_sum(events, leaving, times), starts, time_index, fraction, mass)
