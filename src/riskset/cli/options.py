@@ -18,6 +18,14 @@ from riskset.files.distinct_rows import distinct_rows
 
 Cause = Annotated[list[str] | None, option("A cause; repeat to pool several.", "LABEL")]
 At = Annotated[str | None, option("Times to report, such as 1,2,5.", "TIMES")]
+SmallSample = Annotated[
+    bool | None,
+    option(
+        "Widen robust limits for heavy units or few clusters; by default, where needed.",
+        None,
+        "--small-sample/--no-small-sample",
+    ),
+]
 ConfLevel = Annotated[float, option("The coverage of confidence limits.", "LEVEL")]
 ConfType = Annotated[str, option("log-log, log, plain, logit or arcsine.", "SCALE")]
 Start = Annotated[float | None, option("Condition on survival past this time.", "TIME")]

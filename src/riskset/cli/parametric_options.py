@@ -81,6 +81,7 @@ def fit_parametric(
     at: str | None = None,
     conf_level: float = 0.95,
     conf_type: str | None = None,
+    small_sample: bool | None = None,
     plotting: bool = False,
 ) -> Fitted:
     """Fit one of `PARAMETRIC_MODELS`. The keywords are the options that regression has too."""
@@ -88,12 +89,13 @@ def fit_parametric(
     if model == "crowley":
         shared = {"formula": formula, "predict": predict, "at": at, "conf_type": conf_type}
         refuse_options(model, plot=plotting, **shared, **own.given() | {"reference": None})
+        refuse_options(model, small_sample=small_sample is not None)
         ratios = crowley_hazard_ratio(lives, chosen, reference=own.reference, conf_level=conf_level)
         return Fitted(ratios.table, [f"{ratios.title}.", *ratios.notes], _no_plot)
     refuse_options(model, reference=own.reference)
     _check(own, formula, predict, at, conf_type, plotting)
     common: dict[str, Any] = {"formula": formula, "conf_level": conf_level}
-    common |= {"missing": "error" if formula is None else missing}
+    common |= {"missing": "error" if formula is None else missing, "small_sample": small_sample}
     with collected_warnings():
         # A fit's notes repeat its warnings.
         fit = parametric_model(

@@ -183,7 +183,7 @@ def make_band(
             critical = _multiplier(curves, steps, inside, normals)
             reach = critical[table.group]
             if curves.spells is not None:
-                uneven = degrees_of_freedom.uneven_groups(curves.risk_table)
+                uneven = degrees_of_freedom.uneven_groups(curves.risk_table, curves._small_sample)
                 df = degrees_of_freedom.on_rows(curves.risk_table, steps.events, uneven, band=True)
                 reach = student_quantile(reach, np.where(inside, df, np.inf))
             margin = reach * np.sqrt(steps.variance)

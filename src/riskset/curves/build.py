@@ -16,6 +16,7 @@ from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
 from riskset.data.subjects import count_subjects
 from riskset.inference.limits import check_limits
+from riskset.inference.small_sample import check_small_sample
 
 _FEW_CLUSTERS = 50
 _VALUE_LABELS = {
@@ -53,11 +54,17 @@ def make_curves(
     notes: Sequence[str] = (),
     *,
     product_limit: bool = False,
+    small_sample: bool | None = None,
 ) -> Curves:
     """Wrap an estimator's steps, one for each of `causes`, as the common result.
 
     A `product_limit` curve, or one minus it, can have exact limits.
     """
+    if (small_sample := check_small_sample(small_sample)) and table.spells is None:
+        raise InputError(
+            "small_sample corrects robust errors, which a curve has only with weights or clusters. "
+            'Leave it out. With few failures, Kaplan-Meier curves can have conf_type="exact".'
+        )
     if product_limit and isinstance(conf_type, str) and conf_type == "exact":
         check_level(conf_level)
         beta_product.check_exact(table)
@@ -70,7 +77,7 @@ def make_curves(
     if (first := table.observed_from).max() > table.origin:
         ages = " to ".join(dict.fromkeys(show(float(age)) for age in (first.min(), first.max())))
         notes = [*notes, f"Each curve is given survival to its group's first entry, at {ages}."]
-    notes = [*notes, *design_notes(lives, table)]
+    notes = [*notes, *design_notes(lives, table, bool(small_sample))]
     return Curves(
         title=title,
         kind=kind,
@@ -85,10 +92,11 @@ def make_curves(
         value_label=_VALUE_LABELS[kind],
         notes=tuple(notes),
         _subjects=_count_subjects(lives, table),
+        _small_sample=small_sample,
     )
 
 
-def design_notes(lives: Lifetimes, table: RiskTable) -> list[str]:
+def design_notes(lives: Lifetimes, table: RiskTable, corrected: bool = False) -> list[str]:
     """What weights, clusters and changes of group mean for an estimate."""
     notes = []
     if table.spells is not None and lives.uses("weight"):
@@ -100,11 +108,13 @@ def design_notes(lives: Lifetimes, table: RiskTable) -> list[str]:
                 f"Group {listing(lives.group_labels.take(lone))} lies within one cluster, so its "
                 "standard errors and limits are null."
             )
-        if (few := clusters[(clusters > 1) & (clusters < _FEW_CLUSTERS)]).size:
+        if (few := clusters[(clusters > 1) & (clusters < _FEW_CLUSTERS)]).size and not corrected:
             notes.append(
                 f"A curve rests on only {few.min()} clusters. With fewer than {_FEW_CLUSTERS}, "
                 "pointwise limits are somewhat too narrow."
             )
+    if corrected:
+        notes.append("Limits use Student's t.")
     if table.transfers is not None:
         notes.append(
             "A subject who changes group or weight is at risk under each in turn, and the change "

@@ -53,7 +53,8 @@ def cause_quantiles(
 
     The quantiles of independent causes are asymptotically independent (Doss and Freitag, 1986,
     Theorem 2), so m intervals of level conf_level^(1/m) hold together at `conf_level`. That is
-    exact for one quantile of each cause, and conservative for several.
+    exact for one quantile of each cause, and conservative for several, or where
+    clusters or weights link the causes.
 
     `cause` lists the causes to take, each on its own; by default, all. `p` and `method` are those
     of `Curves.quantile`, but `p` may also be a dict that gives each cause its own share or

@@ -24,6 +24,7 @@ def kaplan_meier(
     start: float | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
+    small_sample: bool | None = None,
 ) -> Curves:
     """The product-limit estimate of survival (Kaplan and Meier, 1958).
 
@@ -38,6 +39,9 @@ def kaplan_meier(
         conf_level: The coverage of the limits.
         conf_type: Their scale: "log-log", "log", "plain", "logit" or "arcsine". Or "exact",
             for beta-product limits, which are valid with few or no failures.
+        small_sample: Whether robust limits use Student's t, in the curves and in their means,
+            bands and contrasts. By default they do where uneven weights or clusters need it.
+            False gives R's limits. True adds the pointwise limits of clustered curves.
 
     Returns:
         `Curves`, one for each group.
@@ -76,6 +80,7 @@ def kaplan_meier(
         conf_type,
         notes,
         product_limit=True,
+        small_sample=small_sample,
     )
 
 

@@ -23,6 +23,7 @@ def nelson_aalen(
     start: float | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
+    small_sample: bool | None = None,
 ) -> Curves:
     """The cumulative hazard H(t) = Σ d/n, with variance Σ d/n² (Nelson, 1972; Aalen, 1978).
 
@@ -48,7 +49,17 @@ def nelson_aalen(
     steps = [cumulative_hazard(table, own)]
     labels = Labels.of(lives.outcomes.label(cause))
     title = "Nelson-Aalen cumulative hazard"
-    return make_curves(lives, table, title, "hazard", labels, steps, conf_level, conf_type)
+    return make_curves(
+        lives,
+        table,
+        title,
+        "hazard",
+        labels,
+        steps,
+        conf_level,
+        conf_type,
+        small_sample=small_sample,
+    )
 
 
 def cumulative_hazard(table: RiskTable, own: Bools) -> Steps:

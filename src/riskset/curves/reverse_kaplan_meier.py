@@ -24,6 +24,7 @@ def censoring_curve(
     start: float | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
+    small_sample: bool | None = None,
 ) -> Curves:
     """The probability of still being followed: Kaplan-Meier with losses as the events.
 
@@ -52,6 +53,7 @@ def censoring_curve(
         conf_level,
         conf_type,
         product_limit=True,
+        small_sample=small_sample,
     )
     return replace(curves, value_label="Probability of being followed")
 
@@ -62,7 +64,7 @@ def median_follow_up(
 ) -> Frame:
     """The median of the censoring curve (Schemper and Smith, 1996), as a table of quantiles.
 
-    The arguments are those of `kaplan_meier`.
+    `conf_level` and `conf_type` are those of `kaplan_meier`.
 
     Returns:
         `group, cause, p, estimate, std_error, lower, upper`.

@@ -56,6 +56,7 @@ class StepFunctions(Result):
     notes: tuple[str, ...] = ()
     # The subjects in each group, if some leave it more than once or by a transfer.
     _subjects: Floats | None = field(default=None, kw_only=True)
+    _small_sample: bool | None = field(default=None, kw_only=True)  # as asked for
 
     @property
     def counts(self) -> RiskTable | None:
@@ -125,11 +126,13 @@ class StepFunctions(Result):
 
     @functools.cached_property
     def _df_on_rows(self) -> dict[bytes, Floats]:
-        """For the events of each curve, the degrees of freedom under very uneven weights."""
+        """For the events of each curve, the degrees of freedom, by default under heavy weights."""
         if self.spells is None:
             return {}
         table = self.risk_table
         uneven = degrees_of_freedom.efficiency_of_weights(table) < _UNEVEN
+        if self._small_sample is not None:
+            uneven[:] = self._small_sample
         if not uneven.any():
             return {}
         events = [steps.events for steps in self.steps]
@@ -148,7 +151,7 @@ class StepFunctions(Result):
         if self.spells is None or not isinstance(influence := steps.error(), HazardInfluence):
             return columns
         table, df = self.risk_table, []
-        if not (uneven := degrees_of_freedom.uneven_groups(table)).any():
+        if not (uneven := degrees_of_freedom.uneven_groups(table, self._small_sample)).any():
             return columns
         failures = degrees_of_freedom.count_failures(table, steps.events)
         for limit in limits:

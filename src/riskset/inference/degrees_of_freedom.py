@@ -1,8 +1,6 @@
-"""How many independent units a robust variance rests on (Satterthwaite, 1946).
+"""Satterthwaite's degrees of freedom for a curve's robust variance: see `small_sample`.
 
-V = Σ U² over units has a variance of about Σ U⁴, so it is like a chi-square on ν = 2 V²/Σ U⁴
-degrees of freedom. Student's t on ν then stands in for the normal law, which matters when a few
-heavy units or clusters carry the variance. With equal weights and no clusters, ν is infinite.
+With V = Σ U² over units, ν = 2 V²/Σ U⁴. With equal weights and no clusters, ν is infinite.
 """
 
 import math
@@ -14,6 +12,7 @@ from riskset.base.arrays import Bools, Floats, divide, group_sum, remaining_sum,
 from riskset.data.risk_table import RiskTable
 from riskset.inference import jackknife
 from riskset.inference.influence import Hazards, Slopes
+from riskset.inference.small_sample import satterthwaite
 
 # With this effective number of failures, a curve's ν is not worth working out on every row.
 _PLENTY = 2_000
@@ -28,8 +27,10 @@ def efficiency_of_weights(table: RiskTable) -> Floats:
     return divide(group_sum(table.leaving, table.starts) ** 2, size * squares)
 
 
-def uneven_groups(table: RiskTable) -> Bools:
-    """The groups with clusters or unequal weights."""
+def uneven_groups(table: RiskTable, small_sample: bool | None = None) -> Bools:
+    """The groups with clusters or unequal weights; all or none, if `small_sample` is given."""
+    if small_sample is not None:
+        return np.full(table.n_groups, small_sample)
     clustered = table.spells is not None and table.spells.clustered
     return (efficiency_of_weights(table) < 1 - 1e-9) | clustered
 
@@ -49,7 +50,9 @@ def count_failures(table: RiskTable, own: Bools) -> Floats:
     return np.asarray(np.bincount(spells.exit_row, counted, len(table)), dtype=float)
 
 
-def of_difference(table: RiskTable, terms: Floats, base: int) -> Floats:
+def of_difference(
+    table: RiskTable, terms: Floats, base: int, small_sample: bool | None = None
+) -> Floats:
     """Per group, ν for its statistic less that of group `base`, with which it may share units."""
     (_, unit, group), copies = table.units_by_group, _copies(table)
     in_base = np.bincount(unit, terms * (group == base))[unit]
@@ -59,8 +62,8 @@ def of_difference(table: RiskTable, terms: Floats, base: int) -> Floats:
         sums: Floats = np.bincount(group, change) + np.sum((terms**power / divisor)[group == base])
         return sums
 
-    uneven = uneven_groups(table)
-    df = np.maximum(divide(2 * total(2, 1.0) ** 2, total(4, copies), np.inf), 2.0)
+    uneven = uneven_groups(table, small_sample)
+    df = np.maximum(satterthwaite(divide(total(4, copies), total(2, 1.0) ** 2)), 2.0)
     return np.where(uneven | uneven[base], df, np.inf)
 
 
@@ -89,7 +92,7 @@ def _beyond_equal_terms(variance: ArrayLike, fourth: ArrayLike, failures: Floats
     A log-log scale already allows for there being only d failures.
     """
     excess = divide(fourth, np.square(variance)) - divide(1.0, failures)
-    return divide(2.0, np.clip(excess, 0.0, 1.0), np.inf)
+    return satterthwaite(np.minimum(excess, 1.0))
 
 
 def _fourth_powers(table: RiskTable, martingale: jackknife.Martingale) -> Floats:

@@ -7,6 +7,8 @@ import numpy as np
 from riskset.base.arrays import Bools
 from riskset.base.errors import listing
 from riskset.base.text import show
+from riskset.inference.small_sample import JACKKNIFE_NOTE
+from riskset.parametric.records import has_likelihood
 from riskset.parametric.solution import Solution
 
 # A dependence whose interval is wider than this is barely identified.
@@ -127,13 +129,15 @@ def remarks(solution: Solution) -> Iterator[str]:
     if any(((p.failures > 0) & (p.failures < _FEW_FAILURES)).any() for p in parameters):
         yield (
             f"With fewer than {_FEW_FAILURES} failures from a cause, Wald limits tend to be too "
-            "narrow." + " Prefer the profile limits." * (solution.robust is None)
+            "narrow." + " Prefer the profile limits." * has_likelihood(solution.lives)
         )
     if solution.robust is not None:
-        yield (
-            "Standard errors are robust, and limits and p-values have a small-sample correction. "
-            "With weights or clusters there is no likelihood or AIC."
+        yield "Standard errors are robust." + (
+            " With weights or clusters there is no likelihood or AIC."
+            * (not has_likelihood(solution.lives))
         )
+    if solution.jackknife is not None:
+        yield JACKKNIFE_NOTE
 
 
 def _remote_baseline(solution: Solution) -> bool:

@@ -17,6 +17,7 @@ from riskset.data.lifetimes import Lifetimes
 from riskset.data.subjects import count_subjects, identify
 from riskset.formulas.design import complete_rows, formula_columns, read_new_rows
 from riskset.inference.limits import check_limits
+from riskset.inference.small_sample import check_small_sample
 from riskset.net import copulas
 from riskset.parametric import drawing, models
 from riskset.parametric.cautions import cautions, remarks
@@ -45,7 +46,8 @@ class ParametricFit(FittedLaws):
 
         `cause` is null for what the causes share. `ratio` is the factor by which one unit of a
         term multiplies its parameter; `lower` and `upper` are then the limits of that ratio, and
-        otherwise of the estimate.
+        otherwise of the estimate. Under `small_sample`, those and `p_value` come from two more
+        columns, `jackknife_error` and `df`.
         """
         return export(self._solution.table(self._solution.limits), self._solution.lives.backend)
 
@@ -169,6 +171,7 @@ def parametric_model(
     missing: str = "error",
     conf_level: float = 0.95,
     conf_type: str = "log-log",
+    small_sample: bool | None = None,
 ) -> ParametricFit:
     """Fit a joint law of the net lives by maximum likelihood, in each group.
 
@@ -193,6 +196,9 @@ def parametric_model(
         missing: "error" names rows with missing covariates; "drop" leaves them out, with a warning.
         conf_level: The coverage of the limits.
         conf_type: Their scale for probabilities: "log-log", "log", "plain", "logit" or "arcsine".
+        small_sample: Whether limits and p-values use the jackknife and Student's t. By default
+            they do with uneven weights or clusters, unless the sample is so large that it makes
+            no difference. False gives R's. True also makes the errors of any fit robust.
 
     Returns:
         The fit. Its `.table` has `group, cause, parameter, term, estimate, std_error, z, p_value,
@@ -211,6 +217,7 @@ def parametric_model(
         0.7024
     """
     check_limits(conf_level, conf_type)
+    small_sample = check_small_sample(small_sample)
     check_choice("copula", copula, copulas.FAMILIES)
     check_choice("missing", missing, ("error", "drop"))
     joint = isinstance(family, LawFamily) or family in models.JOINT_FAMILIES
@@ -228,7 +235,7 @@ def parametric_model(
         lives = lives.joined(*(identify([lives.column(name, "formula")]) for name in columns))
     if formula is not None:
         covariates, design = read_covariates(lives, formula)
-    records = read_records(lives, design)
+    records = read_records(lives, design, bool(small_sample))
     _check_records(lives, records)
     found = []
     if (step := lives.options.get("time_resolution")) is not None:
@@ -251,7 +258,7 @@ def parametric_model(
         elif copula != "independence":
             model = models.copula_model(lives, model, copula, tau)
         estimates = [estimate(block, records) for block in model.blocks]
-        solution = Solution(lives, model, records, covariates, estimates, conf_level)
+        solution = Solution(lives, model, records, covariates, estimates, conf_level, small_sample)
         found += cautions(solution)
         closing = list(remarks(solution))
     if family == "marshall-olkin" and not lives.outcomes.simultaneous:

@@ -32,7 +32,8 @@ _TIMES_AT_ONCE, _NODES = 100_000, 20
 class FittedLaws(LawQuantities):
     """A fitted law for each group and, from `ParametricFit.given`, for each new row.
 
-    Tables have the columns of a `JointLaw`'s, with `std_error`, `lower` and `upper`.
+    Tables have the columns of a `JointLaw`'s, with `std_error`, `lower` and `upper`, and under the
+    small-sample correction `jackknife_error` and `df`.
     """
 
     _outcomes: Outcomes
@@ -92,7 +93,7 @@ class FittedLaws(LawQuantities):
             for part in with_progress(parts, "Curves")
         ]
         # (causes, groups, rows × points)
-        estimate, error, lower, upper = (
+        estimate, *others = (
             np.concatenate(each, axis=-1).swapaxes(1, 2).reshape(len(each[0]), len(labels), -1)
             for each in zip(*found, strict=True)
         )
@@ -100,10 +101,10 @@ class FittedLaws(LawQuantities):
         if self._rows is not None:
             place["row"] = np.repeat(np.arange(len(rows)), estimate.shape[2] // len(rows))
         place |= {name: np.tile(points, len(rows)) for name, points in quantity.points.items()}
-        names = ("estimate", "std_error", "lower", "upper")
+        names = ("estimate", "std_error", "lower", "upper", "jackknife_error", "df")
         columns = [
-            place | dict(zip(names, values, strict=True))
-            for values in zip(estimate + 0.0, error, lower, upper, strict=True)
+            place | dict(zip(names, values, strict=False))
+            for values in zip(estimate + 0.0, *others, strict=True)
         ]
         return export(per_curve(labels, quantity.causes, columns), solution.lives.backend)
 
@@ -134,7 +135,7 @@ class FittedLaws(LawQuantities):
         return np.tensordot(design.T, [*map(solution.loading, np.eye(len(design)))], 1)
 
     def _with_limits(self, quantity: Quantity, group: Ints, terms: Floats) -> tuple[Floats, ...]:
-        """The estimate, its error and its limits, each as (causes, points, cases)."""
+        """The columns of a table from `estimate` on, each as (causes, points, cases)."""
         solution, loading = self._solution, self._loadings(group, terms)
         working = np.einsum("cpk,ck->cp", loading, solution.working[group])
         covariance = loading @ solution.working_covariance[group] @ loading.transpose(0, 2, 1)
@@ -164,11 +165,11 @@ class FittedLaws(LawQuantities):
         unfailed = np.any([each.failures[group] == 0 for each in solution.parameters], axis=0)
         certain = (scale * spread < _NOTHING) & unfailed
         spread[np.isnan(estimate) | certain | ~solution.converged[group]] = np.nan
-        if solution.robust is None:
-            margin = solution.margin(spread, None)
-        else:
+        margin, correction = solution.margin(spread, np.inf), []
+        if solution.jackknife is not None:
             contrasts = np.einsum("...cp,cpk->...ck", slopes, loading)
-            margin = solution.margin(*solution.robust.in_groups(group, contrasts))
+            corrected, df = solution.jackknife.in_groups(group, contrasts)
+            margin, correction = solution.margin(corrected, df), [scale * corrected, df]
         if quantity.kind == "positive":
             factor = np.exp(divide(margin, estimate, 0.0))
             limits = [estimate / factor, estimate * factor]
@@ -178,8 +179,8 @@ class FittedLaws(LawQuantities):
             limits = [_probability(quantity.kind, own * f, others) for f in (1 / factor, factor)]
         else:
             limits = [*probability_limits(estimate, scale * margin, self._conf_type)]
-        lower, upper = (np.where(np.isnan(spread), np.nan, limit) for limit in limits)
-        return estimate, scale * spread, lower, upper
+        rest = (np.where(np.isnan(spread), np.nan, own) for own in (*limits, *correction))
+        return estimate, scale * spread, *rest
 
     def _summary(self) -> Summary:
         title = f"{self._solution.model.title}, at {counted(len(self._design()), 'new row')}"

@@ -121,10 +121,18 @@ class Records:
         return replace(self, time=time, lower=np.where(failed, lower, time))
 
 
-def read_records(lives: Lifetimes, design: Floats | None) -> Records:
-    """From the risk table where that is much shorter or is all there is, and else from the rows."""
-    if design is not None or lives.uses("weight") or lives.uses("cluster"):
-        return _records_of_rows(lives, design)
+def has_likelihood(lives: Lifetimes) -> bool:
+    return not (lives.uses("weight") or lives.uses("cluster"))
+
+
+def read_records(lives: Lifetimes, design: Floats | None, robust: bool = False) -> Records:
+    """From the risk table where that is much shorter or is all there is, and else from the rows.
+
+    They have `units` if there are weights or clusters, or if `robust` asks for them.
+    """
+    robust = robust or not has_likelihood(lives)
+    if design is not None or robust:
+        return _records_of_rows(lives, design, robust)
     if lives.uses("lazy") or lives.tie_tolerance > 1e-9:
         return records_of_table(lives.risk_table)
     rows = lives.rows
@@ -132,7 +140,7 @@ def read_records(lives: Lifetimes, design: Floats | None) -> Records:
     many = len(rows) > (_MANY // 100 if "time_resolution" in lives.options else _MANY)
     if rows.entry is None and many and often_tied(rows.time):
         return records_of_table(lives.risk_table)
-    return _records_of_rows(lives, None)
+    return _records_of_rows(lives, None, False)
 
 
 def often_tied(time: Floats) -> bool:
@@ -154,9 +162,9 @@ def records_of_table(table: RiskTable) -> Records:
     return Records(np.arange(table.n_groups), starts, table.time[row], outcome, cells[kind, row])
 
 
-def _records_of_rows(lives: Lifetimes, design: Floats | None) -> Records:
+def _records_of_rows(lives: Lifetimes, design: Floats | None, robust: bool) -> Records:
     """A record for each row. Weights are scaled to average 1, as the tolerances expect."""
-    rows = lives.need_rows("A parametric model with weights or a formula")
+    rows = lives.need_rows("A parametric model with weights, a formula or small_sample")
     size = len(lives.group_labels)
     sizes = [len(rows)] if rows.group is None else np.bincount(rows.group, minlength=size)
     if rows.group is not None:
@@ -164,7 +172,7 @@ def _records_of_rows(lives: Lifetimes, design: Floats | None) -> Records:
         rows, design = rows.subset(order), None if design is None else design.take(order, axis=1)
     if rows.weight is not None:
         rows = replace(rows, weight=rows.weight / np.average(rows.weight, weights=rows.count))
-    mass, robust = rows.mass, rows.weight is not None or rows.cluster is not None
+    mass = rows.mass
     return Records(
         np.arange(size),
         starts_of_groups(sizes),

@@ -29,13 +29,12 @@ from riskset.base.arrays import (
 )
 from riskset.data.units import IndependentUnits
 from riskset.inference.sandwich import covariance_by_group, robust_covariance
+from riskset.inference.small_sample import MOST_LEVERAGE, satterthwaite
 from riskset.parametric.estimates import Estimate
 from riskset.parametric.records import Records
 
 # A unit with less leverage than this, for each coefficient, is not worth correcting.
 _SLIGHT = 2e-4
-# No unit is taken to hold more of the information in any direction, so I − Iᵢ has an inverse.
-_MOST_LEVERAGE = 0.75
 _MANY_UNITS = 200  # are worth a matrix product of their own
 
 
@@ -87,7 +86,7 @@ def _degrees(variance: Floats, fourth: Floats, n: Any) -> Floats:
 
     That is twice Satterthwaite's number, which in simulations makes the limits too wide.
     """
-    return np.asarray(4 / np.maximum(divide(fourth, variance**2) - 1 / n, 4 / (n - 1)))
+    return satterthwaite((divide(fourth, variance**2) - 1 / n) / 2, n - 1)
 
 
 def robust_errors(estimates: Sequence[Estimate], records: Records) -> RobustErrors:
@@ -139,7 +138,7 @@ def _steps(
     if chosen.any():
         shares, directions = np.linalg.eigh(_unit_information(axes, bends, one_copy, chosen))
         along = np.einsum("uik,iu->uk", directions, score[:, chosen])
-        along /= 1 - np.clip(shares, 0.0, _MOST_LEVERAGE)
+        along /= 1 - np.clip(shares, 0.0, MOST_LEVERAGE)
         corrected[:, chosen] = np.einsum("uik,uk->iu", directions, along)
     if len(root) == 1:
         return root[0] @ score, root[0] @ corrected

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-import scipy
 
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.data.lifetimes import Lifetimes
-from riskset.inference.limits import normal_quantile
+from riskset.inference.limits import normal_quantile, student_quantile
+from riskset.inference.small_sample import LARGE_DF
 from riskset.inference.wald import two_sided_p
 from riskset.laws.law import JointLaw
 from riskset.parametric.covariates import Covariates
@@ -19,7 +19,7 @@ from riskset.parametric.estimates import SURVEYED, Estimate, all_parameters
 from riskset.parametric.models import Model
 from riskset.parametric.parameters import Parameter, spans_of
 from riskset.parametric.profile import profile_limit
-from riskset.parametric.records import Records
+from riskset.parametric.records import Records, has_likelihood
 from riskset.parametric.robust import RobustErrors, robust_errors
 from riskset.parametric.rounding import moved_by_rounding, recording_step
 
@@ -78,10 +78,23 @@ class Solution:
     covariates: Covariates | None
     estimates: Sequence[Estimate]
     conf_level: float
+    small_sample: bool | None = None  # as asked for
 
     @functools.cached_property
     def robust(self) -> RobustErrors | None:
         return None if self.records.units is None else robust_errors(self.estimates, self.records)
+
+    @functools.cached_property
+    def jackknife(self) -> RobustErrors | None:
+        """The robust errors, if limits and p-values have the small-sample correction."""
+        if self.robust is None or self.small_sample is not None:
+            return self.robust if self.small_sample else None
+        weight = self.records.weight
+        uneven = weight is not None and np.ptp(weight) > 0
+        if not uneven and self.robust.n_units.sum() >= self.lives.group_sizes.sum() - 0.5:
+            return None
+        found = map(self.robust.of, self._contrasts.transpose(1, 0, 2))
+        return self.robust if any((df < LARGE_DF).any() for _, df in found) else None
 
     @functools.cached_property
     def coarse_step(self) -> tuple[float, Bools] | None:
@@ -131,9 +144,9 @@ class Solution:
 
     @property
     def log_likelihood(self) -> Floats:
-        """Per group; NaN where it is no maximum, or with robust errors no likelihood."""
+        """Per group; NaN where it is no maximum, or with weights or clusters no likelihood."""
         total = np.sum([one.maximum.log_likelihood for one in self.estimates], axis=0)
-        return np.where(self.converged & (self.records.units is None), total, np.nan)
+        return np.where(self.converged & has_likelihood(self.lives), total, np.nan)
 
     def loading(self, row: Floats) -> Floats:
         """(parameters, coefficients): gives the working values at a row of the working design."""
@@ -186,19 +199,17 @@ class Solution:
         return np.sqrt(np.diagonal(self._contrast_covariance, axis1=1, axis2=2)).T
 
     @functools.cached_property
-    def _studentising(self) -> list[tuple[Floats, Floats | None]]:
-        """For each row, the error behind its limits, and degrees of freedom unless it is normal."""
-        if self.robust is None:
-            return [(error, None) for error in self.working_errors]
-        found = map(self.robust.of, self._contrasts.transpose(1, 0, 2))
+    def _studentising(self) -> list[tuple[Floats, Floats | float]]:
+        """For each row, the error behind its limits, and its degrees of freedom."""
+        if self.jackknife is None:
+            return [(error, np.inf) for error in self.working_errors]
+        found = map(self.jackknife.of, self._contrasts.transpose(1, 0, 2))
         pairs = zip(found, self.working_errors, strict=True)
         return [(np.where(np.isnan(plain), np.nan, own), df) for (own, df), plain in pairs]
 
-    def margin(self, error: Floats, df: Floats | None) -> Floats:
+    def margin(self, error: Floats, df: Floats | float) -> Floats:
         """Half the width of an interval."""
-        if df is None:
-            return normal_quantile(self.conf_level) * error
-        return np.asarray(scipy.special.stdtrit(df, (1 + self.conf_level) / 2) * error)
+        return student_quantile(normal_quantile(self.conf_level), df) * error
 
     @property
     def covariance(self) -> Floats:
@@ -229,7 +240,7 @@ class Solution:
         which also serves where there is no variance.
         """
         records = self.records
-        if records.units is None:
+        if has_likelihood(self.lives):
             return np.ones(len(self.working))
         plain = normal_quantile(self.conf_level) ** 2 * coefficient.estimate.variance(
             coefficient.contrast
@@ -264,14 +275,16 @@ class Solution:
             )
             told, nothing = coefficient.parameter.failures > 0, np.full(size, np.nan)
             z = nothing if coefficient.term is None else value / error
-            t = z * working_error / spread
-            p_value = two_sided_p(z) if df is None else 2 * scipy.special.stdtr(df, -np.abs(t))
+            p_value = two_sided_p(z * (working_error / spread), df)
             rows.append(
                 {"estimate": np.where(told, value, never), "std_error": error, "z": z}
                 | {"p_value": p_value}
                 | {"ratio": np.where(told, shown, np.nan) if coefficient.is_log_ratio else nothing}
                 | {"lower": lower, "upper": upper}
             )
+            if self.jackknife is not None:
+                rows[-1]["jackknife_error"] = np.abs(coefficient.slope) * spread
+                rows[-1]["df"] = np.where(np.isnan(spread), np.nan, df)
         parameters = [coefficient.parameter for coefficient in self.coefficients]
         causes = self.model.outcomes.pattern_labels.values.dtype
         names = {

@@ -15,13 +15,14 @@ from riskset.data.input_kinds import allows
 from riskset.data.labels import as_list, encode_together
 from riskset.data.lifetimes import Lifetimes
 from riskset.formulas.design import complete_rows, formula_columns
+from riskset.inference.small_sample import JACKKNIFE_NOTE, LARGE_DF, check_small_sample
 from riskset.regression.likelihood import Problem
 from riskset.regression.model import Model, cox_problem, infinite_terms, maximise
 from riskset.regression.result import RegressionFit
 from riskset.regression.risk import CoxRisk, FineGrayRisk, RiskModel
 from riskset.regression.risk_sets import find_event_times
 from riskset.regression.sample import Sample, sort_sample
-from riskset.regression.small_sample import LARGE, degrees_of_freedom
+from riskset.regression.small_sample import degrees_of_freedom
 from riskset.regression.subdistribution import subdistribution_weights
 from riskset.regression.subjects import cluster_codes, refuse_changes
 
@@ -81,7 +82,9 @@ def cox(
     _check_order(lives, formula, cause)
     check_choice("ties", ties, ("efron", "breslow"))
     needed = cluster is not None or lives.uses("weight") or lives.uses("cluster")
-    _check_switches(robust=robust, small_sample=small_sample)
+    if robust not in (None, True, False):
+        raise InputError(f"robust must be True or False; got {robust!r}.")
+    small_sample = check_small_sample(small_sample)
     if needed and robust is not None and not robust:
         raise InputError("Clusters and sampling weights need robust errors. Leave robust out.")
     if small_sample and robust is not None and not robust:
@@ -141,7 +144,7 @@ def fine_gray(
         ([-0.01734, -0.26004], [0.00574, 0.18568])
     """
     _check_order(lives, formula, cause)
-    _check_switches(small_sample=small_sample)
+    small_sample = check_small_sample(small_sample)
     if cause is None:
         raise InputError(f"fine_gray needs a cause. Choose from {listing(lives.causes, 20)}.")
     level = check_level(conf_level)
@@ -155,12 +158,6 @@ def fine_gray(
     censoring = subdistribution_weights(sample, events, outcomes, group)
     model = maximise(Problem.of(sample, events, censoring=censoring, subdistribution=True))
     return _finish(FineGrayRisk(model, outcomes), cause, True, small_sample, level, notes)
-
-
-def _check_switches(**switches: Any) -> None:
-    for name, value in switches.items():
-        if value not in (None, True, False):
-            raise InputError(f"{name} must be True or False; got {value!r}.")
 
 
 def _check_order(lives: Lifetimes, formula: Any, cause: Any) -> None:
@@ -299,7 +296,7 @@ def _finish(
         if small_sample is None:
             small_sample = _has_heavy_units(model, scores)
     if small_sample:
-        notes.append("Limits and p-values use jackknife_error, and Student's t on df.")
+        notes.append(JACKKNIFE_NOTE)
     if sample.clustered and (size := sample.n_units) < _FEW_CLUSTERS:
         effect = "limits are rough" if small_sample else "robust errors tend to be too small"
         notes.append(f"With only {size} clusters, {effect}.")
@@ -329,4 +326,4 @@ def _has_heavy_units(model: Model, scores: Floats) -> bool:
     failing = (model.problem.observed > 0).astype(float)
     terms = [*(model.inverse_information @ sample.units.terms(scores))[~model.infinite]]
     terms.append(sample.units.terms(failing))
-    return any(degrees_of_freedom(line, sample) < LARGE for line in terms)
+    return any(degrees_of_freedom(line, sample) < LARGE_DF for line in terms)

@@ -13,7 +13,12 @@ from riskset.base.frames import Frame, export
 from riskset.base.results import Result, Summary
 from riskset.base.text import counted
 from riskset.formulas.design import read_new_rows
-from riskset.inference.limits import CONF_TYPES, normal_quantile, probability_limits
+from riskset.inference.limits import (
+    CONF_TYPES,
+    normal_quantile,
+    probability_limits,
+    student_quantile,
+)
 from riskset.inference.result import HypothesisTest
 from riskset.inference.wald import two_sided_p
 from riskset.regression import diagnostics
@@ -22,7 +27,7 @@ from riskset.regression.model import Model
 from riskset.regression.prediction import Errors, Prediction
 from riskset.regression.risk import NOT_COX, RiskModel
 from riskset.regression.sample import Sample
-from riskset.regression.small_sample import degrees_of_freedom, t_p_value, t_quantile
+from riskset.regression.small_sample import degrees_of_freedom
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -234,7 +239,7 @@ class RegressionFit(Result):
         if self.small_sample:
             adjusted, df = np.sqrt(found.jackknife_variance.ravel()), found.df.ravel()
             margin, adjustment = (
-                t_quantile(level, df) * adjusted,
+                student_quantile(normal_quantile(level), df) * adjusted,
                 {"jackknife_error": adjusted, "df": df},
             )
         bounds = probability_limits(estimate, margin, conf_type)
@@ -250,8 +255,8 @@ class RegressionFit(Result):
         if self.small_sample:
             terms = np.where(model.infinite[:, None], np.nan, model.jackknife.terms)
             adjusted, df = np.linalg.norm(terms, axis=1), degrees_of_freedom(terms, self._sample)
-            margin = t_quantile(self.conf_level, df) * adjusted
-            p_value = t_p_value(divide(estimate, adjusted, np.nan), df)
+            margin = student_quantile(normal_quantile(self.conf_level), df) * adjusted
+            p_value = two_sided_p(divide(estimate, adjusted, np.nan), df)
             adjustment = {"jackknife_error": adjusted, "df": df}
         with np.errstate(over="ignore"):
             ratio, lower, upper = np.exp([estimate, estimate - margin, estimate + margin])

@@ -18,12 +18,9 @@ import scipy
 from riskset.base.arrays import Floats, divide
 from riskset.base.linalg import principal_axes
 from riskset.data.units import IndependentUnits
+from riskset.inference.small_sample import MOST_LEVERAGE, satterthwaite
 from riskset.regression.likelihood import Likelihood
 from riskset.regression.sample import Sample
-
-# Past this many degrees of freedom, t is within 0.03% of the normal and nothing is corrected.
-LARGE = 5_000
-_GREATEST_LEVERAGE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +50,7 @@ def coefficient_jackknife(likelihood: Likelihood, bread: Floats) -> Jackknife:
     pull = IndependentUnits(expected * (z * own).sum(axis=0), units.code).terms(z)
     # (I − I꜀)⁻¹ by Sherman and Morrison's formula, taking I꜀ to have rank 1 along the change.
     leverage = divide((change * pull).sum(axis=0), (change * score).sum(axis=0))
-    capped = np.clip(leverage, 0.0, _GREATEST_LEVERAGE)
+    capped = np.clip(leverage, 0.0, MOST_LEVERAGE)
     inflation = 1 / (1 - capped)
     return Jackknife(
         change + bread @ pull * (inflation * divide(capped, leverage)), units, inflation
@@ -71,7 +68,7 @@ def trend_terms(likelihood: Likelihood, residuals: Floats) -> Floats:
     if sample.clustered and len(sample.strata) > 1:
         return sample.units.terms(residuals)
     per_risk = divide(likelihood.exposure(1 / likelihood.s0), likelihood.exposure())
-    share = np.clip(_one_copy(likelihood) * per_risk, 0.0, _GREATEST_LEVERAGE)
+    share = np.clip(_one_copy(likelihood) * per_risk, 0.0, MOST_LEVERAGE)
     return sample.units.terms(residuals / np.sqrt(1 - share))
 
 
@@ -84,21 +81,13 @@ def _satterthwaite(lengths: Floats, q: int, sample: Sample) -> Floats:
     """From the squared lengths of terms that are scaled to make the covariance the identity."""
     n = sample.n_units
     excess = (np.square(lengths) / sample.copies).sum(axis=-1) - q * q / n
-    return np.asarray(np.minimum(q * (q + 1) / np.maximum(excess, 1e-300), max(n - q, 1)))
+    return satterthwaite(excess, max(n - q, 1), q)
 
 
 def degrees_of_freedom(terms: Floats, sample: Sample) -> Floats:
     """Satterthwaite's, for each line of (..., units) terms."""
     squares = np.square(terms)
     return _satterthwaite(divide(squares, squares.sum(axis=-1, keepdims=True)), 1, sample)
-
-
-def t_quantile(conf_level: float, df: Floats) -> Floats:
-    return np.asarray(-scipy.special.stdtrit(df, (1 - conf_level) / 2))
-
-
-def t_p_value(t: Floats, df: Floats) -> Floats:
-    return np.asarray(2 * scipy.special.stdtr(df, -np.abs(t)))
 
 
 def f_p_value(estimate: Floats, terms: Floats, sample: Sample) -> float:

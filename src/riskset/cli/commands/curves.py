@@ -9,6 +9,7 @@ from riskset.cli.options import (
     ConfLevel,
     ConfType,
     LivesOptions,
+    SmallSample,
     Start,
     option,
     parse_cause,
@@ -28,20 +29,22 @@ def survival(
         option("Survival, the cumulative hazard, or the censoring curve."),
     ] = "kaplan-meier",
     start: Start = None,
+    small_sample: SmallSample = None,
     plot: Plot = None,
     format: Format = "table",
 ) -> None:
     """Overall survival, cumulative hazard or length of follow-up."""
     lives = data.load()
-    level, scale = wanted.conf_level, wanted.conf_type
+    options: dict[str, Any] = {"start": start, "small_sample": small_sample}
+    options |= {"conf_level": wanted.conf_level, "conf_type": wanted.conf_type}
     if method == "censoring":
         if cause:
             raise InputError("The censoring curve has no cause. Leave --cause out.")
-        curves = censoring_curve(lives, start=start, conf_level=level, conf_type=scale)
+        curves = censoring_curve(lives, **options)
     else:
         estimate = kaplan_meier if method == "kaplan-meier" else nelson_aalen
         chosen = parse_cause(cause, lives)
-        curves = estimate(lives, chosen, start=start, conf_level=level, conf_type=scale)
+        curves = estimate(lives, chosen, **options)
     table = wanted.table(curves)
     save_plot(plot, data.source.file, lambda: wanted.plot(curves))
     emit(table, format, curves.notes)
@@ -52,6 +55,7 @@ def incidence(
     wanted: CurveOptions,
     cause: Cause = None,
     start: Start = None,
+    small_sample: SmallSample = None,
     plot: Plot = None,
     stacked: Annotated[bool, option("Stack the causes in the plot.", None, "--stacked")] = False,
     format: Format = "table",
@@ -66,6 +70,7 @@ def incidence(
         start=start,
         conf_level=wanted.conf_level,
         conf_type=wanted.conf_type,
+        small_sample=small_sample,
     )
     table = wanted.table(curves)
     save_plot(

@@ -11,6 +11,7 @@ from riskset.cli.options import (
     Cause,
     ConfLevel,
     LivesOptions,
+    SmallSample,
     Start,
     Strata,
     at_most_one,
@@ -51,14 +52,7 @@ class ModelOptions:
     strata: Strata = None
     ties: Annotated[str | None, option("Cox: efron (the default) or breslow.", "NAME")] = None
     robust: Annotated[bool, option("Use sandwich errors.", None, "--robust")] = False
-    small_sample: Annotated[
-        bool | None,
-        option(
-            "Limits and p-values from the jackknife and t; the default with weights or clusters.",
-            None,
-            "--small-sample/--no-small-sample",
-        ),
-    ] = None
+    small_sample: SmallSample = None
     censoring_by: Annotated[
         list[str] | None, option("Fine-Gray: groups with their own censoring curve.", "COL")
     ] = None
@@ -177,7 +171,6 @@ def fit(
         refuse_options(
             asked.model, extend=wanted.extend, test=wanted.test, residuals=wanted.residuals
         )
-        refuse_options(asked.model, small_sample=asked.small_sample is not None)
         refuse_options(asked.model, start=wanted.start, method=wanted.method)
         fitted = fit_parametric(
             data.load(),
@@ -190,6 +183,7 @@ def fit(
             at=wanted.at,
             conf_level=asked.conf_level,
             conf_type=wanted.conf_type,
+            small_sample=asked.small_sample,
             plotting=plot is not None,
         )
     save_plot(plot, data.source.file, fitted.draw)

@@ -213,8 +213,8 @@ def _dependence(
                 logged = divide(terms, np.nan_to_num(value[table.units_by_group[2], cause, point]))
                 found[:, :, cause, point] = (
                     hazards.covariance_between_groups(slopes, base),
-                    degrees_of_freedom.of_difference(table, terms, base),
-                    degrees_of_freedom.of_difference(table, logged, base),
+                    degrees_of_freedom.of_difference(table, terms, base, curves._small_sample),
+                    degrees_of_freedom.of_difference(table, logged, base, curves._small_sample),
                 )
         elif curves.spells is not None:
             unit = curves.risk_table.units_by_group[1]

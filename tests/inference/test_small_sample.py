@@ -1,0 +1,134 @@
+"""`small_sample` means the same to curves, regressions and parametric fits."""
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import riskset as rs
+
+pytestmark = pytest.mark.filterwarnings("ignore:With only:riskset.RisksetWarning")
+Z = stats.norm.ppf(0.975)
+_rng = np.random.default_rng(0)
+ROWS = pl.DataFrame(
+    {
+        "t": _rng.exponential(size=120),
+        "e": _rng.integers(3, size=120),
+        "x": _rng.normal(size=120),
+        "w": _rng.choice([1, 20], 120, p=[0.9, 0.1]),
+        "even": np.full(120, 3),
+        "site": np.arange(120) % 15,
+        "row": np.arange(120),
+        "arm": np.arange(120) % 2,
+    }
+)
+FITS = {
+    "cox": lambda lives, **more: rs.cox(lives, "x", 1, **more),
+    "fine-gray": lambda lives, **more: rs.fine_gray(lives, "x", 1, **more),
+    "weibull": lambda lives, **more: rs.parametric_model(lives, 1, formula="x", **more),
+}
+CURVES = [rs.kaplan_meier, rs.nelson_aalen, rs.cumulative_incidence, rs.censoring_curve]
+
+
+def lives(**roles):
+    return rs.lifetimes(ROWS, time="t", event="e", **roles)
+
+
+@pytest.mark.parametrize("model", FITS)
+@pytest.mark.parametrize(
+    ("roles", "by_default"),
+    [
+        ({}, False),
+        ({"weight": "even"}, False),
+        ({"cluster": "row"}, False),
+        ({"weight": "w"}, True),
+        ({"cluster": "site"}, True),
+    ],
+)
+def test_every_fit_has_one_rule_and_the_same_columns(model, roles, by_default):
+    found = {
+        asked: FITS[model](lives(**roles), small_sample=asked).table.filter(term="x")
+        for asked in (None, True, False)
+    }
+    assert found[None].equals(found[by_default])
+    plain, corrected = (found[asked].row(0, named=True) for asked in (False, True))
+    assert list(corrected) == [*plain, "jackknife_error", "df"]
+    for row, error, law in (
+        (plain, plain["std_error"], stats.norm),
+        (corrected, corrected["jackknife_error"], stats.t(corrected["df"])),
+    ):
+        limits = np.exp(row["estimate"] + law.ppf([0.025, 0.975]) * error)
+        assert_allclose([row["lower"], row["upper"]], limits)
+        assert_allclose(row["p_value"], 2 * law.sf(abs(row["estimate"]) / error))
+    if roles:
+        assert corrected["std_error"] == plain["std_error"]
+
+
+def test_fitted_curves_show_what_their_limits_come_from():
+    row = rs.parametric_model(lives(weight="w")).quantile(0.5).row(0, named=True)
+    margin = stats.t.ppf(0.975, row["df"]) * row["jackknife_error"] / row["estimate"]
+    assert_allclose(row["upper"], row["estimate"] * np.exp(margin))
+    plain, corrected = (rs.parametric_model(lives(), small_sample=s) for s in (False, True))
+    assert_allclose(corrected.aic, plain.aic)
+
+
+def reach(table):
+    return ((table["upper"] - table["estimate"]) / table["std_error"]).to_numpy()
+
+
+@pytest.mark.parametrize("estimator", CURVES)
+@pytest.mark.parametrize("roles", [{"weight": "w"}, {"cluster": "site"}])
+def test_curves_can_have_normal_limits_or_students(estimator, roles):
+    default, corrected, plain = (
+        estimator(lives(by="arm", **roles), conf_type="plain", small_sample=asked)
+        for asked in (None, True, False)
+    )
+    assert_allclose(reach(plain.at(0.7)), Z)
+    assert_allclose(reach(rs.compare_at(plain, 0.7).table.head(1)), Z)
+    assert (reach(corrected.at(0.7)) >= Z - 1e-9).all() and reach(corrected.at(0.7)).max() > 2
+    assert default.table.equals((corrected if "weight" in roles else plain).table)
+    assert plain.band().table["upper"].sum() < corrected.band().table["upper"].sum()
+    if estimator is not rs.nelson_aalen:
+        assert_allclose(reach(plain.restricted_mean(0.7)), Z)
+
+
+def test_students_limits_cover_with_ten_clusters():
+    """With a gamma frailty of shape 2, survival is (1 + t/2)⁻²."""
+    rng, cluster = np.random.default_rng(1), np.arange(1_000 * 200) // 20
+    time = rng.exponential(1 / rng.gamma(2, 0.5, 10_000)[cluster])
+    data = rs.lifetimes(time=time, event=time > 0, cluster=cluster, by=cluster // 10)
+    found = (rs.kaplan_meier(data, small_sample=asked).at(1) for asked in (False, True))
+    plain, corrected = (((f["lower"] < 4 / 9) & (f["upper"] > 4 / 9)).mean() for f in found)
+    assert plain < 0.92
+    assert corrected == pytest.approx(0.95, abs=0.02)
+
+
+@pytest.mark.parametrize("method", [*FITS.values(), *CURVES])
+def test_only_true_or_false_will_do(method):
+    with pytest.raises(rs.InputError, match="small_sample must be True or False"):
+        method(lives(weight="w"), small_sample="no")
+
+
+def test_a_curve_without_robust_errors_has_nothing_to_correct():
+    with pytest.raises(rs.InputError, match="only with weights or clusters"):
+        rs.kaplan_meier(lives(), small_sample=True)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["survival", "--at=0.7"],
+        ["incidence", "--at=0.7"],
+        *(["fit", f"--model={model}", "--formula=x", "--cause=1"] for model in FITS),
+    ],
+)
+def test_the_flag(run, tmp_path, command):
+    ROWS.write_csv(file := tmp_path / "rows.csv")
+    roles = ["--time=t", "--event=e", "--weight=w", "--format=csv"]
+    default, corrected, plain = (
+        pl.read_csv(run(command[0], file, *roles, *command[1:], *flag).out.encode())
+        for flag in ([], ["--small-sample"], ["--no-small-sample"])
+    )
+    assert default.equals(corrected)
+    assert (plain["upper"] < corrected["upper"]).any()
