@@ -48,6 +48,26 @@ def test_rounding_does_not_overlap_rows():
     assert (row["at_risk"], row["estimate"]) == (6, pytest.approx(5 / 6))
 
 
+@pytest.mark.parametrize(
+    "errors",
+    [
+        lambda lives: rs.kaplan_meier(lives).at(8),
+        lambda lives: rs.cox(lives, "x", 1).table,
+        lambda lives: rs.parametric_model(lives, 1, formula="x").table,
+    ],
+)
+def test_robust_errors_sum_over_subjects_and_not_rows(errors):
+    events = [1, 1, 2, 1, 1, 0, 1, 1, 2, 1, 1, 0, 1, 1, 1, 0]
+    x = [3, 1, 2, 4, 0, 2, 3, 1, 0, 2, 0, 1, 2, 0, 1, 0]
+    known = pl.DataFrame({"who": range(16), "x": x, "w": [1 if e else 5 for e in events]})
+    whole, pieces = (
+        cut(range(1, 17), events, cuts).join(known, on="who")
+        for cuts in (lambda _: [], lambda _: range(1, 16))
+    )
+    uncut = errors(rs.lifetimes(whole, time="stop", event="event", weight="w"))
+    assert_frame_equal(errors(spells(pieces, weight="w")), uncut)
+
+
 @pytest.mark.parametrize("resolution", [None, 0.7, 2])
 def test_cutting_at_random_changes_no_curve(resolution):
     random = np.random.default_rng(3)

@@ -85,7 +85,7 @@ def test_curves_can_have_normal_limits_or_students(estimator, roles):
         for asked in (None, True, False)
     )
     assert_allclose(reach(plain.at(0.7)), Z)
-    assert_allclose(reach(rs.compare_at(plain, 0.7).table.head(1)), Z)
+    assert_allclose(reach(rs.compare_at(plain, 0.7).table.gather_every(2)), Z)
     assert (reach(corrected.at(0.7)) >= Z - 1e-9).all() and reach(corrected.at(0.7)).max() > 2
     assert default.table.equals((corrected if "weight" in roles else plain).table)
     assert plain.band().table["upper"].sum() < corrected.band().table["upper"].sum()

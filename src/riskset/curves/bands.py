@@ -302,7 +302,7 @@ def _product_limit_band(
 
 
 def _multiplier(curves: StepFunctions, steps: Steps, inside: Bools, normals: Floats) -> Floats:
-    """Per group, the critical value from draws of the curve's error."""
+    """Per group, the quantile of sup |Ŝ(t) − S(t)|/σ(t), from Gaussian draws of the error."""
     table = curves.grid
     moves = steps.estimate != previous(steps.estimate, table.starts, initial_value(curves.kind))
     moves[first_row(inside, table.starts)] = True

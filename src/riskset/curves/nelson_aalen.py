@@ -63,6 +63,7 @@ def nelson_aalen(
 
 
 def cumulative_hazard(table: RiskTable, own: Bools) -> Steps:
+    """H(t) = ∫ dN/Y, for the `own` failures N among Y at risk, with variance ∫ dN/Y²."""
     hazards = Hazards(table, own, np.zeros_like(own), poisson=True)
     influence = Influence(hazards, [(1.0, Slopes(np.ones(len(table))))])
     estimate = running_sum(hazards.own, table.starts)

@@ -110,7 +110,10 @@ def quantile_covariance(
 
 @dataclass(frozen=True, eq=False)
 class _Linearised:
-    """(groups, shares): a quantile's error is the curve's error on its row, over the slope."""
+    """(groups, shares): a quantile's error is the curve's error on its row, over the slope.
+
+    In Doss and Freitag's symbols, Var ξ̂ₚ = Var F̂(ξₚ)/f(ξₚ)², for the density f = (1 − F) λ.
+    """
 
     rows: Ints
     slope: Floats

@@ -78,7 +78,7 @@ def median_follow_up(
 
 
 def reverse_product_limit(table: RiskTable) -> Steps:
-    """The probability of still being followed. At a tie, failures leave before losses."""
+    """G(t) = Π (1 − c/(n − d)) for c losses: at a tie, the d failures leave before them."""
     failing = table.any_failure
     # Rounding in weighted sums must not leave a sliver at risk after the last loss.
     exposed = table.at_risk - table.failures

@@ -19,8 +19,8 @@ from riskset.systems.records import Systems
 from riskset.systems.structures import Structure
 
 
-def fatal_groups(structure: Structure, numbers: Ints) -> Bools:
-    """Which of the components stop the system on their own."""
+def in_series(structure: Structure, numbers: Ints) -> Bools:
+    """Which components are in series with the rest, and so *fatal*: ∂h/∂uⱼ = 1 when all work."""
     _, slopes = structure._diagram.evaluate(np.ones((len(structure.components), 1)))
     fatal: Bools = slopes[numbers, 0] == 1
     return fatal

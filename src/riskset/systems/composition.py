@@ -5,6 +5,8 @@ independent, so Cov(S(s), S(t)) = Σ Aⱼ(s) Aⱼ(t) Gⱼ(min(s, t)), where Aⱼ
 Greenwood's sum for component j. Given survival to a start s, the curve is R(t) = S(t)/S(s). Each
 component then has two independent errors: one since s, with effect Aⱼ(t)/S(s) and variance
 Gⱼ(t) − Gⱼ(s), and one up to s, with effect (Aⱼ(t) − R(t) Aⱼ(s))/S(s) and variance Gⱼ(s).
+
+Equations are numbered as in Doss and Freitag (1986), who write F̄ for S and hⱼ for ∂h/∂Sⱼ.
 """
 
 import functools
@@ -28,8 +30,8 @@ ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """(components, times). Past a component's last record, its last values are repeated."""
+class ComponentSurvival:
+    """Sⱼ and Gⱼ, as (components, times). Past its last record, a component keeps its values."""
 
     survival: Floats
     greenwood: Floats
@@ -37,6 +39,8 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Composition:
+    """The estimate (4.2): the reliability function h of the components' product-limit curves."""
+
     diagram: Diagram
     table: RiskTable  # with a group for each recorded component
     steps: Steps
@@ -44,7 +48,7 @@ class Composition:
     hazard_ratios: Floats  # per component: 1 as observed, 0 if made perfect
     start: float | None = None
 
-    def state(self, times: Floats) -> State:
+    def components_at(self, times: Floats) -> ComponentSurvival:
         table, shape = self.table, (len(self.hazard_ratios), len(times))
         survival, greenwood = np.ones(shape), np.zeros(shape)
         reach = latest_tie(times, table.tie_tolerance)
@@ -58,7 +62,7 @@ class Composition:
                 value**ratio,
                 ratio**2 * divide(variance, value**2),
             )
-        return State(survival, greenwood)
+        return ComponentSurvival(survival, greenwood)
 
     @property
     def known_until(self) -> Floats:
@@ -72,33 +76,33 @@ class Composition:
         step = max(_CELLS_AT_ONCE // len(self.hazard_ratios), 1)
         return (slice(begin, begin + step) for begin in range(0, size, step))
 
-    def effects(self, state: State) -> tuple[Floats, Floats]:
-        """The system's survival, and its derivative in each component's log survival."""
-        reliability, gradient = self.diagram.evaluate(state.survival)
-        return reliability, gradient * state.survival
+    def effects(self, components: ComponentSurvival) -> tuple[Floats, Floats]:
+        """S = h(S₁, ..., Sₘ), and its derivatives in each log Sⱼ: Aⱼ = Sⱼ hⱼ, with hⱼ of (4.5)."""
+        reliability, gradient = self.diagram.evaluate(components.survival)
+        return reliability, gradient * components.survival
 
-    def errors(self, state: State) -> tuple[Floats, Floats, Floats]:
+    def errors(self, components: ComponentSurvival) -> tuple[Floats, Floats, Floats]:
         """The system's survival, and each independent error's effect on its curve and variance."""
-        reliability, effects = self.effects(state)
+        reliability, effects = self.effects(components)
         if self.start is None:
-            return reliability, effects, state.greenwood
+            return reliability, effects, components.greenwood
         alive, early_effects, early = self._at_start
         lasting = effects - reliability / alive * early_effects
-        variances = [state.greenwood - early, np.broadcast_to(early, effects.shape)]
+        variances = [components.greenwood - early, np.broadcast_to(early, effects.shape)]
         return reliability, np.vstack([effects, lasting]) / alive, np.vstack(variances)
 
     @functools.cached_property
     def _at_start(self) -> tuple[float, Floats, Floats]:
         assert self.start is not None
-        state = self.state(np.array([self.start]))
-        alive, effects = self.effects(state)
+        components = self.components_at(np.array([self.start]))
+        alive, effects = self.effects(components)
         ended = latest_tie(self.start, self.table.tie_tolerance) >= self.known_until[:, None]
-        if alive[0] == 0 or self._depends(state, alive, ended)[0]:
+        if alive[0] == 0 or self._depends(components, alive, ended)[0]:
             raise InputError(
                 f"The system's survival is {'undefined' if alive[0] else 0} just after "
                 f"start={show(self.start)}. Choose an earlier start."
             )
-        return float(alive[0]), effects, state.greenwood
+        return float(alive[0]), effects, components.greenwood
 
     def system_steps(self, times: Floats) -> Steps:
         """The curve on the rows of a table with these times, every record's after the start."""
@@ -106,11 +110,11 @@ class Composition:
         unknown, gap_follows = np.zeros((2, len(times)), dtype=bool)
         ends = self.known_until[:, None]
         for chunk in self.chunks(len(times)):
-            state = self.state(times[chunk])
-            estimate[chunk], effects, variances = self.errors(state)
+            components = self.components_at(times[chunk])
+            estimate[chunk], effects, variances = self.errors(components)
             variance[chunk] = (effects**2 * variances).sum(axis=0)
-            unknown[chunk] = self._depends(state, estimate[chunk], times[chunk] > ends)
-            gap_follows[chunk] = self._depends(state, estimate[chunk], times[chunk] >= ends)
+            unknown[chunk] = self._depends(components, estimate[chunk], times[chunk] > ends)
+            gap_follows[chunk] = self._depends(components, estimate[chunk], times[chunk] >= ends)
         if self.start is not None:
             estimate = np.minimum(estimate / self._at_start[0], 1.0)
         failing = np.array([False, True])
@@ -125,10 +129,10 @@ class Composition:
             extended=(estimate, variance),
         )
 
-    def _depends(self, state: State, highest: Floats, undefined: Bools) -> Bools:
+    def _depends(self, components: ComponentSurvival, highest: Floats, undefined: Bools) -> Bools:
         """An undefined curve lies between 0 and its last value. Do those give different systems?"""
         open_ = np.asarray(undefined.any(axis=0))
-        worst = np.where(undefined[:, open_], 0.0, state.survival[:, open_])
+        worst = np.where(undefined[:, open_], 0.0, components.survival[:, open_])
         lowest, _ = self.diagram.evaluate(worst, with_gradient=False)
         open_[open_] = lowest < highest[open_] * (1 - ROUNDING)
         return open_
@@ -136,7 +140,7 @@ class Composition:
 
 @dataclass(frozen=True, eq=False)
 class _SystemCovariance:
-    """The sampling error of a system's curve on rows with these times."""
+    """Proposition 4.1 (ii), Σ Aⱼ(s) Aⱼ(t) Gⱼ(min(s, t)), on rows with these times."""
 
     composition: Composition
     times: Floats
@@ -146,8 +150,8 @@ class _SystemCovariance:
         rows = np.flatnonzero((first != 0) | (second != 0))
         total, so_far = 0.0, np.zeros((2, 1, 1))
         for chunk in self.composition.chunks(len(rows)):
-            state = self.composition.state(self.times[rows[chunk]])
-            _, effects, variances = self.composition.errors(state)
+            components = self.composition.components_at(self.times[rows[chunk]])
+            _, effects, variances = self.composition.errors(components)
             weighted = np.array([effects * weights[rows[chunk]] for weights in (first, second)])
             shared = weighted * variances
             running = so_far + np.cumsum(shared, axis=2)
@@ -156,6 +160,6 @@ class _SystemCovariance:
         return np.array([total])
 
     def covariance_matrix(self, rows: Ints) -> Floats:
-        state = self.composition.state(self.times[rows[0]])
-        _, effects, variances = self.composition.errors(state)
+        components = self.composition.components_at(self.times[rows[0]])
+        _, effects, variances = self.composition.errors(components)
         return mirrored((effects * variances).T @ effects)[None]

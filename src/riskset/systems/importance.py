@@ -4,50 +4,56 @@ import numpy as np
 
 from riskset.base.arrays import Bools, Floats, divide
 from riskset.base.times import earliest_tie
-from riskset.systems.composition import ROUNDING, Composition, State
+from riskset.systems.composition import ROUNDING, ComponentSurvival, Composition
 
 # An undefined curve is tried at this share of its last value, which is no root of any derivative.
 _PROBE = (5**0.5 - 1) / 2
 
 
-def birnbaum(composition: Composition, times: Floats) -> tuple[Floats, Floats]:
+def birnbaum_importance(composition: Composition, times: Floats) -> tuple[Floats, Floats]:
     """(components, times): ∂h/∂Sⱼ and its variance, NaN where it rests on an undefined curve."""
-    state, undefined = _probed(composition, times)
+    components, undefined = _probed(composition, times)
     estimate, variance = np.empty((2, *undefined.shape))
     for number in range(len(estimate)):
-        estimate[number], slopes = _importance(composition, state, number)
-        variance[number] = _variance(state, slopes, undefined)
+        estimate[number], slopes = _importance(composition, components, number)
+        variance[number] = _variance(components, slopes, undefined)
     return np.where(np.isnan(variance), np.nan, estimate), variance
 
 
-def gains(composition: Composition, times: Floats, hazard_ratio: float) -> tuple[Floats, Floats]:
+def improvement_gains(
+    composition: Composition, times: Floats, hazard_ratio: float
+) -> tuple[Floats, Floats]:
     """(components, times): the rise in survival if one hazard is scaled, and its variance.
 
     h is linear in each Sⱼ, so the rise is exactly ∂h/∂Sⱼ × (Sⱼ^ratio − Sⱼ).
     """
-    state, undefined = _probed(composition, times)
+    components, undefined = _probed(composition, times)
     estimate, variance = np.empty((2, *undefined.shape))
-    for number, survival in enumerate(state.survival):
-        importance, slopes = _importance(composition, state, number)
+    for number, survival in enumerate(components.survival):
+        importance, slopes = _importance(composition, components, number)
         improved = survival**hazard_ratio
         estimate[number] = importance * (improved - survival)
         slopes *= improved - survival
         slopes[number] = importance * (hazard_ratio * divide(improved, survival) - 1)
-        variance[number] = _variance(state, slopes, undefined)
+        variance[number] = _variance(components, slopes, undefined)
     return np.where(np.isnan(variance), np.nan, estimate), variance
 
 
-def _probed(composition: Composition, times: Floats) -> tuple[State, Bools]:
-    state = composition.state(times)
+def _probed(composition: Composition, times: Floats) -> tuple[ComponentSurvival, Bools]:
+    components = composition.components_at(times)
     undefined = (
         earliest_tie(times, composition.table.tie_tolerance) > composition.known_until[:, None]
     )
-    return State(state.survival * np.where(undefined, _PROBE, 1.0), state.greenwood), undefined
+    return ComponentSurvival(
+        components.survival * np.where(undefined, _PROBE, 1.0), components.greenwood
+    ), undefined
 
 
-def _importance(composition: Composition, state: State, number: int) -> tuple[Floats, Floats]:
+def _importance(
+    composition: Composition, components: ComponentSurvival, number: int
+) -> tuple[Floats, Floats]:
     """h with the component working less h with it failed, and the gradient of that."""
-    chances, ends = state.survival.copy(), []
+    chances, ends = components.survival.copy(), []
     for chance in (1.0, 0.0):
         chances[number] = chance
         ends.append(composition.diagram.evaluate(chances))
@@ -56,6 +62,6 @@ def _importance(composition: Composition, state: State, number: int) -> tuple[Fl
     return ends[0][1][number], slopes
 
 
-def _variance(state: State, slopes: Floats, undefined: Bools) -> Floats:
-    variance = ((slopes * state.survival) ** 2 * state.greenwood).sum(axis=0)
+def _variance(components: ComponentSurvival, slopes: Floats, undefined: Bools) -> Floats:
+    variance = ((slopes * components.survival) ** 2 * components.greenwood).sum(axis=0)
     return np.where((undefined & (np.abs(slopes) > ROUNDING)).any(axis=0), np.nan, variance)

@@ -26,7 +26,7 @@ from riskset.inference.limits import normal_quantile, probability_limits
 from riskset.systems import components as component_curves
 from riskset.systems.composition import Composition
 from riskset.systems.drawing import plot_importance
-from riskset.systems.importance import birnbaum, gains
+from riskset.systems.importance import birnbaum_importance, improvement_gains
 from riskset.systems.records import Systems, assemble, match_components
 from riskset.systems.structures import Structure, as_structure, component_numbers, irrelevance
 
@@ -60,7 +60,7 @@ class SystemCurves(Curves):
         """
         self._refuse_start("importance")
         grid = np.sort(check_numbers("times", times))
-        estimate, variance = birnbaum(self._composition, grid)
+        estimate, variance = birnbaum_importance(self._composition, grid)
         estimate = np.minimum(estimate, 1.0)
         return self._per_component(grid, estimate, variance, np.ones_like(estimate))
 
@@ -73,7 +73,7 @@ class SystemCurves(Curves):
         self._refuse_start("improvement")
         grid = np.sort(check_numbers("times", times))
         ratio = check_number("hazard_ratio", hazard_ratio, 0)
-        estimate, variance = gains(self._composition, grid, ratio)
+        estimate, variance = improvement_gains(self._composition, grid, ratio)
         sign = np.full_like(estimate, 1.0 if ratio <= 1 else -1.0)
         return self._per_component(grid, estimate, variance, sign)
 
@@ -144,7 +144,7 @@ class SystemCurves(Curves):
         if len(times) > _PLOTTED_TIMES:
             times = np.linspace(0, times[-1], _PLOTTED_TIMES)
         times = np.append(0.0, times)
-        estimate, _ = birnbaum(self._composition, times)
+        estimate, _ = birnbaum_importance(self._composition, times)
         return plot_importance(times, estimate, self.structure.components, self.time_label, ax)
 
     def _refuse_start(self, name: str) -> None:
@@ -274,7 +274,7 @@ def _component_steps(
 ) -> tuple[Steps, list[str]]:
     if ties == "discrete":
         return product_limit(table, table.any_failure), []
-    fatal, doubtful = component_curves.fatal_groups(structure, numbers), False
+    fatal, doubtful = component_curves.in_series(structure, numbers), False
     if systems is None:
         own, stopped, doubtful = component_curves.exits_from_table(table, fatal)
     else:
