@@ -74,7 +74,9 @@ def test_fitted_curves_show_what_their_limits_come_from():
 
 
 def reach(table):
-    return ((table["upper"] - table["estimate"]) / table["std_error"]).to_numpy()
+    """In standard errors, on the longer side: the other may stop at the end of the range."""
+    estimate, error, lower, upper = table["estimate", "std_error", "lower", "upper"].to_numpy().T
+    return np.maximum(upper - estimate, estimate - lower) / error
 
 
 @pytest.mark.parametrize("estimator", CURVES)

@@ -34,6 +34,7 @@ def cumulative_incidence(
     start: float | None = None,
     conf_level: float = 0.95,
     conf_type: str = "log-log",
+    small_sample: bool | None = None,
 ) -> Curves:
     """The probability of failing from a cause by each time, with all causes acting.
 
@@ -77,6 +78,7 @@ def cumulative_incidence(
         conf_type,
         notes,
         product_limit=all(own[1:].all() for own in chosen),
+        small_sample=small_sample,
     )
 
 

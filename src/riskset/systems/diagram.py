@@ -32,7 +32,7 @@ class Diagram:
     if_working: Ints
 
     def evaluate(self, chances: Floats, with_gradient: bool = True) -> tuple[Floats, Floats]:
-        """The reliability and its gradient, for (components, cases) chances of working."""
+        """The reliability function h(u) and its gradient, for (components, cases) chances u."""
         reliability, gradient = np.empty(chances.shape[1]), np.zeros(chances.shape)
         nodes = self.component, self.if_failed, self.if_working
         at_once = _MOST_HELD // len(self.component)
@@ -174,7 +174,10 @@ class _Builder:
 def _evaluate(
     component: Ints, if_failed: Ints, if_working: Ints, chances: Floats, with_gradient: bool
 ) -> tuple[Floats, Floats]:
-    """Up for the chance of working from each node, then down for that of reaching it."""
+    """Upwards, the pivotal decomposition h = uⱼ h(1ⱼ, u) + (1 − uⱼ) h(0ⱼ, u) at each node.
+
+    Downwards, ∂h/∂uⱼ = Σ P(node is reached) × (h(1ⱼ, u) − h(0ⱼ, u)) over the nodes of j.
+    """
     nodes = list(enumerate(np.transpose([component, if_failed, if_working]).tolist()))[2:]
     works, reached = np.zeros((2, len(component), chances.shape[1]))
     works[_WORKING] = reached[-1] = 1.0
