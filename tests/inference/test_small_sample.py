@@ -90,7 +90,7 @@ def test_curves_can_have_normal_limits_or_students(estimator, roles):
     assert_allclose(reach(rs.compare_at(plain, 0.7).table.gather_every(2)), Z)
     assert (reach(corrected.at(0.7)) >= Z - 1e-9).all() and reach(corrected.at(0.7)).max() > 2
     assert default.table.equals((corrected if "weight" in roles else plain).table)
-    assert plain.band().table["upper"].sum() < corrected.band().table["upper"].sum()
+    assert plain.band().table["lower"].sum() > corrected.band().table["lower"].sum()
     if estimator is not rs.nelson_aalen:
         assert_allclose(reach(plain.restricted_mean(0.7)), Z)
 
