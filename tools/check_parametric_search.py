@@ -141,8 +141,7 @@ def main() -> int:
         for kind in KINDS:
             found, level = compare(family, kind, samples)
             print(f"{family}, {kind}: {level} of {samples} level; faults: {found or 'none'}")
-            # With late entry the log-logistic likelihood can have several peaks; see the manual.
-            failing |= bool(found) and (family, kind) != ("log-logistic", "late entry")
+            failing |= bool(found)
     return int(failing)
 
 

@@ -7,6 +7,7 @@ from scipy import special, stats
 from tools import check_parametric_search as check
 
 import riskset as rs
+from riskset.parametric.curvature import bartlett_factors
 
 TIME, EVENT = np.arange(1.0, 17), np.array([1, 1, 2, 1, 1, 0, 1, 1, 2, 1, 1, 0, 1, 1, 1, 0])
 X = np.array([3.0, 1, 2, 4, 0, 2, 3, 1, 0, 2, 0, 1, 2, 0, 1, 0])
@@ -100,3 +101,17 @@ def test_limits_of_a_share_are_logit_once_all_have_failed():
         assert_allclose(numbers(table)[0, 2:], expected, rtol=1e-6)
     early = numbers(fit.cumulative_incidence(1e-7, "a"))[0]
     assert_allclose(early[2:] / early[0], np.exp(stats.norm.ppf([0.025, 0.975]) / 3**0.5), 1e-5)
+
+
+def test_log_logistic_with_late_entry_finds_its_highest_peak():
+    assert check.faults("log-logistic", "late entry", 150) == {}
+
+
+def test_bartletts_factor_is_one_on_a_line_and_is_known_on_a_circle():
+    line = np.outer(np.linspace(-6, 6, 13), [0.6, 0.8])
+    assert_allclose(bartlett_factors((line @ line.T)[None]), 1, atol=0.01)
+    angle = np.linspace(-np.pi, np.pi, 13)
+    circle = 2 * np.column_stack([np.cos(angle), np.sin(angle)])
+    # The distance from a circle of radius 2 is |r − 2|, and r has Rice's law.
+    expected = 2 - stats.rice(2).expect(lambda r: (r - 2) ** 2)
+    assert_allclose(bartlett_factors((circle @ circle.T)[None]).mean(), expected, atol=0.03)

@@ -12,7 +12,9 @@ from riskset.parametric.parameters import Block, Parameter
 from riskset.parametric.records import Records
 
 # Working values of the dependence at which to look for rival maxima.
-SURVEYED: Floats = np.arcsin(np.sqrt(np.linspace(0.04, 0.9, 6)))
+SURVEYED: Floats = np.linspace(0, np.pi / 2, 13)
+# At an end of its range a folded parameter has no slope, and could never leave.
+OFF_THE_END = 0.05
 _AT_END = 1e-3
 _FLAT_CURVATURE = 1e-12
 # Towards an asymptote each Newton step multiplies a variance by about e; at a maximum, by 1.
@@ -21,6 +23,16 @@ _DRIFT = 1.2
 _VAST = 1e4
 _THINNING, _LEAST_THINNED = 16, 40_000
 _MOST_RETREATS = 12
+# With more failures than this in a group, its rival starts are not worth their cost.
+_FEW_FAILURES = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The profile of a dependence, as (groups, SURVEYED)."""
+
+    log_likelihood: Floats
+    coefficients: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +45,7 @@ class Estimate:
     flat: Bools  # which columns of L are vast
     earlier_root: Floats  # L before the last step of the search
     at_end: Bools  # (groups, parameters)
-    # (groups, SURVEYED): the profile log-likelihood, if the block has a dependence.
-    survey: Floats | None
+    survey: Survey | None  # if the block has a dependence
 
     @property
     def covariance(self) -> Floats:
@@ -96,7 +107,7 @@ def all_parameters(estimates: Sequence[Estimate]) -> list[Parameter]:
     return [parameter for one in estimates for parameter in one.block.parameters]
 
 
-def _search(block: Block, records: Records) -> tuple[Maximum, Floats | None]:
+def _search(block: Block, records: Records) -> tuple[Maximum, Survey | None]:
     starts, baselines = [], [span.start for span in block.spans]
     for guess in block.guesses:
         starts.append(np.zeros((len(records.groups), block.width)))
@@ -112,7 +123,8 @@ def _search(block: Block, records: Records) -> tuple[Maximum, Floats | None]:
         if found.converged.all():
             return found, None
     if not block.parameters[-1].is_dependence:
-        return _highest([maximise(block, records, start) for start in starts]), None
+        found = _highest([maximise(block, records, start) for start in starts])
+        return _against_rivals(block, records, found), None
 
     # The likelihood of a dependence often has several maxima, so survey its profile first.
     others, points, start = np.eye(block.width)[:, :-1], [], starts[0]
@@ -125,8 +137,30 @@ def _search(block: Block, records: Records) -> tuple[Maximum, Floats | None]:
     padded = np.pad(survey, ((0, 0), (1, 1)), constant_values=-np.inf)
     peaks = (survey >= padded[:, :-2]) & (survey >= padded[:, 2:])
     ranked = np.argsort(np.where(peaks, -survey, np.inf), axis=1)[:, : peaks.sum(axis=1).max()]
-    rows = np.arange(len(survey))
-    return _highest([maximise(block, records, solutions[rows, top]) for top in ranked.T]), survey
+    tops = solutions[np.arange(len(survey)), ranked.T]
+    tops[..., -1] = np.clip(tops[..., -1], OFF_THE_END, SURVEYED[-1] - OFF_THE_END)
+    return _highest([maximise(block, records, top) for top in tops]), Survey(survey, solutions)
+
+
+def _against_rivals(block: Block, records: Records, found: Maximum) -> Maximum:
+    """Search small groups with late entry again, from the block's rivals and along each term."""
+    if not block.rivals:
+        return found
+    late = records.mass < 0 if records.entry is None else records.entry > 0
+    failures = block.parameters[0].failures[records.groups]
+    chosen = (records.total(late * 1.0) > 0) & (failures > 0) & (failures <= _FEW_FAILURES)
+    if not chosen.any():
+        return found
+    baselines = [span.start for span in block.spans]
+    starts = np.zeros((len(block.rivals), block.width))
+    starts[:, baselines] = block.rivals
+    terms = 2 * np.delete(np.eye(block.width), baselines, axis=0)
+    few, tried = records.only(chosen), [Maximum(*(part[chosen] for part in vars(found).values()))]
+    for start in (*starts, *(starts[0] + terms), *(starts[0] - terms)):
+        tried.append(maximise(block, few, np.tile(start, (len(few.groups), 1))))
+    for whole, part in zip(vars(found).values(), vars(_highest(tried)).values(), strict=True):
+        whole[chosen] = part
+    return found
 
 
 def _from_a_sample(block: Block, records: Records, start: Floats) -> Floats:

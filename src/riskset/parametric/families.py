@@ -30,6 +30,7 @@ class Family:
     inner: tuple[str, ...] = ()
     edge: tuple[str, ...] = ()
     positive_times: bool = False
+    rivals: Sequence[Sequence[float]] = ()  # see `Block`
 
 
 FAMILIES = {
@@ -38,7 +39,14 @@ FAMILIES = {
         lives.Weibull, hazards.Weibull, [[0, 0]], ("exponential",), positive_times=True
     ),
     "log-normal": Family(lives.LogNormal, hazards.log_normal, [[0, 0]], positive_times=True),
-    "log-logistic": Family(lives.LogLogistic, hazards.LogLogistic, [[0, 0]], positive_times=True),
+    "log-logistic": Family(
+        lives.LogLogistic,
+        hazards.LogLogistic,
+        [[0, 0]],
+        positive_times=True,
+        # Its hazard turns from rising to shape/t, and the turn can fit in several places.
+        rivals=[[0, 1], [1, 1.5], [-3, 0], [-3, 1], [-8, 0]],
+    ),
     "gompertz": Family(lives.Gompertz, hazards.Gompertz, [[0, 0]], ("exponential",)),
     "gompertz-makeham": Family(
         lives.GompertzMakeham,
@@ -125,4 +133,4 @@ def _block(
             [one_life(FAMILIES[m.family].hazard, own, records, m.outcomes) for m, own in pairs]
         )
 
-    return Block(parameters, log_likelihood, guesses)
+    return Block(parameters, log_likelihood, guesses, rivals=FAMILIES[margins[0].family].rivals)

@@ -94,6 +94,8 @@ class Block:
     simpler: Sequence["Block"] = ()
     # Whether it takes one group's plain values instead, and is differentiated by differences.
     numerical: bool = False
+    # More guesses, for when late entry gives the likelihood several peaks.
+    rivals: Sequence[Sequence[float]] = ()
 
     @property
     def flat(self) -> float:

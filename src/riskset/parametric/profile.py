@@ -1,9 +1,11 @@
 """Profile-likelihood limits: where the best log-likelihood has fallen by half a χ² quantile."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, divide
-from riskset.parametric.estimates import Estimate
+from riskset.parametric.estimates import OFF_THE_END, Estimate
 from riskset.parametric.newton import maximise
 from riskset.parametric.records import Records
 
@@ -11,17 +13,23 @@ _MOST_TRIALS = 60
 _TOLERANCE = 1e-6
 # A limit is infinite if it is farther than both of these: working units, and standard errors.
 _FARTHEST, _MOST_ERRORS = 60.0, 40.0
-_OFF_THE_END = 0.05
 
 
 def profile_limit(
-    estimate: Estimate, records: Records, contrast: Floats, z: Floats, end: float, wanted: Bools
+    estimate: Estimate,
+    records: Records,
+    contrast: Floats,
+    z: Floats,
+    end: float,
+    wanted: Bools,
+    factor: Callable[[Floats], Floats] = np.ones_like,
 ) -> Floats:
     """Per group, the limit for contrast × coefficients that lies towards `end`.
 
     It is `end` itself if the likelihood never falls far enough, and NaN if the search fails or
     the group is not `wanted`. The root of twice the fall is nearly linear in the distance from
-    the estimate, so secants find it in a few trials.
+    the estimate, so secants find it in a few trials. The fall is divided by the `factor` at
+    each trial value.
     """
     block, top = estimate.block, estimate.maximum
     length = np.linalg.norm(contrast, axis=1)
@@ -49,7 +57,8 @@ def profile_limit(
         found = maximise(block, records.only(active), start[active], free[active])
         height, solution = np.full(size, -np.inf), start
         height[active], solution[active] = found.log_likelihood, found.coefficients
-        root = np.sqrt(2 * np.maximum(top.log_likelihood - height, 0.0))
+        fall = np.maximum(top.log_likelihood - height, 0.0)
+        root = np.sqrt(2 * fall / factor(centre + side * trial * length))
         possible = np.isfinite(root)
 
         endless = active & (root < z) & (trial >= room)
@@ -72,10 +81,9 @@ def profile_limit(
 
 
 def _off_the_ends(estimate: Estimate, start: Floats, contrast: Floats) -> Floats:
-    """At an end of its range a folded parameter has no slope, and could never leave."""
     for parameter, span in zip(estimate.block.parameters, estimate.block.spans, strict=True):
         if parameter.folded and not contrast[:, span.start].any():
             low, high = parameter.ends
             working = parameter.unfold(start[:, span.start])
-            start[:, span.start] = np.clip(working, low + _OFF_THE_END, high - _OFF_THE_END)
+            start[:, span.start] = np.clip(working, low + OFF_THE_END, high - OFF_THE_END)
     return start

@@ -15,6 +15,7 @@ from riskset.inference.small_sample import LARGE_DF
 from riskset.inference.wald import two_sided_p
 from riskset.laws.law import JointLaw
 from riskset.parametric.covariates import Covariates
+from riskset.parametric.curvature import bartlett_factors, profile_products
 from riskset.parametric.estimates import SURVEYED, Estimate, all_parameters
 from riskset.parametric.models import Model
 from riskset.parametric.parameters import Parameter, spans_of
@@ -219,15 +220,25 @@ class Solution:
     def profile_limits(self, coefficient: Coefficient) -> Floats:
         """(2, groups), as reported."""
         parameter, estimate = coefficient.parameter, coefficient.estimate
-        z = normal_quantile(self.conf_level) * np.sqrt(self._design_effect(coefficient))
+        effect = self._design_effect(coefficient)
+        z = normal_quantile(self.conf_level) * np.sqrt(effect)
         told = (parameter.failures > 0) & estimate.maximum.converged
-        lower, upper = (
-            profile_limit(estimate, self.records, coefficient.contrast, z, end, told)[:, None]
-            for end in parameter.ends
-        )
-        if parameter.is_dependence and estimate.survey is not None:
+        survey = estimate.survey if parameter.is_dependence else None
+        factors = np.ones((len(z), len(SURVEYED)))
+        if survey is not None:
+            products = profile_products(estimate.block, self.records, survey.coefficients)
+            factors = bartlett_factors(products / np.nan_to_num(effect, nan=1.0)[:, None, None])
+
+        def factor(working: Floats) -> Floats:
+            nearness = np.maximum(1 - np.abs(working[:, None] - SURVEYED) / SURVEYED[1], 0.0)
+            return np.asarray(1 + (np.nan_to_num(nearness) * (factors - 1)).sum(axis=1))
+
+        search = functools.partial(profile_limit, estimate, self.records, coefficient.contrast, z)
+        lower, upper = (search(end, told, factor)[:, None] for end in parameter.ends)
+        if survey is not None:
             # A rival maximum may lie beyond a valley. Reach as far as the survey allows it to.
-            inside = estimate.survey > (estimate.maximum.log_likelihood - z * z / 2)[:, None]
+            fall = estimate.maximum.log_likelihood[:, None] - survey.log_likelihood
+            inside = 2 * fall < factors * (z * z)[:, None]
             before, after = np.append(0, SURVEYED[:-1]), np.append(SURVEYED[1:], parameter.ends[1])
             lower = np.where(inside & (lower > SURVEYED), before, lower)
             upper = np.where(inside & (upper < SURVEYED), after, upper)
