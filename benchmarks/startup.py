@@ -91,7 +91,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder, "small.csv"))
         pl.DataFrame(simulate(200)).write_csv(path)
-        command = ["-m", "riskset", "incidence", path, "--time", "time", "--event", "event"]
+        command = [
+            "-m",
+            "riskset",
+            "incidence",
+            path,
+            "--time=time",
+            "--event=event",
+            "--censored=0",
+        ]
         for what, arguments in {
             "`riskset incidence`, 200 rows": command,
             '`python -c "import lifelines"`': ["-c", "import lifelines"],

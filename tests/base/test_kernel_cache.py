@@ -7,15 +7,14 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from riskset.base.kernels import kernel
+from riskset.base.kernels import loop
 
 SOURCE = "def total(values):\n    return values.sum()\n"
 
 
 @pytest.fixture
 def fresh(tmp_path, monkeypatch):
-    """Runs a kernel as a new process would, and says whether it came from the cache."""
-    monkeypatch.setenv("RISKSET_COMPILE", "always")
+    """Runs a loop as a new process would, and says whether it came from the cache."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "loops.py").write_text(SOURCE)
     spec = importlib.util.spec_from_file_location("loops", tmp_path / "loops.py")
@@ -24,7 +23,7 @@ def fresh(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "loops", loops)
 
     def run():
-        total = kernel(loops.total)
+        total = loop(loops.total)
         assert total(np.arange(5.0)) == 10
         return bool(total.compiled.stats.cache_hits)
 

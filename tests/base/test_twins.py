@@ -164,5 +164,18 @@ def test_a_twin_waits_until_the_work_repays_it(monkeypatch):
     # Each call is timed at 0.4 s, of which half could be saved; the wait is 1.5 s.
     assert [form(million) for _ in range(10)] == ["NumPy"] * 8 + ["twin"] * 2
     assert form(np.zeros(99)) == "NumPy"
-    kernels._account.balance = 0.0
+    kernels._account.waited = kernels._account.saved
     assert fresh()(np.broadcast_to(0.0, 10**9)) == "twin"
+
+
+def test_a_pass_within_another_is_credited_once(monkeypatch):
+    monkeypatch.setenv("RISKSET_COMPILE", "never")
+    monkeypatch.setattr(kernels, "_account", kernels._Account())
+    ticks = iter([0.0, 1.0, 3.0, 4.0])
+    monkeypatch.setattr(kernels.time, "thread_time", lambda: next(ticks))
+    inner = kernels.vectorised(lambda: None)
+    outer = kernels.vectorised(lambda: inner())
+    for form in (inner, outer):
+        form.twin(saves=1)(lambda: None)
+    outer()
+    assert kernels._account.saved == 2.0

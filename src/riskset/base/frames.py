@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from riskset.base.arrays import Ints
 from riskset.base.forks import check_process
@@ -41,7 +42,7 @@ def export(table: pl.DataFrame | Mapping[str, Any], backend: Backend, copy: bool
     return pd.DataFrame({name: _for_pandas(values) for name, values in columns.items()}, copy=copy)
 
 
-def gather(values: pl.Series, rows: Ints) -> pl.Series:
+def gather(values: pl.Series, rows: NDArray[np.integer[Any]]) -> pl.Series:
     """`values.gather(rows)`, which would plan a query, at several times the cost on a few rows."""
     return values[rows] if isinstance(rows, np.ndarray) and rows.size else values.gather(rows)
 

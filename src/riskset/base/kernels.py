@@ -28,9 +28,9 @@ _compiling = threading.Lock()
 
 
 class _Account:
-    """Seconds saved less seconds waited. An update lost between threads does no harm."""
+    """Seconds saved and seconds waited. An update lost between threads does no harm."""
 
-    balance = 0.0
+    saved = waited = 0.0
     loaded = False
 
     def compiles(self, saving: float, ready: bool) -> bool:
@@ -39,14 +39,14 @@ class _Account:
         if choice in ("always", "never"):
             return choice == "always"
         cost = _COMPILING_SECONDS + (0.0 if self.loaded else _LOADING_SECONDS)
-        return ready or self.balance + saving >= cost
+        return ready or self.saved + saving - self.waited >= cost
 
 
 _account = _Account()
 
 
 def compiles(size: int) -> bool:
-    """Whether a `kernel` over input of this size goes to compiled code."""
+    """Whether compiled code may be used for work of this size that is slow without it."""
     return _account.compiles(size * _INTERPRETED_SECONDS, ready=False)
 
 
@@ -88,12 +88,14 @@ class Vectorised(Generic[Arguments, Returned]):
         saving = size * self._saves if gains else -np.inf
         if _account.compiles(saving, self._ready and gains):
             self._ready = True
-            _account.balance += max(saving, 0.0)
+            _account.saved += max(saving, 0.0)
             return self.compiled(*args, **kwargs)
-        began = time.thread_time()
+        began, saved, waited = time.thread_time(), _account.saved, _account.waited
         with np.errstate(all="ignore"):
             result = self.plain(*args, **kwargs)
-        _account.balance += gains * _SHARE_SAVED * (time.thread_time() - began)
+        # Passes within this one have made their own entries.
+        worked = time.thread_time() - began - (_account.waited - waited)
+        _account.saved = max(_account.saved, saved + gains * _SHARE_SAVED * worked)
         return result
 
 
@@ -113,7 +115,7 @@ class Loop(Generic[Arguments, Returned]):
         known = len(compiled.overloads)
         result: Returned = compiled(*args, **kwargs)
         if len(compiled.overloads) > known:
-            _account.balance -= time.thread_time() - began
+            _account.waited += time.thread_time() - began
         return result
 
     @functools.cached_property
@@ -130,21 +132,6 @@ class Loop(Generic[Arguments, Returned]):
             compiled.enable_caching()
             compiled._cache = _ForgivingCache(compiled._cache)
         return cast(Callable[Arguments, Returned], compiled)
-
-
-class Kernel(Loop[Arguments, Returned]):
-    """A loop with no NumPy form, which is interpreted until compiling it repays."""
-
-    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        saving = _largest(args) * _INTERPRETED_SECONDS
-        if _account.compiles(saving, "compiled" in vars(self)):
-            _account.balance += min(saving, _COMPILING_SECONDS)
-            return super().__call__(*args, **kwargs)
-        began = time.thread_time()
-        with np.errstate(all="ignore"):
-            result = self.plain(*args, **kwargs)
-        _account.balance += time.thread_time() - began
-        return result
 
 
 class _ForgivingCache:
@@ -182,11 +169,6 @@ def vectorised(function: Callable[Arguments, Returned]) -> Vectorised[Arguments,
 def loop(function: Callable[Arguments, Returned]) -> Loop[Arguments, Returned]:
     """Mark a loop that is a twin, or that only twins call."""
     return Loop(function)
-
-
-def kernel(function: Callable[Arguments, Returned]) -> Kernel[Arguments, Returned]:
-    """Mark a loop that has no NumPy form. Pass its arrays by position."""
-    return Kernel(function)
 
 
 def subroutine(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
