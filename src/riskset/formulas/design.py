@@ -40,6 +40,14 @@ _MOST_NUMERIC_LEVELS = 15
 _COLLINEAR = 1e-11
 _PIECE = 4_000  # rows, which stay in the cache
 _CARRY_FORWARD = "Carry each subject's last known value forward, and never a later one back."
+_NOT_YET = (
+    "Those rows come before their subject's first value. Give the value at entry if it is known, "
+    "and never carry a later one back."
+)
+_ENTER_LATE = (
+    ' Or pass missing="drop", and each subject enters at its first value, which is sound only if '
+    "the time of that has nothing to do with the subject's risk."
+)
 
 
 @dataclass(frozen=True)
@@ -77,6 +85,20 @@ class Encoding:
         """Whether each column belongs to an interaction, or to a factor of one."""
         crossed = {part.factor for parts in self._columns if len(parts) > 1 for part in parts}
         return [parts[0].factor in crossed for parts in self._columns]
+
+    @property
+    def precedence(self) -> list[int]:
+        """The columns, from the first to keep to the first to leave out if some are collinear.
+
+        A term with a column for every level of a factor gives up the first level, so that
+        `arm:period` has one reference arm in all periods.
+        """
+        order: list[int] = []
+        for span in self.terms.values():
+            parts = (part for column in span for part in self._columns[column])
+            every_level = any(part.factor in self._levels and part.index == 0 for part in parts)
+            order += reversed(span) if every_level else span
+        return order
 
     def matrix(self, table: Table) -> Floats:
         """The design matrix of new rows, from `read_new_rows`."""
@@ -210,6 +232,8 @@ def complete_rows(
         gaps = gaps_in(values if rows.position is None else values.gather(rows.position))
         if gaps is not None and (missing == "error" or whole_subjects) and _partial(rows, gaps):
             remedy = f"Those subjects have a value on other rows. {_CARRY_FORWARD}"
+            if not _follow_a_value(rows, gaps):
+                remedy = _NOT_YET + _ENTER_LATE * (not whole_subjects)
             raise table.error(name, rows.positions[gaps], "is missing", remedy)
         if gaps is not None and missing == "error":
             remedy = (
@@ -232,8 +256,9 @@ def complete_rows(
         note += (
             f" That removes only part of the follow-up of {counted(partial, 'subject')}, and "
             f"{counted(failures, 'failing row')} in all. It biases the fit if a value is missing "
-            f"because of how its row ended. {_CARRY_FORWARD}"
+            "because of how its row ended."
         )
+        note += f" {_CARRY_FORWARD}" * _follow_a_value(rows, incomplete)
     warn(note)
     return replace(lives, rows=rows.subset(~incomplete), notes=(*lives.notes, note))
 
@@ -245,23 +270,35 @@ def _partial(rows: Rows, gaps: Bools) -> int:
     return len(np.intersect1d(rows.subject[gaps], rows.subject[~gaps]))
 
 
+def _follow_a_value(rows: Rows, gaps: Bools) -> bool:
+    """Whether any gap has an earlier value of its subject to carry forward."""
+    order, follows = spell_order(rows)
+    return bool((follows & gaps[order] & ~np.roll(gaps[order], 1)).any())
+
+
 def check_rank(gram: Floats, size: Floats, names: Sequence[str], where: str = "") -> None:
     """Refuse the first column that the earlier ones determine, naming them.
 
     `gram` holds centred cross-products, and `size` the squares that make rounding negligible.
     `where` says among which rows, as in " among the units at risk".
     """
-    aliased_columns(gram, size, names, where, [False] * len(names))
+    aliased_columns(gram, size, names, where, [False] * len(names), range(len(names)))
 
 
 def aliased_columns(
-    gram: Floats, size: Floats, names: Sequence[str], where: str, allowed: Sequence[bool]
+    gram: Floats,
+    size: Floats,
+    names: Sequence[str],
+    where: str,
+    allowed: Sequence[bool],
+    order: Iterable[int],
 ) -> dict[int, Floats]:
     """`check_rank`, but for an `allowed` column it gives the combination that is constant."""
     root = np.sqrt(np.where(size > 0, size, 1.0))
     scaled = gram / np.outer(root, root)
     left, kept, aliases = scaled.copy(), list[int](), {}
-    for column, name in enumerate(names):
+    for column in order:
+        name = names[column]
         if left[column, column] > _COLLINEAR:
             left -= np.outer(left[:, column], left[column] / left[column, column])
             kept.append(column)

@@ -38,7 +38,9 @@ class Covariates:
     def estimable(self, information: Floats, size: Floats, where: str) -> "Covariates":
         """Without the columns of interactions that others determine. Any other is an error."""
         encoding = self.encoding
-        aliases = aliased_columns(information, size, encoding.names, where, encoding.interacting)
+        aliases = aliased_columns(
+            information, size, encoding.names, where, encoding.interacting, encoding.precedence
+        )
         if not aliases:
             return self
         kept = np.delete(self.columns, list(aliases))

@@ -12,6 +12,7 @@ from riskset.regression.sample import Sample
 
 _MATERIAL = 0.15  # standard errors
 _ROUNDING = 1e-7
+_SHARED = 0.25  # the mean number of other failures at a failure's time
 
 
 def rests_on_infinity(profiles: Profiles, times: Floats) -> Bools:
@@ -55,6 +56,10 @@ def warn_of_ties(
     errors: Errors,
 ) -> None:
     """Warn if ties move an estimate materially. With no `variance`, the worst row is judged."""
+    # "grouped" differs from the others even with no ties, which is no fault of a stray tie.
+    failures = [cause.model.problem.events.failures for cause in causes]
+    if all(d @ (d - 1) < _SHARED * d.sum() for d in failures):
+        return
     grouped = incidence([cause.grouped() for cause in causes], times, "grouped", None).estimate
     gap = np.nan_to_num(np.abs(estimate - grouped))
     if variance is None:
@@ -71,6 +76,36 @@ def warn_of_ties(
             f"{estimate[worst]:.4g}, as in R, but {grouped[worst]:.4g} allowing for the ties. "
             f'Use method="grouped", or method="{method}" to keep these values.'
         )
+
+
+def warn_of_other_periods(profiles: Profiles, until: float) -> None:
+    """Warn where the effect of one period, as in `x:C(period)`, is applied to another's failures.
+
+    A column belongs to a period if it is 0 outside two times at which all follow-up is cut.
+    """
+    problem = profiles.model.problem
+    sample, covariates = problem.sample, problem.covariates
+    if sample.entry_rank is None:
+        return
+    entry, exit = sample.entry_rank, sample.rank
+    failed = exit[problem.events.failed]
+    when = sample.distinct_times[failed]
+    reached = failed[(when > profiles.start) & (when <= until)]
+    used = np.array(sample.encoding.interacting, bool) & profiles.design.any(axis=0)
+    for column, name in zip(covariates.columns, covariates.names, strict=True):
+        if not used[column]:
+            continue
+        inside = sample.x[column] != 0
+        low, high = entry[inside].min(), exit[inside].max()
+        passed = [low] * bool((reached <= low).any()) + [high] * bool((reached > high).any())
+        if any(not ((entry < cut) & (cut < exit)).any() for cut in passed):
+            begins, ends = (show(float(sample.distinct_times[rank])) for rank in (low, high))
+            warn(
+                f"The effect of {name!r} holds from time {begins} to {ends}, but the prediction "
+                "applies it at other times too, as a new row's values never change. Predict "
+                f"within that period, with start={begins}."
+            )
+            return
 
 
 def check_followed(profiles: Profiles, start: float) -> None:

@@ -58,6 +58,7 @@ class RiskModel:
         tolerance = self.sample.lives.tie_tolerance
         earliest, latest = earliest_tie(times, tolerance), latest_tie(times, tolerance)
         prediction_checks.warn_of_empty_risk_sets(profiles, earliest.max())
+        prediction_checks.warn_of_other_periods(profiles[0], latest.max())
         if method == "grouped":
             profiles = [own.grouped() for own in profiles]
             # The model's variance takes failures for Poisson counts, which heavy ties are not.
