@@ -125,3 +125,9 @@ def test_a_term_that_is_constant_in_a_group_is_not_counted_there():
     with pytest.warns(rs.RisksetWarning, match="do not determine the effect of 'x'.*'6-MP'"):
         larger = fit(arms, formula="x")
     assert rs.likelihood_ratio_test(fit(arms), larger).df == 1
+
+
+def test_a_term_that_only_tells_the_groups_apart_is_refused():
+    arms = rs.lifetimes(GEHAN, time="time", event="event", by="treatment")
+    with pytest.raises(rs.InputError, match=r"does not vary within any group.*without by="):
+        fit(arms, formula="pair + treatment")
