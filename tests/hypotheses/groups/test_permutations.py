@@ -171,3 +171,11 @@ def test_the_command_and_the_report(run, tmp_path):
     page = (tmp_path / "page.html").read_text()
     assert "permuting the robust statistic" in page
     assert "These tests are not valid with clusters." in page
+
+
+def test_a_p_value_at_its_floor_says_so():
+    lives = rs.lifetimes(
+        time=range(1, 61), event=[1] * 60, by=[0] * 30 + [1] * 30, weight=[1, 2] * 30
+    )
+    test = rs.logrank_test(lives, method="permutation", replicates=199)
+    assert test.p_value == 1 / 200 and "None was as extreme" in test.notes[-1]

@@ -132,6 +132,8 @@ class PValueMethod:
         # The data are one more permutation, and equal statistics are equal whatever the rounding.
         p_value = float(np.mean(tails <= tails[0] * (1 + 1e-7)))
         notes = [f"{PERMUTED} {counted(replicates, 'time')}."]
+        if p_value * len(tails) < 1.5:
+            notes[0] += " None was as extreme, so it is the least that so many can give."
         if replicates >= FEWEST_REPLICATES and np.mean(tails <= tails.min() * (1 + 1e-7)) > 0.05:
             notes.append("The independent units are too few for any p-value below 0.05.")
         return replace(test, p_value=p_value, notes=(*test.notes, *notes))
