@@ -69,6 +69,7 @@ def test_robust_errors_sum_over_subjects_and_not_rows(errors):
 
 
 @pytest.mark.parametrize("resolution", [None, 0.7, 2])
+@pytest.mark.filterwarnings("ignore:Rounding to multiples")
 def test_cutting_at_random_changes_no_curve(resolution):
     random = np.random.default_rng(3)
     exits, events = random.integers(0, 90, 80) / 10, random.integers(0, 3, 80)

@@ -89,3 +89,15 @@ def test_numbers_within_a_site_or_a_group_are_no_alarm():
     assert not rs.lifetimes(columns | {"id": again}, time="t", event="e", by="arm").notes
     both = columns | {"SUBJID": again, "USUBJID": range(6)}
     assert not rs.lifetimes(both, time="t", event="e").notes
+
+
+def test_a_log_of_repairs_needs_entries():
+    # Six units, all watched to 10, have 1, 1, 1, 2, 2 and 2 failures: 1.5 each.
+    unit = np.repeat(np.arange(6), [2, 2, 2, 3, 3, 3])
+    time = np.array([1, 10, 2, 10, 3, 10, 4, 7, 10, 5, 8, 10, 6, 9, 10])
+    log = {"time": time, "event": time < 10, "cluster": unit}
+    with pytest.warns(rs.RisksetWarning, match="repeated failures.*entry="):
+        rs.lifetimes(**log)
+    lives = rs.lifetimes(**log, entry=np.roll(time, 1) % 10)
+    assert rs.nelson_aalen(lives).at(10)["estimate"][0] == pytest.approx(1.5)
+    rs.lifetimes(**log | {"event": time < 9})  # some clusters have two losses

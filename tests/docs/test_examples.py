@@ -47,6 +47,8 @@ def write_the_files_that_commands_name():
     trial.with_row_index("id").write_csv("cohort.csv")
     pl.DataFrame({"id": [9, 9], "day": [0, 90], "ldh": [180, 260]}).write_csv("visits.csv")
     melanoma.select(years=pl.col("time") / 365.25, status="event").write_csv("patients.csv")
+    census = {"issued": "2014-03-01", "ended": ["2016-07-01", None], "status": ["Death", "Active"]}
+    pl.DataFrame(census).write_csv("policies.csv")
     counts = {"age": [0, 1, 2], "cancer": [21, 17, 40], "other": [9, 8, 26]}
     pl.DataFrame(counts | {"n": [400, 358, 323], "lost": [12, 10, 257]}).write_csv("counts.csv")
     pl.DataFrame(counts | {"pop": [900, 800, 700]}).write_csv("deaths.csv")

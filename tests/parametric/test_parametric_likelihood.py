@@ -165,6 +165,7 @@ def test_coarse_steps_leave_several_causes_unbiased():
     assert (np.abs(table["estimate"] - np.array([5, 0.8, 4, 0.7])) < 3 * table["std_error"]).all()
 
 
+@pytest.mark.filterwarnings("ignore:Rounding to multiples")
 def test_ones_own_family_lazy_input_and_crowley_use_the_steps():
     data = lives(step=1.0)
     own = rs.law_family(lambda a, b: rs.independent_law({"a": a, "b": b}), {"a": 1, "b": 1})

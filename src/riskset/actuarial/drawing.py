@@ -59,7 +59,7 @@ def plot_life_table(
             corners = np.repeat(breaks.ages, 2)[1:-1], np.repeat(columns["hazard"][breaks.rows], 2)
             axes[1].plot(*corners, color=style.colour(series), linestyle=style.dash(series))
     if len(groups) > 1:
-        names = [intervals.group_labels[code] for code in groups]
+        names = [intervals.group_labels.caption(code, "group") for code in groups]
         style.legend(axes[-1 if len(groups) > len(style.COLOURS) else 0], handles, names)
     title = group_title(intervals.group_labels, groups[0]) if len(groups) == 1 else None
     finish(axes[0], intervals.time_label, "Survival", title, 1.02)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from riskset.base.errors import InputError
-from riskset.base.frames import Frame
+from riskset.base.frames import Frame, to_polars
 from riskset.cli.options import At, ConfLevel, at_most_one, option, parse_numbers
 from riskset.cli.output import note
 from riskset.curves import Band, Curves
@@ -52,7 +52,9 @@ class CurveOptions:
                 note(message)
             return band.table if self.at is None else band.at(parse_numbers("--at", self.at))
         if self.at is not None:
-            return curves.at(parse_numbers("--at", self.at), extend=self.extend)
+            table = curves.at(parse_numbers("--at", self.at), extend=self.extend)
+            _note_empty_limits(table, curves)
+            return table
         if self.restricted_mean is not None:
             limits = parse_numbers("--restricted-mean", self.restricted_mean)
             return curves.restricted_mean(limits, extend=self.extend)
@@ -89,3 +91,14 @@ class CurveOptions:
             start, limit = ends
         seed = self.seed or 0
         return curves.band(method=self.band_method, start=start, limit=limit, seed=seed)
+
+
+def _note_empty_limits(table: Frame, curves: Curves) -> None:
+    """Limits of no width read as certainty. A curve with no events at all has its own note."""
+    rows = to_polars(table)
+    flat = (rows["lower"] == rows["upper"]) & (rows["time"] > 0) & (rows["std_error"] == 0)
+    if flat.any() and not any("no events" in remark for remark in curves.notes):
+        note(
+            "Before a curve's first event its limits equal its estimate, and do not show how "
+            "uncertain it is. For Kaplan-Meier survival, --conf-type exact gives valid limits."
+        )

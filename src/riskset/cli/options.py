@@ -120,6 +120,8 @@ class LivesOptions:
         )
         for remark in lives.notes:
             note(remark)
+        if lives.unit == "days":  # dates or durations, in the default unit
+            note("Times are counted in days. To choose, use --unit.")
         if self.censored is None and len(event) < 2 and (event or not self.last_seen):
             note(_reading_of_events(lives))
         return lives

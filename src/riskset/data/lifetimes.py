@@ -223,6 +223,7 @@ class Lifetimes(Result, Observations):
             columns[f"failed: {label}"] = failures
         losses = self.outcomes.loss_labels
         notes = [f"Counted as a loss: {listing(losses)}."] if losses else []
+        notes += ["Times are counted in days."] * (self.unit == "days")
         notes += [
             f"With {KINDS[kind].description}." for kind in KINDS if kind in self.kinds - {"lazy"}
         ]

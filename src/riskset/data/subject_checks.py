@@ -101,6 +101,11 @@ def _overlap_remedy(table: Table, names: dict[str, Any], before: Ints, later: In
         return "They are duplicates in every column. Keep one of each."
     spells = "name the start of each with entry=" if names["entry"] is None else "correct them"
     remedy = f"If they are spells of follow-up, {spells}."
+    if names["entry"] is None:
+        remedy += (
+            " If they are repeated failures of one unit, name it with cluster=, not id=, and give "
+            "the time of its row before as entry=."
+        )
     if not apart:
         return f"{remedy} If they are different subjects, give id= a list of columns."
     name = min(apart, key=lambda name: (apart[name].n_unique(), apart[name].dtype.is_numeric()))

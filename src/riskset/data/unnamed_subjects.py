@@ -24,6 +24,7 @@ _SUBJECT_COLUMNS = (
     re.compile(r"(serial|pol|policy)(no|num|number)"),
 )
 _SAMPLE = 5_000
+_FEWEST_REPAIRED = 5
 _STRONG = 9.0  # a log likelihood ratio: chance gives it less than once in 8,000 times
 
 
@@ -37,6 +38,12 @@ def subject_column(table: Table) -> Any:
 def subject_cautions(table: Table, names: dict[str, Any], rows: Rows, column: Any) -> list[str]:
     """At most one warning, for rows with no `id`. `column` is from `subject_column`."""
     named = [name for given in names.values() if given is not None for name in as_list(given)]
+    if _looks_like_repairs(rows):
+        return [
+            "Each cluster ends with its one loss, as in a log of repeated failures, but every row "
+            "is taken to be at risk from time 0. The mean number of failures is then too low. If "
+            "a cluster is one unit, give the time of its row before (0 for the first) as entry=."
+        ]
     if column is not None and column in as_list(names["cluster"]):
         return []
     repeats = [] if column is None or column in named else _repeats(table, column, rows)
@@ -85,6 +92,20 @@ def _repeats(table: Table, column: Any, rows: Rows) -> list[Any]:
     twice = values.filter(cells.is_duplicated()).drop_nulls().unique(maintain_order=True)
     is_flag = values.n_unique() <= 2 < len(values) / 4
     return [] if is_flag else [v for v in twice.head(20) if v not in ("", "NA", ".")][:3]
+
+
+def _looks_like_repairs(rows: Rows) -> bool:
+    """Whether clusters of unequal size each have one loss, which is last, and no entries."""
+    if rows.cluster is None or rows.entry is not None or rows.count is not None:
+        return False
+    lost, sizes = rows.outcome == 0, np.bincount(rows.cluster)
+    if (sizes > 1).sum() < _FEWEST_REPAIRED or np.ptp(sizes) == 0:
+        return False
+    if (np.bincount(rows.cluster[lost], minlength=len(sizes)) != 1).any():
+        return False
+    ends = np.zeros(len(sizes))
+    ends[rows.cluster[lost]] = rows.time[lost]
+    return bool((rows.time <= ends[rows.cluster]).all())
 
 
 def _clusters_are_subjects(rows: Rows) -> bool:

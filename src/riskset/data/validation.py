@@ -21,12 +21,14 @@ from riskset.data.outcomes import (
     outcomes_from_indicators,
     outcomes_from_labels,
 )
+from riskset.data.rounding_bias import rounding_cautions
 from riskset.data.rows import Rows
 from riskset.data.statuses import FLAGS
 from riskset.data.study_end import LATER, stand_in_cautions, stop_dates, stopping_note
 from riskset.data.subject_checks import check_subjects, check_time_zero, gap_notes
 from riskset.data.subjects import identify, join_spells, round_spells
 from riskset.data.unknown_causes import Unknown, label_blanks
+from riskset.data.unnamed_counts import count_cautions
 from riskset.data.unnamed_subjects import subject_cautions, subject_column
 from riskset.data.usable_rows import Endings, usable_rows
 from riskset.files.distinct_rows import DistinctRows
@@ -178,6 +180,8 @@ def validate(
             notes.append(stopping_note(table, settings.study_end, endings.dates, rows.positions))
     if unnamed:
         cautions += subject_cautions(table, names, rows, subjects)
+    if not isinstance(table, DistinctRows):
+        cautions += count_cautions(table, names)
     if rows.subject is not None:
         rows = check_subjects(table, names, rows, tolerance)
     if seen is not None:
@@ -205,6 +209,9 @@ def validate(
         options=settings.chosen,
         notes=(*table.notes, *cautions, *notes),
     )
+    if settings.resolution is not None and seen is None and not isinstance(table, DistinctRows):
+        cautions += (coarse := rounding_cautions(lives, given, settings.resolution))
+        lives = replace(lives, notes=(*lives.notes, *coarse)) if coarse else lives
     return lives, cautions
 
 
@@ -422,5 +429,7 @@ def _check_values(table: Table, names: dict[str, Any], rows: Rows, tolerance: fl
             f"is not before column {names['time']!r}",
             "A unit is at risk from just after its entry. Correct those rows: if a unit failed on "
             "the day that it entered, move its exit later by part of a day. A loss at its own "
-            "entry adds nothing, and may be removed.",
+            "entry adds nothing, and may be removed."
+            + " Entries count from the origin too: for an age at entry, the origin is the birth."
+            * (names["origin"] is not None),
         )

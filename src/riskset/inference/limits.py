@@ -16,7 +16,9 @@ def check_limits(conf_level: float, conf_type: str) -> None:
     if isinstance(conf_type, str) and conf_type == "exact":
         raise InputError(
             'conf_type="exact" is for Kaplan-Meier curves, and for the incidence of all causes '
-            'together. For this estimate, use conf_type="log-log".'
+            'together. For this estimate, use conf_type="log-log". To bound the risk of a cause '
+            "with few or no failures, take the exact lower limit of its Kaplan-Meier curve: its "
+            "incidence is at most one minus that."
         )
     check_choice("conf_type", conf_type, CONF_TYPES)
 

@@ -174,9 +174,12 @@ def check_distribution(given: Any, role: str) -> None:
     """Refuse anything but one SciPy distribution of times that cannot be negative."""
     frozen = hasattr(given, "dist") and hasattr(given, "rvs")
     if not frozen and not (hasattr(given, "logccdf") and hasattr(given, "sample")):
+        got = f"{given!r:.80}."
+        if "\n" in repr(given):  # a fit or a joint law, which prints as a table
+            got = f"a {type(given).__name__}. For a fitted Weibull, give its shape and scale so."
         raise InputError(
             f"The law of {role} must be a SciPy distribution with its parameters set, such as "
-            f"scipy.stats.weibull_min(2, scale=10); got {given!r:.80}."
+            f"scipy.stats.weibull_min(2, scale=10); got {got}"
         )
     earliest = np.asarray(given.support()[0], dtype=float)
     if earliest.ndim or np.isnan(earliest):

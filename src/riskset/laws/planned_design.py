@@ -51,9 +51,9 @@ class PlannedPrecision(Result):
         for place, estimator in enumerate(_ESTIMATORS):
             rows = to_polars(self.table).filter(quantity="survival", estimator=estimator)
             time, error = rows.select("time", "std_error").to_numpy().T
-            handles += panel.plot(
-                time, error, color=style.colour(place), linestyle=style.dash(place), marker="o"
-            )
+            # With no losses before a time the two coincide, and both must still show.
+            look = ("o-", "x--")[place]
+            handles += panel.plot(time, error, look, color=style.colour(place))
         style.legend(panel, handles, list(_ESTIMATORS))
         style.label_axes(panel, "time", "Standard error of survival", None)
         panel.set_ylim(bottom=0)

@@ -102,12 +102,16 @@ def assert_same(first, second):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:Rounding to multiples")
 def test_curves(lazily, case):
     options = {"time": "days", "event": "event"} | CASES[case]
     lazy, eager = rs.lifetimes(lazily(sample()), **options), rs.lifetimes(sample(), **options)
     assert_same(rs.cumulative_incidence(lazy).table, rs.cumulative_incidence(eager).table)
     assert_same(*(rs.kaplan_meier(lives).restricted_mean(20) for lives in (lazy, eager)))
-    assert (lazy.notes, lazy.unit, lazy.columns) == (eager.notes, eager.unit, eager.columns)
+    assert (lazy.unit, lazy.columns) == (eager.unit, eager.columns)
+    # Totals can only suppose what rounding costs, and say so in other words.
+    told = [[n for n in lives.notes if "whole step" not in n] for lives in (lazy, eager)]
+    assert told[0] == told[1] and len(lazy.notes) == len(eager.notes)
 
 
 def test_tests_with_strata(lazily):

@@ -1,5 +1,6 @@
 """`riskset survival`, `riskset incidence` and `riskset cause-quantiles`."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from riskset.base.errors import InputError
@@ -95,7 +96,9 @@ def cause_quantiles(
     format: Format = "table",
 ) -> None:
     """Quantiles of each cause's net life, with intervals that hold together."""
-    lives, parts = data.load(), [text.rpartition("=") for text in p or ["0.5"]]
+    lives = data.load()
+    causes = set(map(str, lives.causes))
+    parts = [own.rpartition("=") for text in p or ["0.5"] for own in _each_cause(text, causes)]
     by_cause = {label: parse_numbers("--p", text) for label, sign, text in parts if sign}
     if by_cause and len(by_cause) < len(parts):
         raise InputError(
@@ -112,3 +115,10 @@ def cause_quantiles(
         conf_type=conf_type,
     )
     emit(found.table, format, found.notes)
+
+
+def _each_cause(text: str, causes: set[str]) -> list[str]:
+    """The parts of "A=0.1,0.5,B=0.1". A label that itself looks like that stays whole."""
+    if "=" not in text or text.rpartition("=")[0] in causes:
+        return [text]
+    return re.split(r"(?<=\d), ?(?=[^,=]+=)", text)

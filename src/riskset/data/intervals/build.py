@@ -118,6 +118,8 @@ def _check_roles(start: Any, deaths: Any, sizes: dict[str, Any], flows: dict[str
         raise InputError(
             "Give exactly one of at_risk= (a cohort that was followed), survivors= (a published "
             f"life table) and population= (mid-year); got {' and '.join(given) or 'none'}."
+            + " Probabilities of dying (qx) are not read as such: give the running product of "
+            "1 − q as survivors=." * (not given)
         )
     if deaths is None and given != ["survivors"]:
         raise InputError(f"{given[0]} needs deaths too: one column, or one per cause.")
@@ -178,7 +180,9 @@ def _from_cohort(given_table: IntervalColumns, by_cause: Floats, size: Any) -> C
     given_table.refuse(
         ~given_table.is_last & (left != following),
         lambda row: f"{sum_at(row)}, but the next interval starts with {following[row]:.0f}",
-        "Correct them. Units that left alive go in losses=, and any that joined in entries=.",
+        "Correct them. Units that left alive go in losses=, and any that joined in entries=."
+        + " For the rounded figures of a published life table, use survivors=, not at_risk=."
+        * bool(not (losses + entries).any() and (np.abs(left - following) > 1).sum() == 0),
     )
     given_table.refuse(
         np.isinf(given_table.end) & (left > 0),
@@ -232,7 +236,9 @@ def _from_survivors(given_table: IntervalColumns, by_cause: Floats | None) -> Co
                 f"the counts do not add up: the survivors fall by {show(deaths[row])}, but the "
                 f"deaths come to {show(listed[row])}"
             ),
-            "Give deaths from every cause, on the scale of the survivors.",
+            "Give deaths from every cause, on the scale of the survivors, and no column of totals. "
+            "If they are registered deaths, multiply each cause's share of them by the fall in "
+            "survivors.",
         )
         # Where every cause rounds to zero, nothing favours one over another.
         by_cause = deaths * divide(by_cause, listed, 1 / len(by_cause))

@@ -143,7 +143,8 @@ class IntervalColumns:
         self.refuse(
             (ages < earliest_tie(self.start, tolerance)) | (ages > latest_tie(self.end, tolerance)),
             lambda row: f"{role} is {show(ages[row])}, which is outside it",
-            "Mean ages count from age 0, like start and end, not from the start of the interval.",
+            "Mean ages count from age 0, like start and end, not from the start of the interval. "
+            "To a life table's ax (or nax), add the start.",
         )
         return np.clip(ages, self.start, self.end)
 
@@ -184,7 +185,10 @@ def open_ledger(
             remedy = "Give the age at which it ends with end=, or write it as open, like 85+."
             raise table.error(names["start"], rows, "ends with a closed band", remedy)
     given_table = replace(given_table, end=end)
-    given_table.refuse(
+    # A repeated start is its own successor, so the interval is named by the next different one.
+    ages = np.append(np.unique(given_table.start), closing)
+    onward = ages[np.searchsorted(ages[:-1], given_table.start) + 1]
+    replace(given_table, end=end if "end" in names else onward).refuse(
         given_table.following(given_table.start) == given_table.start,
         lambda row: "the start is repeated on another row",
         "Give each interval once. If the rows belong to different groups, name them with by=.",

@@ -11,7 +11,9 @@ from riskset.base.errors import InputError
 from riskset.data.labels import encode_together
 from riskset.data.lazy.pushdown import plan_query
 from riskset.data.lifetimes import Lifetimes
+from riskset.data.rounding_bias import lazy_rounding_notes
 from riskset.data.rows import Rows
+from riskset.data.unnamed_counts import count_cautions
 from riskset.data.unnamed_subjects import looks_like_spells, spells_caution
 from riskset.data.validation import Settings, validate
 from riskset.files.distinct_rows import as_distinct_rows, count_distinct
@@ -39,9 +41,12 @@ def lazy_lifetimes(
     ):
         cautions.append(spells_caution())
         lives = replace(lives, notes=(*lives.notes, cautions[-1]))
-    return replace(
-        lives, source=table, columns=columns, options=settings.chosen, recount=recount
-    ), cautions
+    cautions += (uncounted := count_cautions(table, names))
+    lives = replace(lives, notes=(*lives.notes, *uncounted))
+    lives = replace(lives, source=table, columns=columns, options=settings.chosen, recount=recount)
+    if settings.resolution and (coarse := lazy_rounding_notes(lives, settings.resolution)):
+        lives = replace(lives, notes=(*lives.notes, *coarse))
+    return lives, cautions
 
 
 def _count(

@@ -41,7 +41,7 @@ class EqualIncidenceTests(Result):
 
 @allows("count", "entry", "id", "switch", "lazy", instead="cumulative_incidence")
 def equal_incidence_tests(
-    lives: Lifetimes, cause: Any, other: Any = None, *, alternative: str = "two-sided"
+    lives: Lifetimes, cause: Any = None, other: Any = None, *, alternative: str = "two-sided"
 ) -> EqualIncidenceTests:
     """Test that two causes have the same cumulative incidence, and so the same hazard.
 
@@ -55,7 +55,8 @@ def equal_incidence_tests(
 
     Args:
         lives: From `lifetimes`. Each group is tested on its own.
-        cause: A cause, or a list of causes to pool.
+        cause: A cause, or a list of causes to pool. With just two causes, a two-sided test
+            needs none.
         other: The cause or causes to set against it. By default, all the rest.
         alternative: "greater" if `cause` is the more likely, "less", or "two-sided".
 
@@ -73,6 +74,8 @@ def equal_incidence_tests(
         [0.125, 0.0312]
     """
     check_choice("alternative", alternative, ALTERNATIVES)
+    if cause is None and other is None and len(lives.causes) == 2 and alternative == "two-sided":
+        cause = lives.causes[0]
     own, rival, labels, notes = _two_sides(lives, cause, other)
     table = lives.risk_table
     events, other_events = table.events(own), table.events(rival)
