@@ -22,6 +22,7 @@ from .curves import (
     CauseQuantiles,
     Curves,
     KernelHazard,
+    TurnbullCurves,
     cause_quantiles,
     censoring_curve,
     cumulative_incidence,
@@ -29,6 +30,8 @@ from .curves import (
     kernel_hazard,
     median_follow_up,
     nelson_aalen,
+    turnbull,
+    turnbull_incidence,
 )
 from .data import Lifetimes, lifetimes
 from .data.intervals.build import intervals
@@ -148,6 +151,7 @@ __all__ = [
     "Table",
     "TimeCauseCurves",
     "TimeCauseTests",
+    "TurnbullCurves",
     "add_covariates",
     "average_survival",
     "cause_probabilities",
@@ -210,4 +214,6 @@ __all__ = [
     "table_law",
     "time_cause_curves",
     "time_cause_tests",
+    "turnbull",
+    "turnbull_incidence",
 ]

@@ -1,13 +1,14 @@
 """What a subcommand that estimates curves can print of them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from riskset.base.errors import InputError
 from riskset.base.frames import Frame, to_polars
-from riskset.cli.options import At, ConfLevel, at_most_one, option, parse_numbers
+from riskset.cli.options import At, ConfLevel, as_flag, at_most_one, option, parse_numbers
 from riskset.cli.output import note
-from riskset.curves import Band, Curves
+from riskset.curves import Band, Curves, turnbull, turnbull_incidence
+from riskset.data import Lifetimes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,3 +103,21 @@ def _note_empty_limits(table: Frame, curves: Curves) -> None:
             "Before a curve's first event its limits equal its estimate, and do not show how "
             "uncertain it is. For Kaplan-Meier survival, --conf-type exact gives valid limits."
         )
+
+
+def inspected_curves(lives: Lifetimes, cause: Any, survival: bool, **options: Any) -> Curves:
+    """Turnbull's curves, which stand in for the usual ones if times are interval-censored."""
+    limits = {name: value for name, value in options.items() if name.startswith("conf_")}
+    for name, value in options.items():
+        if name not in limits and value is not None:
+            raise InputError(
+                f"{as_flag(name)} is not valid with interval-censored failures. Leave it out."
+            )
+    if not survival:
+        return turnbull_incidence(lives, cause, **limits)
+    if not lives.outcomes.select(cause)[1:].all():
+        raise InputError(
+            "With interval-censored failures, survival is from every cause together. Leave --cause "
+            "out, or use riskset incidence for the probability of the cause."
+        )
+    return turnbull(lives, **limits)

@@ -13,6 +13,7 @@ from riskset.data.labels import Labels, as_list
 from riskset.data.risk_table import RiskTable
 from riskset.data.time_grid import TimeGrid
 from riskset.plots import style
+from riskset.plots.boxes import Stretches, draw_boxes
 from riskset.plots.steps import (
     ROW_INCHES,
     StepLine,
@@ -98,8 +99,12 @@ def plot_curves(
     marks: bool,
     at_risk: bool,
     band: Callable[[int, int], Edges] | None = None,
+    stretches: Callable[[int, int], Stretches] | None = None,
 ) -> "Figure":
-    """`band` gives a further stretch to shade, from the codes of a cause and a group."""
+    """`band` gives a further stretch to shade, from the codes of a cause and a group.
+
+    `stretches` gives, from the same, a curve with boxes to draw in place of the steps.
+    """
     at_risk = at_risk and curves.counts is not None
     groups, causes = chosen_groups(curves.group_labels, group), range(len(curves.cause_labels))
     split = ax is None and len(groups) > 1 and len(causes) > 1
@@ -114,13 +119,17 @@ def plot_curves(
             series = place if len(groups) > 1 else cause
             crossed = len(groups) > 1 and len(page) > 1
             dashes = style.DASHES[cause % len(style.DASHES)] if crossed else style.dash(series)
-            line = step_line(curves, curves.steps[cause], code, shaded, marks)
-            handles.append(draw_steps(panel, line, style.colour(series), dashes))
+            tint = style.colour(series)
+            if stretches is None:
+                line = step_line(curves, curves.steps[cause], code, shaded, marks)
+                handles.append(draw_steps(panel, line, tint, dashes))
+            else:
+                handles.append(draw_boxes(panel, stretches(cause, code), shaded, tint, dashes))
             if band is not None:
                 edges = band(cause, code)
                 shown = visible_steps(*edges)
                 time, lower, upper = (values[shown] for values in edges)
-                shade(panel, time, lower, upper, style.colour(series))
+                shade(panel, time, lower, upper, tint)
             parts = [curves.group_labels.caption(code, "group")] * (len(groups) > 1)
             parts += [curves.cause_labels.caption(cause, "cause")] * (len(page) > 1)
             names.append(": ".join(map(str, parts)))

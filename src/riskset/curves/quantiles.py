@@ -42,7 +42,7 @@ def quantile_columns(
     """For each cause, the (groups, shares) columns of `Curves.quantile`."""
     check_choice("rule", rule, RULES)
     check_choice("method", method, METHODS)
-    shares = _check_shares(np.sort(check_numbers("p", p, 0, 1)))
+    shares = check_shares(np.sort(check_numbers("p", p, 0, 1)))
     level = curves.conf_level
     if simultaneous:
         level **= 1 / (len(curves.group_labels) * len(curves.steps) * len(np.unique(shares)))
@@ -102,7 +102,7 @@ def quantile_covariance(
 ) -> dict[str, Floats]:
     """The columns of `Curves.quantile_covariance` for one cause."""
     shares = np.array([check_number("p", p, 0, 1), check_number("other_p", other_p, 0, 1)])
-    linear = _linearise(curves, steps, _check_shares(shares))
+    linear = _linearise(curves, steps, check_shares(shares))
     weights = [curves.grid.row_weights(rows) for rows in linear.rows.T]
     covariance = steps.error().covariance(*weights) / linear.slope.prod(axis=1)
     return {"p": shares[:1], "other_p": shares[1:], "covariance": covariance[:, None]}
@@ -216,7 +216,7 @@ def _unbroken(table: TimeGrid, steps: Steps) -> Floats | float:
     return np.where(np.arange(len(table)) < gaps[table.group], 1.0, np.nan)
 
 
-def _check_shares(shares: Floats) -> Floats:
+def check_shares(shares: Floats) -> Floats:
     if shares.min() == 0:
         raise InputError("p must be above 0: it is the share that has failed, such as 0.5.")
     return shares

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from riskset.base.errors import InputError, check_choice
+from riskset.cli.curve_options import inspected_curves
 from riskset.cli.options import (
     Cause,
     LivesOptions,
@@ -83,7 +84,7 @@ class HypothesisOptions:
                 "--seed applies to permutations, which these tests use only with --weight or "
                 "--cluster. Leave it out, or choose --test gehan."
             )
-        each = cause is None and len(lives.causes) > 1
+        each = cause is None and len(lives.causes) > 1 and not lives.uses("last_seen")
         trials = run_tests(lives, names, [*lives.causes, None] if each else [cause], **options)
         return trials, [*notes, *gathered_notes(trials)]
 
@@ -123,6 +124,8 @@ class ContrastOptions:
     def curves(self, lives: Lifetimes, cause: Any) -> Curves:
         survival = self.curve == "survival" if self.curve else len(lives.causes) < 2
         level = 0.95 if self.conf_level is None else self.conf_level
+        if lives.uses("last_seen"):
+            return inspected_curves(lives, cause, survival, conf_level=level)
         return (kaplan_meier if survival else cumulative_incidence)(lives, cause, conf_level=level)
 
     def run(self, lives: Lifetimes, cause: Any) -> Contrasts:

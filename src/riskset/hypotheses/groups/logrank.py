@@ -7,6 +7,7 @@ from riskset.base.resampling import Seed
 from riskset.base.text import show
 from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
+from riskset.hypotheses.groups.interval_scores import interval_logrank
 from riskset.hypotheses.groups.logrank_scores import Weighting, logrank_scores
 from riskset.hypotheses.groups.robust import comparison_of
 from riskset.hypotheses.groups.scores import LARGEST_POWER, conclude, robust_note
@@ -21,7 +22,7 @@ NAMED_WEIGHTINGS = {
 }
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown", "last_seen")
 def logrank_test(
     lives: Lifetimes,
     cause: Any = None,
@@ -41,6 +42,9 @@ def logrank_test(
     is the quadratic form of the scores, χ² on one fewer degrees of freedom than there are groups.
     Delayed entry is allowed for, and so are subjects who change group or stratum (Mantel and Byar,
     1974). Under sampling weights or clusters the variance is robust (Lin and Wei, 1989).
+
+    With interval-censored times (`last_seen`) the scores are Sun's (1996), and the variance that
+    of their permutations. That test is of any cause, and takes counts, strata, `rho` and `gamma`.
 
     Args:
         lives: From `lifetimes`, with 2 to 1,000 groups, or up to 20 under weights or clusters.
@@ -73,6 +77,9 @@ def logrank_test(
         (16.79, 1)
     """
     name, weights = _choose_weighting(weighting, rho, gamma)
+    if lives.uses("last_seen"):
+        PValueMethod.of(lives, method, replicates, seed)
+        return interval_logrank(lives, cause, strata, name, weights)
     comparison, notes = comparison_of(lives, cause, "logrank_test"), robust_note(lives)
     finding = PValueMethod.of(lives, method, replicates, seed)
     if lives.uses("weight") and weights.prentice:

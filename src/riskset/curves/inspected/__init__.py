@@ -1,0 +1,1 @@
+"""The nonparametric likelihood of interval-censored failures, its maximum and its errors."""

@@ -1,0 +1,362 @@
+"""`TurnbullCurves`: curves that are known at the ends of intervals, and to a range within."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskset.base.arrays import Bools, Floats, Ints, divide, first_row, pick
+from riskset.base.errors import InputError, check_choice, check_number, check_numbers
+from riskset.base.frames import Frame, export
+from riskset.base.resampling import Seed
+from riskset.base.results import Summary
+from riskset.curves.bands import Band
+from riskset.curves.curve import Curves
+from riskset.curves.drawing import plot_curves
+from riskset.curves.inspected.fits import Covariance, Fit
+from riskset.curves.quantiles import METHODS, RULES, check_shares, crossing
+from riskset.curves.steps import (
+    Steps,
+    area,
+    area_weights,
+    initial_value,
+    last_row,
+    point_weights,
+    share_failed,
+    undefined_at,
+)
+from riskset.inference.limits import normal_quantile, probability_limits
+from riskset.inference.wald import wald_limits
+from riskset.plots.boxes import Stretches
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Extremes:
+    """One curve on the grid, with every mass placed as late, or as early, as it can be.
+
+    The late curve is in `Curves.steps`. These are estimates and variances of the early one.
+    """
+
+    causes: Bools
+    on_row: tuple[Floats, Floats]
+    after_row: tuple[Floats, Floats]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TurnbullCurves(Curves):
+    """Curves from interval-censored times. The data put probability in intervals, not at points.
+
+    Inside such an interval every value from `estimate_min` to `estimate_max` is as likely as any
+    other. There `estimate` is null, and the limits enclose those of the whole range.
+    """
+
+    _fits: Sequence[Fit] = field(kw_only=True)
+    _extremes: Sequence[Extremes] = field(kw_only=True)
+
+    @property
+    def table(self) -> Frame:
+        """One row for each group, cause and interval (`after`, `time`] that has `probability`.
+
+        `estimate`, its error and its limits are those at `time`. Inside the interval the curve
+        may lie anywhere from `estimate_min` to `estimate_max`. A last row marks the end of
+        follow-up.
+        """
+        parts, grid = [], self.grid
+        for cause, extremes in enumerate(self._extremes):
+            after, time, mass, group = self._intervals(extremes.causes)
+            rows, from_rows = (self._rows_of(group, ends) for ends in (time, after))
+            columns = self._between(cause, rows, True)
+            began = np.where(after < time, self.steps[cause].estimate[from_rows], np.nan)
+            columns["estimate_min"] = np.fmin(columns["estimate_min"], began)
+            columns["estimate_max"] = np.fmax(columns["estimate_max"], began)
+            keys = {"group": group, "cause": np.full(len(rows), cause)}
+            parts.append(keys | {"after": after, "time": grid.time[rows], "probability": mass})
+            parts[-1] |= columns
+        order = np.concatenate([part["group"] for part in parts]).argsort(kind="stable")
+        table: dict[str, Any] = {
+            name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]
+        }
+        table["group"] = self.group_labels.take(table["group"])
+        table["cause"] = self.cause_labels.take(table["cause"])
+        return export(table, self.backend, copy=False)
+
+    @property
+    def convergence(self) -> Frame:
+        """For each group: `log_likelihood`, the `iterations` taken, and the optimality `gap`.
+
+        No distribution has a log-likelihood that is higher by more than the gap.
+        """
+        columns: dict[str, Any] = {"group": self.group_labels.values}
+        for name in ("log_likelihood", "gap", "iterations"):
+            columns[name] = np.array([getattr(fit.maximum, name) for fit in self._fits])
+        return export(columns, self.backend)
+
+    def at(self, times: ArrayLike, *, extend: bool = False) -> Frame:
+        """The curves at chosen times, in order of time, with the range of each estimate.
+
+        `estimate` is null where it is not unique. So is the whole row past a last observation
+        that was a loss, unless `extend` carries the curve forward.
+        """
+        times = np.sort(check_numbers("times", times))
+        rows = self.grid.rows_at(times)
+        columns = []
+        for cause, steps in enumerate(self.steps):
+            found = self._between(cause, rows, self.grid.on_row(times, rows))
+            undefined = undefined_at(self.grid, steps, times, extend)
+            columns.append(
+                {"time": times} | {k: np.where(undefined, np.nan, v) for k, v in found.items()}
+            )
+        return self._frame(columns)
+
+    def quantile(
+        self,
+        p: ArrayLike = 0.5,
+        *,
+        rule: str = "first",
+        method: str = "inverted",
+        simultaneous: bool = False,
+    ) -> Frame:
+        """The first time by which a share `p` is known to have failed; null if there is none.
+
+        The share is reached somewhere from `estimate_min` to `estimate_max`, and `estimate` is the
+        later. The limits are where the pointwise limits reach it. There is no standard error, and
+        so no "asymptotic" method. The other arguments are those of `Curves.quantile`.
+        """
+        check_choice("rule", rule, RULES)
+        check_choice("method", method, METHODS)
+        if method == "asymptotic":
+            _refuse("A quantile's standard error", "Use the limits of .quantile(p) as they stand")
+        shares, level = check_shares(np.sort(check_numbers("p", p, 0, 1))), self.conf_level
+        if simultaneous:
+            level **= 1 / (len(self.group_labels) * len(self.steps) * len(np.unique(shares)))
+        return self._frame(
+            {"p": shares, **self._quantiles(cause, shares, rule, level)}
+            for cause in range(len(self.steps))
+        )
+
+    def restricted_mean(
+        self, limit: ArrayLike, *, extend: bool = False, corrected: bool = False
+    ) -> Frame:
+        """The area under the curve up to `limit`: the mean life, or time lost to the cause.
+
+        It lies from `estimate_min` to `estimate_max`. `estimate` is the middle of that range, and
+        the limits reach out from its two ends. Null past follow-up, unless `extend` is set.
+        """
+        if corrected:
+            _refuse("corrected=True", "Leave it out")
+        grid, limits, columns = self.grid, np.sort(check_numbers("limit", limit)), []
+        for steps, extremes in zip(self.steps, self._extremes, strict=True):
+            start, undefined = initial_value(self.kind), undefined_at(grid, steps, limits, extend)
+            ends = [
+                np.where(undefined, np.nan, np.stack([area(grid, v, start, t) for t in limits], 1))
+                for v in (steps.estimate, extremes.after_row[0])
+            ]
+            least, most = np.minimum(*ends), np.maximum(*ends)
+            weights = (area_weights(grid, end) for end in limits)
+            variance = np.stack([steps.error().covariance(w, w) for w in weights], 1)
+            error = np.where(undefined, np.nan, np.sqrt(np.maximum(variance, 0.0)))
+            found = {"limit": limits, "estimate": (least + most) / 2, "std_error": error}
+            for name, end in (("lower", least), ("upper", most)):
+                found[name] = wald_limits(end, error, self.conf_level, 0.0, limits)[name]
+            columns.append(found | {"estimate_min": least, "estimate_max": most})
+        return self._frame(columns)
+
+    def covariance(self, time: float, other_time: float) -> Frame:
+        """The covariance of each curve's estimates at two times; null where one is not unique."""
+        times = np.array([check_number("time", time), check_number("other_time", other_time)])
+        grid, columns = self.grid, []
+        rows, weights = grid.rows_at(times), [point_weights(grid, moment) for moment in times]
+        for cause, steps in enumerate(self.steps):
+            undefined = np.isnan(self._between(cause, rows, grid.on_row(times, rows))["estimate"])
+            undefined = (undefined | undefined_at(grid, steps, times)).any(axis=1)
+            error = steps.error()
+            assert isinstance(error, Covariance)
+            found = np.where(undefined, np.nan, error.covariance(weights[0], weights[1], True))
+            columns.append(
+                {"time": times[:1], "other_time": times[1:], "covariance": found[:, None]}
+            )
+        return self._frame(columns)
+
+    def quantile_covariance(self, p: float, other_p: float) -> Frame:
+        """Refused: a quantile of these curves has no standard error."""
+        _refuse("quantile_covariance", "Use the limits of .quantile(p)")
+
+    def effective_size(self, times: ArrayLike) -> Frame:
+        """Refused: it is for exact times."""
+        _refuse("effective_size", "Use the standard errors of .at(times)")
+
+    def band(
+        self,
+        *,
+        method: str | None = None,
+        start: float | None = None,
+        limit: float | None = None,
+        replicates: int | None = None,
+        seed: Seed = 0,
+    ) -> Band:
+        """Refused: the bands for exact times do not hold here."""
+        _refuse("A confidence band", "Use the pointwise limits")
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        group: Any = None,
+        limits: bool | None = None,
+        marks: bool = True,
+        at_risk: bool = True,
+    ) -> "Figure":
+        """Draw the curves, with a box wherever the estimate is not unique.
+
+        The arguments are those of `Curves.plot`. The numbers at risk are not known, so `marks`
+        and `at_risk` draw nothing.
+        """
+        return plot_curves(self, ax, group, limits, False, False, stretches=self._stretches)
+
+    def plot_stacked(
+        self, ax: "Axes | None" = None, *, group: Any = None, at_risk: bool = True
+    ) -> "Figure":
+        """Refused: a stack cannot show where the estimates are not unique."""
+        _refuse("A stacked plot", "Draw the curves side by side with .plot()")
+
+    def _between(
+        self, cause: int, rows: Ints, on_row: Bools | bool, level: float | None = None
+    ) -> dict[str, Floats]:
+        """The columns at, or just after, rows of the grid; -1 is before the first."""
+        steps, extremes, start = self.steps[cause], self._extremes[cause], initial_value(self.kind)
+        late, variance = pick(steps.estimate, rows, start), pick(steps.variance, rows, 0.0)
+        early, early_variance = (
+            np.where(on_row, pick(on, rows, before), pick(after, rows, before))
+            for on, after, before in zip(
+                extremes.on_row, extremes.after_row, (start, 0), strict=True
+            )
+        )
+        level = level or self.conf_level
+        reach = normal_quantile(level)
+        ends = [
+            probability_limits(value, reach * np.sqrt(spread), self.conf_type)
+            for value, spread in ((late, variance), (early, early_variance))
+        ]
+        lower, upper = np.minimum(ends[0][0], ends[1][0]), np.maximum(ends[0][1], ends[1][1])
+        self._open_edges(steps, rows, on_row, (late, early), level, lower, upper)
+        unique = late == early
+        return {
+            "estimate": np.where(unique, late, np.nan),
+            "std_error": np.where(unique, np.sqrt(variance), np.nan),
+            "lower": lower,
+            "upper": upper,
+            "estimate_min": np.minimum(late, early),
+            "estimate_max": np.maximum(late, early),
+        }
+
+    def _open_edges(
+        self,
+        steps: Steps,
+        rows: Ints,
+        on_row: Bools | bool,
+        values: tuple[Floats, Floats],
+        level: float,
+        lower: Floats,
+        upper: Floats,
+    ) -> None:
+        """An estimate of 0 or 1 has no variance, which is no proof that it is right.
+
+        The curve is monotone, so the nearest value inside lends its limit. A curve with no
+        events has Clopper and Pearson's, for no failure among the units seen to survive.
+        """
+        grid, start = self.grid, initial_value(self.kind)
+        group = grid.group[rows] if rows.ndim == 1 else np.arange(grid.n_groups)[:, None]
+        inside = (steps.estimate > 0) & (steps.estimate < 1)
+        nearest = {start: first_row(inside, grid.starts), 1 - start: last_row(inside, grid.starts)}
+        for edge, row in nearest.items():
+            margin = normal_quantile(level) * np.sqrt(pick(steps.variance, row))
+            limits = probability_limits(pick(steps.estimate, row), margin, self.conf_type)
+            lent = np.where(row >= 0, limits[edge == 0], 1 - edge)[group]
+            at_edge = (values[0] == edge) | (values[1] == edge)
+            if edge == start:
+                at_edge &= ~(on_row & (grid.time[rows] == 0))
+                if (flat := (steps.estimate[grid.last] == start)[group]).any():
+                    ahead = np.minimum(rows + ~np.asarray(on_row), grid.last[group])
+                    spared = ((1 - level) / 2) ** divide(1, self._survivors[ahead], np.inf)
+                    lent = np.where(flat, spared if edge else 1 - spared, lent)
+            limit, widen = (upper, np.maximum) if edge == 0 else (lower, np.minimum)
+            widen(limit, lent, out=limit, where=at_edge)
+
+    @functools.cached_property
+    def _survivors(self) -> Floats:
+        """On each row, at least how many units were seen to survive to its time."""
+        each = zip(self._fits, np.split(self.grid.time, self.grid.starts[1:-1]), strict=True)
+        return np.concatenate(
+            [np.append(f.survivors[1], 0)[np.searchsorted(f.survivors[0], t)] for f, t in each]
+        )
+
+    def _quantiles(self, cause: int, shares: Floats, rule: str, level: float) -> dict[str, Floats]:
+        grid, rows = self.grid, np.arange(len(self.grid))
+        on, after = (self._between(cause, rows, on_row, level) for on_row in (True, False))
+        most, least = ("lower", "upper") if self.kind == "survival" else ("upper", "lower")
+        late = self.steps[cause].estimate
+        curves = {
+            "estimate": late,
+            "lower": after[most],
+            "upper": on[least],
+            "estimate_min": self._extremes[cause].after_row[0],
+            "estimate_max": late,
+        }
+        found = {
+            name: np.stack([crossing(grid, share_failed(v, self.kind), p, rule) for p in shares], 1)
+            for name, v in curves.items()
+        }
+        return {"estimate": found["estimate"], "std_error": found["lower"] * np.nan} | found
+
+    def _intervals(self, causes: Bools) -> tuple[Floats, Floats, Floats, Ints]:
+        """The ends, masses and groups of the table's rows."""
+        parts = []
+        for fit in self._fits:
+            own = fit.intervals(causes)
+            part = np.array([fit.left[own], fit.right[own], fit.maximum.mass[own]])
+            if not len(own) or part[1, -1] < fit.last_time:
+                part = np.hstack([part, [[fit.last_time], [fit.last_time], [0.0]]])
+            parts.append(part)
+        after, time, mass = np.hstack(parts)
+        return after, time, mass, np.repeat(np.arange(len(parts)), [p.shape[1] for p in parts])
+
+    def _rows_of(self, group: Ints, times: Floats) -> Ints:
+        """The grid's rows that have these groups and times. Complex numbers sort by both."""
+        return np.searchsorted(self.grid.group + 1j * self.grid.time, group + 1j * times)
+
+    def _stretches(self, cause: int, group: int) -> Stretches:
+        rows = np.arange(self.grid.starts[group], self.grid.starts[group + 1])
+        found = self._between(cause, rows, False)
+        columns = (found[name] for name in ("estimate_min", "estimate_max", "lower", "upper"))
+        return Stretches(self.grid.time[rows], self.steps[cause].estimate[rows], *columns)
+
+    def _summary(self) -> Summary:
+        grid, columns = self.grid, []
+        exits = np.array([fit.exits for fit in self._fits])
+        for cause, extremes in enumerate(self._extremes):
+            shown = {"n": exits.sum(axis=1), "events": exits[:, 1:] @ extremes.causes}
+            if self.kind == "survival":
+                median = self._quantiles(cause, np.array([0.5]), "first", self.conf_level)
+                shown |= {"median_after": median["estimate_min"], "median": median["estimate"]}
+                shown |= {name: median[name] for name in ("lower", "upper")}
+            else:
+                ends = self._between(cause, grid.last, True)
+                shown["last_time"] = grid.time[grid.last]
+                shown |= {name: ends[name] for name in ("estimate", "std_error", "lower", "upper")}
+            columns.append({name: values.reshape(-1, 1) for name, values in shown.items()})
+        title = f"{self.title}, with {100 * self.conf_level:g}% {self.conf_type} limits"
+        return Summary(title, self._frame(columns), self.notes)
+
+
+def _refuse(what: str, remedy: str) -> NoReturn:
+    raise InputError(
+        f"{what} is not valid for curves from interval-censored times. {remedy}, or fit a "
+        "parametric_model."
+    )
