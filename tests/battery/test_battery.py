@@ -220,7 +220,14 @@ def test_cluster(run):
 
 @every_method
 def test_last_seen(run):
-    if allowed(run, CASES["last_seen"]):
+    if run[0] == "logrank_test":  # it takes such times only for all causes together
+        with pytest.raises(rs.InputError, match="failure from any cause"):
+            result_of(run, CASES["last_seen"])
+        assert (
+            rs.logrank_test(CASES["last_seen"].lives).p_value
+            != rs.logrank_test(PLAIN.lives).p_value
+        )
+    elif allowed(run, CASES["last_seen"]):
         differ(run, "last_seen")
 
 
@@ -235,3 +242,14 @@ def test_unknown(run):
         return
     with contextlib.suppress(rs.InputError):  # a method may take them only for all causes together
         assert differences(usual(run, "unknown"), answers_of(run, MASKED), columns=ESTIMATES)
+
+
+@each([run for run in RUNS if run[1] is None and run[0].startswith("turnbull")])
+def test_interval_censoring_with_the_other_kinds(run):
+    case, usual_answers = CASES["last_seen"], usual(run, "last_seen")
+    agree("order", answers_of(run, case.shuffled()), usual_answers)
+    counted = answers_of(run, case.using(count="copies"))
+    agree("count", answers_of(run, case.repeated(case.data["copies"])), counted)
+    weighted = answers_of(run, case.using(weight="copies"))
+    agree("weight as count", weighted, counted, columns=ESTIMATES)
+    agree("id", answers_of(run, case.cut()), usual_answers)
