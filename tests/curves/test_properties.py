@@ -9,10 +9,7 @@ from polars.testing import assert_frame_equal
 
 import riskset as rs
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore:In group:riskset.RisksetWarning"),
-    pytest.mark.filterwarnings("ignore:Column 'count' looks like"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:In group:riskset.RisksetWarning")
 
 ESTIMATORS = (rs.kaplan_meier, rs.nelson_aalen, rs.cumulative_incidence, rs.censoring_curve)
 seeds = st.integers(0, 2**32)

@@ -16,9 +16,6 @@ R = json.loads((Path(__file__).parents[1] / "reference/clusters.json").read_text
 SPELLS = pl.DataFrame(R["data"], strict=False)
 ESTIMATORS = [rs.kaplan_meier, rs.nelson_aalen, rs.cumulative_incidence, rs.censoring_curve]
 
-# The samples hold a column of counts, which only some cases use.
-pytestmark = pytest.mark.filterwarnings("ignore:Column 'count' looks like")
-
 
 def build(frame, *options):
     named = {name: name for name in options}
