@@ -349,3 +349,16 @@ for data in (frame, sys.argv[1]):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     ran = subprocess.run(arguments, env=environment, capture_output=True, text=True)
     assert ran.stdout.splitlines() == ["[0.75, 0.0]"] * 2, ran.stderr
+
+
+def test_days_label_plain_numbers_only_if_named(run, tmp_path):
+    assert rs.lifetimes(time=[1, 2], event=[1, 0]).unit is None
+    assert rs.lifetimes(time=[1, 2], event=[1, 0], unit="days").unit == "days"
+    (path := tmp_path / "a.csv").write_text("AVAL,e\n1,1\n2,1\n3,1\n4,0\n")
+    command = "report", path, "--time", "AVAL", "--event", "e", "-o", tmp_path / "a.html"
+    assert " days" in run(*command, "--unit", "days").out
+
+
+def test_weights_are_not_printed_as_a_number_of_units():
+    lives = rs.lifetimes(time=[1, 2], event=[1, 0], weight=[1, 6.5])
+    assert str(lives).startswith("Lifetimes: 2 units with weights that add to 7.5")

@@ -14,7 +14,7 @@ from riskset.base.errors import InputError, check_choice, check_number, warn
 from riskset.base.resampling import check_whole
 from riskset.data.arguments import is_array
 from riskset.data.build import lifetimes
-from riskset.data.durations import SECONDS, elapsed, is_date, read_origin
+from riskset.data.durations import DEFAULT_UNIT, SECONDS, elapsed, is_date, read_origin
 from riskset.data.intervals.columns import check_amounts, gather_columns, read_labels, several
 from riskset.data.labels import encode_together
 from riskset.data.lifetimes import Lifetimes
@@ -34,7 +34,7 @@ def replacement_lifetimes(
     by: Any = None,
     positions: int | None = None,
     origin: Any = None,
-    unit: str = "days",
+    unit: str = DEFAULT_UNIT,
 ) -> Lifetimes:
     """The lives of units tested with replacement (Kaplan and Meier, 1958, section 7).
 

@@ -11,6 +11,7 @@ from riskset.cli.file_options import FileOptions
 from riskset.cli.file_options import option as option
 from riskset.cli.messages import note
 from riskset.data import Lifetimes, lifetimes
+from riskset.data.durations import DEFAULT_UNIT
 from riskset.data.labels import label_key
 from riskset.data.outcomes import AUTO
 from riskset.files import Table
@@ -54,7 +55,10 @@ class LivesOptions:
     count: Annotated[str | None, option("The column of frequencies.", "COL")] = None
     weight: Annotated[str | None, option("The column of sampling weights.", "COL")] = None
     origin: Annotated[str | None, option("For dates: when each life began.", "COL|DATE")] = None
-    unit: Annotated[str, option("The unit of time; for dates, seconds to years.", "NAME")] = "days"
+    unit: Annotated[
+        str | None,
+        option("The unit of time; for dates, seconds to years, by default days.", "NAME"),
+    ] = None
     cause_sep: Annotated[str | None, option("What joins simultaneous causes.", "TEXT")] = None
     missing: Annotated[str, option("What to do with missing values.", "error|drop")] = "error"
     tie_tolerance: Annotated[float, option("Times this close, relatively, tie.", "X")] = 1e-9
@@ -106,7 +110,7 @@ class LivesOptions:
             count=self.count,
             weight=self.weight,
             origin=self.origin,
-            unit=self.unit,
+            unit=DEFAULT_UNIT if self.unit is None else self.unit,
             cause_sep=self.cause_sep,
             missing=self.missing,
             tie_tolerance=self.tie_tolerance,
@@ -120,7 +124,7 @@ class LivesOptions:
         )
         for remark in lives.notes:
             note(remark)
-        if lives.unit == "days":  # dates or durations, in the default unit
+        if self.unit is None and lives.unit == "days":  # dates or durations, in the default unit
             note("Times are counted in days. To choose, use --unit.")
         if self.censored is None and len(event) < 2 and (event or not self.last_seen):
             note(_reading_of_events(lives))

@@ -7,7 +7,7 @@ from typing import Any
 from riskset.base.errors import InputError, check_choice, check_number, warn
 from riskset.base.time_arguments import in_unit
 from riskset.data.arguments import column_for, is_array
-from riskset.data.durations import one_date, read_study_end
+from riskset.data.durations import DEFAULT_UNIT, one_date, read_study_end
 from riskset.data.input_kinds import rows_needed
 from riskset.data.inspections import is_zero, with_zeros
 from riskset.data.lazy.totals import lazy_lifetimes
@@ -32,7 +32,7 @@ def lifetimes(
     count: Any = None,
     weight: Any = None,
     origin: Any = None,
-    unit: str = "days",
+    unit: str = DEFAULT_UNIT,
     cause_sep: str | None = None,
     missing: str = "error",
     tie_tolerance: float = 1e-9,

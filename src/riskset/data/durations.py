@@ -24,6 +24,17 @@ def read_origin(table: Table, origin: Any) -> pl.Series:
     return table.times(origin) if start is None else start
 
 
+class _Unnamed(str):
+    """A default that can be told from the same word given by the user."""
+
+
+DEFAULT_UNIT: str = _Unnamed("days")
+
+
+def is_named(unit: str) -> bool:
+    return not isinstance(unit, _Unnamed)
+
+
 def seconds_in(unit: str) -> float:
     check_choice("unit", unit, SECONDS)
     return SECONDS[unit]

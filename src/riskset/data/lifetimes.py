@@ -227,7 +227,11 @@ class Lifetimes(Result, Observations):
         notes += [
             f"With {KINDS[kind].description}." for kind in KINDS if kind in self.kinds - {"lazy"}
         ]
-        title = f"Lifetimes: {counted(float(count_subjects(spells, spells.mass)[0]), 'unit')}"
+        total = float(count_subjects(spells, spells.mass)[0])
+        title = f"Lifetimes: {counted(total, 'unit')}"
+        if self.uses("weight"):
+            sampled = "" if self.uses("lazy") else f"{counted(self.n_subjects, 'unit')} with "
+            title = f"Lifetimes: {sampled}weights that add to {total:,.6g}"
         if "id" in self.columns:
             subjects, rows = counted(self.n_subjects, "subject"), counted(len(self.rows), "row")
             title = f"Lifetimes: {subjects} in {rows}"

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from riskset.base.arrays import Floats
 from riskset.base.errors import InputError, listing
@@ -86,8 +87,12 @@ def _repeats(table: Table, column: Any, rows: Rows) -> list[Any]:
         pairs = cells.with_columns(cluster=rows.cluster[looked_at]).unique()
         if len(pairs) == pairs["value"].n_unique() == pairs["cluster"].n_unique():
             return []  # the clusters are the subjects, under another name
-    # A bare "id" often starts again in each group.
-    if rows.group is not None and str(column).casefold() == "id":
+    # A bare "id" often starts again in each group, and then never passes the number of rows.
+    if (
+        rows.group is not None
+        and str(column).casefold() == "id"
+        and _counts_rows(table, column, values)
+    ):
         cells = cells.with_columns(group=rows.group[looked_at])
     twice = values.filter(cells.is_duplicated()).drop_nulls().unique(maintain_order=True)
     is_flag = values.n_unique() <= 2 < len(values) / 4
@@ -106,6 +111,12 @@ def _looks_like_repairs(rows: Rows) -> bool:
     ends = np.zeros(len(sizes))
     ends[rows.cluster[lost]] = rows.time[lost]
     return bool((rows.time <= ends[rows.cluster]).all())
+
+def _counts_rows(table: Table, column: Any, values: pl.Series) -> bool:
+    if values.dtype.is_nested() or values.dtype in (pl.Object, pl.Binary):
+        return False
+    digits = values.cast(pl.String).str.extract(r"(\d+)(?:\.0)?\s*$").cast(pl.Float64, strict=False)
+    return bool(digits.count() and (digits <= len(table.columns[column])).all())
 
 
 def _clusters_are_subjects(rows: Rows) -> bool:

@@ -11,7 +11,7 @@ from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError
 from riskset.base.text import counted
 from riskset.data import inspections
-from riskset.data.durations import as_floats, date_text, elapsed, read_time_columns
+from riskset.data.durations import as_floats, date_text, elapsed, is_named, read_time_columns
 from riskset.data.labels import Labels, as_list, encode_together, label_key
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.loss_marks import events_from_marks, no_events, without_marks
@@ -272,8 +272,8 @@ def _read_numbers(
         if names[role] is not None:
             numbers[role] = as_floats(table.numbers(names[role], counted=role == "count"))
     # Plain numbers are taken to be in `unit` already; the default says nothing about them.
-    known = unit != "days" or any(values.dtype.is_temporal() for values in columns.values())
-    return numbers, dates, unit if known else None, unended
+    known = is_named(unit) or any(values.dtype.is_temporal() for values in columns.values())
+    return numbers, dates, str(unit) if known else None, unended
 
 
 def _read_events(

@@ -89,6 +89,8 @@ class Table:
         if found:
             raise InputError(f"More than one column is called {name!r}. Choose {listing(found)}.")
         suggestion, hint = nearest(name, self.columns), ""
+        if name is not None and name in getattr(self.index, "names", ()):
+            suggestion = " It is the frame's index: make it a column with reset_index()."
         if self.file is not None and self.file.header_line and not suggestion:
             hint = (
                 f" If {self.file.line_word} {self.file.header_line} is not the header, name the "
@@ -202,9 +204,8 @@ class Table:
 
     def error(self, name: Any, rows: Ints, fault: str, remedy: str) -> InputError:
         """An error that names the column, the rows and their values."""
-        cells = [
-            cell for cell in bare(self._cells(name).gather(rows[:8])) if cell not in (None, "")
-        ]
+        first = bare(self._cells(name).gather(rows[:8]))
+        cells = [cell for cell in first if cell not in (None, "") and cell == cell]  # not NaN
         found = f": {listing(cells)}" if cells else ""
         return InputError(f"Column {name!r} {fault} in {self.locate(rows)}{found}. {remedy}")
 

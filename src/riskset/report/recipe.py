@@ -33,7 +33,7 @@ def _arguments(lives: Lifetimes) -> dict[str, Any]:
         arguments["origin"] = str(arguments["origin"])
     if not isinstance(arguments["event"], list):
         arguments["censored"] = list(lives.outcomes.loss_labels) or None
-    if lives.unit not in (None, "days"):
+    if lives.unit is not None and (lives.unit != "days" or "origin" not in arguments):
         arguments["unit"] = lives.unit
     arguments |= lives.options
     if lives.tie_tolerance != Lifetimes.tie_tolerance:

@@ -10,7 +10,7 @@ from riskset.base.arrays import Floats
 from riskset.base.errors import InputError, check_choice, check_number, listing
 from riskset.base.times import earliest_tie
 from riskset.data.build import lifetimes
-from riskset.data.durations import SECONDS, as_floats, elapsed, read_origin
+from riskset.data.durations import DEFAULT_UNIT, SECONDS, as_floats, elapsed, is_named, read_origin
 from riskset.data.labels import as_list
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import AUTO, Auto
@@ -32,7 +32,7 @@ def component_lifetimes(
     system: Any = None,
     count: Any = None,
     origin: Any = None,
-    unit: str = "days",
+    unit: str = DEFAULT_UNIT,
     tie_tolerance: float = 1e-9,
 ) -> Lifetimes:
     """Lifetimes for `system_survival`, from a table with one row per system.
@@ -107,7 +107,7 @@ def component_lifetimes(
         count=None if count is None else "count",
         tie_tolerance=max(tie_tolerance, *map(table.precision, time_columns)),
     )
-    dated = unit != "days" or table.times(time_columns[0]).dtype.is_temporal()
+    dated = is_named(unit) or table.times(time_columns[0]).dtype.is_temporal()
     return replace(
         lives,
         columns={**lives.columns, "system": "system"},

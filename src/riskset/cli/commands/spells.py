@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import polars as pl
 
-from riskset.base.errors import InputError
+from riskset.base.errors import InputError, collected_warnings
 from riskset.base.text import counted
 from riskset.cli.messages import note
 from riskset.cli.options import LivesOptions, option, parse_numbers, split_columns
@@ -54,6 +54,9 @@ def add_covariates(
     indicator: Annotated[
         str | None, option("A new 0/1 column for a one-off event, such as a transplant.", "NAME")
     ] = None,
+    measurements_sheet: Annotated[
+        str | None, option("The sheet or R data frame that holds the measurements.", "NAME")
+    ] = None,
     output: Output = "-",
 ) -> None:
     """Attach time-varying covariates from a second table, as start-stop rows.
@@ -61,8 +64,12 @@ def add_covariates(
     The options for reading apply to both files, except those that name a sheet or a line.
     """
     _check_destination(output, data.source.file, data.source.catalog, measurements)
-    whole: dict[str, Any] = dict.fromkeys(["sheet", "header_line", "first_line", "last_line"])
-    table = replace(data.source, file=measurements, lazy=False, **whole).read()
+    whole: dict[str, Any] = dict.fromkeys(["header_line", "first_line", "last_line"])
+    source = replace(data.source, file=measurements, sheet=measurements_sheet, lazy=False, **whole)
+    with collected_warnings() as cautions:
+        table = source.read()
+    for caution in cautions:
+        note(f"In the measurements: {caution.replace('(sheet=', '(measurements_sheet=')}")
     follow_up, names = _read(data), split_columns(columns, table) if columns else None
     _write(with_covariates(follow_up, table, at, names, indicator), output, follow_up)
 

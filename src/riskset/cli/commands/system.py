@@ -10,6 +10,7 @@ from riskset.cli.options import LivesOptions, Start, option, parse_numbers, spli
 from riskset.cli.output import Format, Plot, emit, save_plot
 from riskset.curves import Curves
 from riskset.data import Lifetimes
+from riskset.data.durations import DEFAULT_UNIT
 from riskset.data.outcomes import AUTO
 from riskset.systems import Structure, SystemCurves, component_lifetimes, system_survival
 from riskset.systems.structures import as_structure
@@ -63,7 +64,7 @@ class RecordOptions(LivesOptions):
             system=self.system,
             count=self.count,
             origin=self.origin,
-            unit=self.unit,
+            unit=DEFAULT_UNIT if self.unit is None else self.unit,
             tie_tolerance=self.tie_tolerance,
         )
         return lives, None

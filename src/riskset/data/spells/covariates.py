@@ -1,5 +1,6 @@
 """`add_covariates`: measurements and one-off events from a second table, as start-stop rows."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +12,7 @@ from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError, listing, warn
 from riskset.base.frames import Frame
 from riskset.base.text import counted
-from riskset.data.durations import elapsed, is_date
+from riskset.data.durations import DEFAULT_UNIT, elapsed, is_date
 from riskset.data.labels import as_list, encode, encode_together
 from riskset.data.outcomes import AUTO
 from riskset.data.spells.follow_up import FollowUp, check_countable, typed
@@ -35,7 +36,7 @@ def add_covariates(
     indicator: str | None = None,
     censored: Any = AUTO,
     origin: Any = None,
-    unit: str = "days",
+    unit: str = DEFAULT_UNIT,
     cause_sep: str | None = None,
     missing: str = "error",
     tie_tolerance: float = 1e-9,
@@ -243,11 +244,30 @@ def _match(
                 f"No id of the measurements, such as {listing(strangers, 3)}, is in the follow-up, "
                 f"which has {listing(encode_together(ours)[1], 3)}. Write them alike in both."
             )
+        _check_zeros(ours, ~np.isin(subject, visitor), theirs, ~known)
         warn(
             f"Left out the measurements of {counted(len(strangers), 'subject')} with no follow-up: "
             f"{listing(strangers)}, in {table.locate(position[~known])}."
         )
     return subject, np.where(known, visitor, -1)
+
+
+def _check_zeros(
+    ours: list[pl.Series], unseen: Bools, theirs: list[pl.Series], strange: Bools
+) -> None:
+    """Refuse ids that are unmatched in both tables only because one has lost its leading zeros."""
+    if not unseen.any():
+        return
+    sides = []
+    for columns, rows in ((ours, unseen), (theirs, strange)):
+        labels = encode_together([column.filter(rows) for column in columns])[1]
+        sides.append({re.sub(r"(?<![\w.])0+(?=\d)", "", str(label)): label for label in labels})
+    for bare, label in sides[0].items():
+        if bare in sides[1]:
+            raise InputError(
+                f"Id {label!r} of the follow-up is {sides[1][bare]!r} in the measurements, as if "
+                "leading zeros had been lost. Write the ids alike in both."
+            )
 
 
 def _stacked(*columns: pl.Series) -> pl.Series:
@@ -278,10 +298,12 @@ def _cut(follow_up: FollowUp, table: Table, subject: Ints, visits: Visits) -> tu
     np.maximum.at(exits, subject, ends)
     # A life that ends at 0 still has the values that it began with.
     if (late := (seen >= exits[visits.subject]) & (visits.time > 0)).any():
+        most = late.sum() > max(10, (visits.time > 0).sum() / 2)
+        doubt = " That is most of them: are both tables in one unit, from one origin?" * bool(most)
         warn(
             f"Left out {counted(int(late.sum()), 'measurement')} at or after the subject's exit, "
             f"in {table.locate(np.sort(visits.position[late]))}. "
-            "A value counts only after its time."
+            f"A value counts only after its time.{doubt}"
         )
     behind = np.append(0, np.searchsorted(key, breaks, side="right"))[ranked.periods[0]]
     pieces = replace(ranked, entry=entry[ranked.row], time=rows.time[ranked.row], periods=(behind,))

@@ -92,6 +92,12 @@ class FollowUp:
             name: made[name] if name in made else _copied(lives, name, position)
             for name in dict.fromkeys([*order, *made])
         }
+        clocks = [names.get("entry", "entry"), names["time"]]
+        if _is_text(table, names["time"]):
+            columns |= _plain_dates({name: columns[name] for name in clocks})
+        for name in columns.keys() - clocks:
+            if _is_text(table, name):
+                columns |= _plain_dates({name: columns[name]})
         if lives.backend == "polars":
             columns = {str(name): column for name, column in columns.items()}
             return pl.DataFrame(columns)
@@ -119,6 +125,20 @@ class FollowUp:
         exact = times * (seconds_in(self.unit) * 1e6)
         rounded = np.where(exact < _EXACT_MICROSECONDS, exact.round(), exact.round(-3))
         return rounded.astype(np.int64)
+
+
+def _is_text(table: Table, name: Any) -> bool:
+    cells = table.columns.get(name)
+    return isinstance(cells, pl.Series) and cells.dtype == pl.String
+
+
+def _plain_dates(columns: dict[Any, pl.Series]) -> dict[Any, pl.Series]:
+    """Dates read from text, without the time of day that reading gave them, if none needs one."""
+    for column in columns.values():
+        naive = isinstance(column.dtype, pl.Datetime) and column.dtype.time_zone is None
+        if not (naive and (column.dt.truncate("1d") == column).all()):
+            return {}
+    return {name: column.cast(pl.Date) for name, column in columns.items()}
 
 
 def _copied(lives: Lifetimes, name: Any, position: Ints) -> Any:

@@ -12,7 +12,7 @@ from riskset.base.errors import InputError, check_numbers
 from riskset.base.frames import Frame
 from riskset.base.time_arguments import in_unit
 from riskset.base.times import latest_tie
-from riskset.data.durations import as_floats, elapsed, one_date
+from riskset.data.durations import DEFAULT_UNIT, as_floats, elapsed, one_date
 from riskset.data.labels import as_list
 from riskset.data.outcomes import AUTO
 from riskset.data.spells.follow_up import FollowUp, check_countable
@@ -31,7 +31,7 @@ def split_follow_up(
     period: str = "period",
     censored: Any = AUTO,
     origin: Any = None,
-    unit: str = "days",
+    unit: str = DEFAULT_UNIT,
     cause_sep: str | None = None,
     missing: str = "error",
     tie_tolerance: float = 1e-9,
