@@ -108,3 +108,11 @@ def test_pairs_that_span_the_groups():
         rs.lifetimes(eyes, time="t", event="e", by="arm")
     with pytest.raises(rs.InputError, match="cluster= in place of id="):
         rs.lifetimes(eyes, time="t", event="e", by="arm", id="id")
+
+
+def test_spells_whose_start_is_not_named():
+    spells = {"tstart": [0, 2, 0, 3, 0, 1], "t": [2, 5, 3, 4, 1, 9], "e": [0, 1] * 3}
+    with pytest.warns(rs.RisksetWarning, match="pass entry='tstart'"):
+        rs.lifetimes(spells, time="t", event="e")
+    for other in ([0] * 6, list("abcdef")):
+        assert not rs.lifetimes(spells | {"tstart": other}, time="t", event="e").notes

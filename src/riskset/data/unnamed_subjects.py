@@ -24,6 +24,7 @@ _SUBJECT_COLUMNS = (
     re.compile(r"subject|patient|participant|id|(record|case|unit|policy)id"),
     re.compile(r"(serial|pol|policy)(no|num|number)"),
 )
+_START_COLUMNS = ("entry", "start", "tstart")
 _SAMPLE = 5_000
 _FEWEST_REPAIRED = 5
 _STRONG = 9.0  # a log likelihood ratio: chance gives it less than once in 8,000 times
@@ -51,7 +52,7 @@ def subject_cautions(table: Table, names: dict[str, Any], rows: Rows, column: An
     if looks_like_spells(rows) and not _clusters_are_subjects(rows):
         return [spells_caution(column if repeats else None)]
     if not repeats:
-        return []
+        return [] if names["entry"] is not None else _unused_starts(table, names["time"], named)
     return [
         f"Column {column!r} repeats values such as {listing(repeats, 3)}, but each row is taken "
         f"as a subject of its own. If the rows are spells of follow-up, pass id={column!r}; if "
@@ -66,6 +67,26 @@ def spells_caution(column: Any = None) -> str:
         "is taken as a subject of its own. Counts, follow-up and robust errors are then wrong. "
         f"Name the subject with id={'' if column is None else repr(column)}."
     )
+
+
+def _unused_starts(table: Table, time: Any, named: list[Any]) -> list[str]:
+    """A warning if a column such as `tstart` begins rows just where the row above ended."""
+    for name in table.columns:
+        if str(name).casefold() not in _START_COLUMNS or name in named:
+            continue
+        first = np.arange(min(len(table.columns[time]), _SAMPLE))
+        try:
+            start, end = (to_series(take(table.columns[c], first), str(c)) for c in (name, time))
+            chained = start.eq(end.shift()) & start.ne(start.shift()) & start.ne(end)
+        except (InputError, IndexError, TypeError, pl.exceptions.PolarsError):
+            continue  # a column that is not used may hold anything
+        if chained.sum() >= max(3, len(first) / 5):
+            return [
+                f"Column {name!r} often begins a row where the one above ended, but each row is "
+                "taken as a subject followed from time 0. If the rows are spells of follow-up, "
+                f"pass entry={name!r}, and name the subject with id=."
+            ]
+    return []
 
 
 def _repeats(table: Table, column: Any, rows: Rows) -> list[Any]:
