@@ -102,6 +102,7 @@ def test_a_log_of_repairs_needs_entries():
     assert rs.nelson_aalen(lives).at(10)["estimate"][0] == pytest.approx(1.5)
     rs.lifetimes(**log | {"event": time < 9})  # some clusters have two losses
 
+
 def test_pairs_that_span_the_groups():
     eyes = {"t": range(1, 7), "e": [0, 1] * 3, "arm": list("xxxyyy"), "id": [5, 14, 16] * 2}
     with pytest.warns(rs.RisksetWarning, match="cluster='id'"):

@@ -106,7 +106,6 @@ def _overlap_remedy(table: Table, names: dict[str, Any], before: Ints, later: In
             " If they are repeated failures of one unit, name it with cluster=, not id=, and give "
             "the time of its row before as entry=."
         )
-
         remedy += " If they are dependent lives, such as two eyes, use cluster= in place of id=."
     if not apart:
         return f"{remedy} If they are different subjects, give id= a list of columns."

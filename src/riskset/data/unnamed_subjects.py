@@ -133,6 +133,7 @@ def _looks_like_repairs(rows: Rows) -> bool:
     ends[rows.cluster[lost]] = rows.time[lost]
     return bool((rows.time <= ends[rows.cluster]).all())
 
+
 def _counts_rows(table: Table, column: Any, values: pl.Series) -> bool:
     if values.dtype.is_nested() or values.dtype in (pl.Object, pl.Binary):
         return False
