@@ -53,6 +53,13 @@ def write_the_files_that_commands_name():
     pl.DataFrame(counts | {"n": [400, 358, 323], "lost": [12, 10, 257]}).write_csv("counts.csv")
     pl.DataFrame(counts | {"pop": [900, 800, 700]}).write_csv("deaths.csv")
 
+    seen = {"left": [0, 1, 2, 3], "right": [2, 3, 4, None], "cause": ["a", "b", "a", None]}
+    pl.DataFrame(seen | {"arm": [0, 1, 0, 1]}).write_csv("inspections.csv")
+    tubes = {"lower": [1, 1, 2], "upper": [1, 2, 2], "event": ["Left", "Interval", "Right"]}
+    pl.DataFrame(tubes | {"count": [1, 2, 97]}).write_csv("heat-exchanger.csv")
+    wheels = {"hours": 10, "event": ["Left", "Right"], "count": [4, 49]}
+    pl.DataFrame(wheels).write_csv("turbine-wheels.csv")
+
     pumps = rs.structure("motor & (left | right)")
     laws = dict.fromkeys(pumps.components, stats.expon(scale=1000))
     records = rs.sample_systems(pumps, laws, 100)

@@ -9,12 +9,13 @@ import polars as pl
 
 from riskset.base.arrays import Bools, Floats, Ints
 from riskset.base.errors import InputError, listing
+from riskset.data.durations import as_floats
 from riskset.data.labels import as_list
 from riskset.data.outcomes import Auto
 from riskset.data.rows import Rows
 from riskset.data.statuses import FAILURE_WORDS, means_loss, words
 from riskset.data.study_end import LATER, STAND_IN, WITHIN, stop_dates
-from riskset.data.subjects import join_spells
+from riskset.data.subjects import join_spells, spell_order
 from riskset.data.usable_rows import Endings
 from riskset.files.table import Table
 
@@ -40,20 +41,18 @@ def close_open_rows(
 ) -> tuple[Bools, Ints | None]:
     """The rows with no time, or an infinite one, and the endings of dates.
 
-    In `clocks`, the times are stopped at the study's end, and those rows' are made blank.
+    In `clocks`, the times are stopped at the study's end.
     """
     time, seen = clocks["time"], clocks["last_seen"]
-    if time.dtype.is_numeric():
-        time = time.cast(pl.Float64).fill_nan(None).replace(np.inf, None)
-        if not time.count():  # a blank column has no type of its own
-            time = seen.clear(len(time))
-    unended = (time.is_null() & seen.to_physical().cast(pl.Float64).is_not_nan()).fill_null(False)
+    known = ~np.isnan(as_floats(seen.to_physical()))
+    if not time.dtype.is_numeric():
+        blank = time.is_null().to_numpy()
+    elif (blank := ~(as_floats(time) < np.inf)).all():
+        time = seen.clear(len(time))  # a blank column has no type of its own
     clocks["time"], dates = stop_dates(name, time, origin, study_end)
-    if dates is None:
-        return unended.to_numpy(), None
-    if study_end is not None:
-        unended |= pl.Series(dates == STAND_IN) & seen.is_not_null()
-    return unended.to_numpy(), dates
+    if dates is not None and study_end is not None:
+        blank = blank | (dates == STAND_IN)
+    return blank & known, dates
 
 
 def end_at_last_seen(
@@ -200,7 +199,11 @@ def _check_losses(
     table: Table, names: dict[str, Any], rows: Rows, seen: Floats, tie: float
 ) -> None:
     """Refuse a loss that comes before the unit was last seen."""
-    if (early := (rows.outcome == 0) & (seen - rows.time > tie * rows.time)).any():
+    early = (rows.outcome == 0) & (seen - rows.time > tie * rows.time)
+    if rows.subject is not None:
+        order, follows = spell_order(rows)
+        early[np.roll(order, 1)[follows]] = False  # cut rows repeat their subject's value
+    if early.any():
         raise table.error(
             names["last_seen"],
             rows.positions[early],

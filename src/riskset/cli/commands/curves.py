@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any, Literal
 
 from riskset.base.errors import InputError
-from riskset.cli.curve_options import CurveOptions
+from riskset.cli.curve_options import CurveOptions, inspected_curves
 from riskset.cli.options import (
     Cause,
     ConfLevel,
@@ -27,7 +27,7 @@ def survival(
     cause: Cause = None,
     method: Annotated[
         Literal["kaplan-meier", "nelson-aalen", "censoring"],
-        option("Survival, the cumulative hazard, or the censoring curve."),
+        option("Survival (Turnbull's, with --last-seen), the cumulative hazard, or censoring."),
     ] = "kaplan-meier",
     start: Start = None,
     small_sample: SmallSample = None,
@@ -42,6 +42,8 @@ def survival(
         if cause:
             raise InputError("The censoring curve has no cause. Leave --cause out.")
         curves = censoring_curve(lives, **options)
+    elif method == "kaplan-meier" and lives.uses("last_seen"):
+        curves = inspected_curves(lives, parse_cause(cause, lives), True, **options)
     else:
         estimate = kaplan_meier if method == "kaplan-meier" else nelson_aalen
         chosen = parse_cause(cause, lives)
@@ -65,14 +67,12 @@ def incidence(
     if stacked and plot is None:
         raise InputError("--stacked applies to the plot. Add --plot FILE.")
     lives = data.load()
-    curves = cumulative_incidence(
-        lives,
-        parse_cause(cause, lives),
-        start=start,
-        conf_level=wanted.conf_level,
-        conf_type=wanted.conf_type,
-        small_sample=small_sample,
-    )
+    options: dict[str, Any] = {"start": start, "small_sample": small_sample}
+    options |= {"conf_level": wanted.conf_level, "conf_type": wanted.conf_type}
+    if lives.uses("last_seen"):
+        curves = inspected_curves(lives, parse_cause(cause, lives), False, **options)
+    else:
+        curves = cumulative_incidence(lives, parse_cause(cause, lives), **options)
     table = wanted.table(curves)
     save_plot(
         plot, data.source.file, curves.plot_stacked if stacked else lambda: wanted.plot(curves)
