@@ -43,6 +43,8 @@ METHODS: dict[str, Callable[[rs.Lifetimes], Any]] = {
         TIMES
     ),
     "net_bounds": lambda lives: rs.net_bounds(lives, 1).at(TIMES),
+    "incidence_bounds": lambda lives: rs.incidence_bounds(lives, 1).at(TIMES),
+    "parametric_model, life table": lambda lives: rs.parametric_model(lives.grouped(BREAKS)).table,
     "equivalent_system": lambda lives: rs.equivalent_system(lives).at(TIMES),
     "crude_survival": lambda lives: rs.crude_survival(lives).at(TIMES),
     "life_table": lambda lives: rs.life_table(lives.grouped(BREAKS)).table,
@@ -85,6 +87,12 @@ FURTHER_COLUMNS = {
 # Two spells to a subject, or 20 subjects to a cluster.
 DESIGNS = {"id": {"id": "subject", "entry": "entry"}, "cluster": {"cluster": "cluster"}}
 WITH_DESIGNS = ("kaplan_meier", "cumulative_incidence", "logrank_test", "cox")
+# A fifth of the causes unknown, or failures found at yearly inspections.
+INEXACT: dict[str, dict[str, Any]] = {"unknown": {"unknown": 9}, "last_seen": {"last_seen": "seen"}}
+WITH_INEXACT = {
+    "unknown": ("cumulative_incidence", "incidence_bounds", "parametric_model"),
+    "last_seen": ("parametric_model",),
+}
 # These start from a table, not from lifetimes.
 RESHAPING: dict[str, Callable[[dict[str, Any]], Any]] = {
     "split_follow_up": lambda data: rs.split_follow_up(data, [1826], time="time", event="event"),
@@ -108,6 +116,14 @@ def sample(n: int) -> dict[str, Any]:
 
 @functools.cache
 def designed(n: int, design: str) -> dict[str, Any]:
+    event, time = sample(n)["event"], sample(n)["time"]
+    if design == "unknown":
+        return sample(n) | {"event": np.where((np.arange(n) % 5 == 0) & (event > 0), 9, event)}
+    if design == "last_seen":
+        first = np.arange(n) % 365 + 1.0
+        found = first + 365 * np.maximum(np.ceil((time - first) / 365), 0)
+        ends = {"time": found, "seen": np.maximum(found - 365, 0)}
+        return sample(n) | {name: np.where(event > 0, end, time) for name, end in ends.items()}
     if design == "cluster":
         return sample(n) | {"cluster": np.arange(n) // 20}
     data = {name: values[: n // 2].repeat(2) for name, values in sample(n).items()}
@@ -129,14 +145,15 @@ def prepare(title: str, n: int, many: bool = False) -> Callable[[], Any]:
         return functools.partial(
             RESHAPING[name], {k: data[k] for k in ("row", "time", "event", "x0")}
         )
-    method, by, options = METHODS[name], "many" if many else "group", DESIGNS.get(design, {})
+    method, by = METHODS[name], "many" if many else "group"
+    options = (DESIGNS | INEXACT).get(design, {})
     if many and name in STRATIFIED:
         method, by = STRATIFIED[name], "group"
     if method is system:
         data = data | {"event": data["event"] > 0, "group": np.where(data["group"], "a", "b")}
     further = FURTHER_COLUMNS.get(name, ())
     names = ("time", "event", "many" if many else by, by, *options.values(), *further)
-    used = {key: data[key] for key in names}
+    used = {key: data[key] for key in names if isinstance(key, str)}
     return lambda: method(rs.lifetimes(used, time="time", event="event", by=by, **options))
 
 
@@ -177,6 +194,7 @@ def main() -> None:
     groups = f"{LARGE:,} in {LARGE // GROUP_ROWS:,} groups"
     print_row(["method", *sizes, "growth of the last step", groups], True)
     designs = [f"{name}, with {design}" for design in DESIGNS for name in WITH_DESIGNS]
+    designs += [f"{name}, with {kind}" for kind, names in WITH_INEXACT.items() for name in names]
     for title in chosen([*METHODS, *designs, *RESHAPING]):
         print_row([title, *measure(title)])
 

@@ -73,6 +73,7 @@ from .laws import (
 )
 from .net import (
     CauseProbabilities,
+    IncidenceBounds,
     LifeGained,
     NetBounds,
     NetDifference,
@@ -80,6 +81,7 @@ from .net import (
     cause_probabilities,
     crude_survival,
     equivalent_system,
+    incidence_bounds,
     life_gained,
     net_bounds,
     net_sensitivity,
@@ -129,6 +131,7 @@ __all__ = [
     "GroupingBias",
     "HazardRatios",
     "HypothesisTest",
+    "IncidenceBounds",
     "InputError",
     "Intervals",
     "JointLaw",
@@ -180,6 +183,7 @@ __all__ = [
     "grouping_bias",
     "gumbel_exponential_law",
     "html_report",
+    "incidence_bounds",
     "independent_law",
     "intervals",
     "k_of_n",

@@ -32,6 +32,9 @@ EXCEPTIONS = {
     "entry matters": {
         "time_cause_tests|equal_incidence_tests": "They use the failures, and no risk set.",
     },
+    "unknown matters": {
+        "net_bounds": "Its upper bound is reached when every unknown cause was another.",
+    },
     "weight as count": _PRECISION | _TIES,
     "cluster": _TIES,
 }

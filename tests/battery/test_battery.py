@@ -26,7 +26,7 @@ MASKED = PLAIN.changing(
 )
 CASES = {
     "last_seen": PLAIN.changing(
-        seen=pl.when(pl.col("event") != "censored").then((pl.col("time") - 2).clip(0))
+        seen=pl.when(pl.col("event") == "relapse").then((pl.col("time") - 2).clip(0))
     ).using(last_seen="seen"),
     "unknown": MASKED.using(unknown="masked"),
     "plain": PLAIN,
@@ -236,6 +236,8 @@ def test_unknown(run):
     """Such a failure is a failure still, but is never taken for one from another cause."""
     if not allowed(run, CASES["unknown"]):
         return
+    if excused("unknown matters", run[0]):
+        return
     steps = [METHODS[run[0]], *makers(METHODS[run[0]])]
     if not any("cause" in parameters(step) for step in steps):
         agree("unknown", usual(run, "unknown"), usual(run), columns=ERRORS)
@@ -244,7 +246,7 @@ def test_unknown(run):
         assert differences(usual(run, "unknown"), answers_of(run, MASKED), columns=ESTIMATES)
 
 
-@each([run for run in RUNS if run[1] is None and run[0].startswith("turnbull")])
+@each([run for run in RUNS if run[1] is None and run[0].startswith(("turnbull", "parametric"))])
 def test_interval_censoring_with_the_other_kinds(run):
     case, usual_answers = CASES["last_seen"], usual(run, "last_seen")
     agree("order", answers_of(run, case.shuffled()), usual_answers)

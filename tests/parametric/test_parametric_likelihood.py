@@ -104,7 +104,7 @@ def test_intervals_of_any_length_mix_with_exact_times(options):
     share = np.where(records.outcome > 0, np.tile([0, 0.01, 0.7, 1], 15), 1)
     lower = np.maximum(records.time * share, records.entry)
     with np.errstate(all="ignore"):
-        found = differentiate(one.block, replace(records, lower=lower), one.maximum.coefficients)
+        found = differentiate(one.block, replace(records, lower=lower), fit._solution.working)
     law = fit.law()
 
     def density(time, outcome):

@@ -25,6 +25,7 @@ _MODULES = {
     "report": "report",
     "survival": "curves",
     "incidence": "curves",
+    "incidence-bounds": "incidence_bounds",
     "hazard": "hazard",
     "cause-quantiles": "curves",
     "plan": "plan",

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from riskset.base.errors import InputError, collected_warnings, listing
 from riskset.base.frames import Frame
-from riskset.cli.options import as_flag, at_most_one, option, parse_cause, parse_numbers
-from riskset.data import Lifetimes
+from riskset.cli.options import as_flag, at_most_one, option, parse_numbers, split_names
 from riskset.files import read_table
 from riskset.inference.result import outcome_text
 from riskset.parametric import (
@@ -18,6 +17,7 @@ from riskset.parametric import (
 )
 from riskset.parametric.families import FAMILIES
 from riskset.parametric.models import JOINT_FAMILIES
+from riskset.parametric.records import Observed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,7 +70,7 @@ class Fitted:
 
 
 def fit_parametric(
-    lives: Lifetimes,
+    lives: Observed,
     model: str,
     own: ParametricOptions,
     *,
@@ -85,7 +85,7 @@ def fit_parametric(
     plotting: bool = False,
 ) -> Fitted:
     """Fit one of `PARAMETRIC_MODELS`. The keywords are the options that regression has too."""
-    chosen = parse_cause(cause, lives)
+    chosen = split_names(cause, set(map(str, lives.causes))) if cause else None
     if model == "crowley":
         shared = {"formula": formula, "predict": predict, "at": at, "conf_type": conf_type}
         refuse_options(model, plot=plotting, **shared, **own.given() | {"reference": None})
@@ -146,7 +146,7 @@ def _check(
         raise InputError("--probability-plot applies to the plot. Add --plot FILE.")
 
 
-def _families(lives: Lifetimes, model: str, pairs: list[str] | None, chosen: Any) -> Any:
+def _families(lives: Observed, model: str, pairs: list[str] | None, chosen: Any) -> Any:
     if not pairs:
         return model
     if model in JOINT_FAMILIES or chosen is not None:
@@ -154,7 +154,7 @@ def _families(lives: Lifetimes, model: str, pairs: list[str] | None, chosen: Any
             "--family varies the family among several causes, so it goes with neither --cause "
             f"nor the models {listing(JOINT_FAMILIES)}. Leave it out."
         )
-    labels = lives.outcomes.pattern_labels
+    labels = lives.outcomes.known.pattern_labels
     families = dict.fromkeys(labels, model)
     for pair in pairs:
         label, joined, name = pair.rpartition("=")

@@ -19,6 +19,8 @@ from riskset.base.parallel import in_parallel
 from riskset.curves.build import make_curves, table_from, warn_if_emptied
 from riskset.curves.curve import Curves
 from riskset.curves.steps import Steps
+from riskset.curves.unknown.incidence import shared_incidences
+from riskset.data.candidates import certain_outcomes
 from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
@@ -26,7 +28,7 @@ from riskset.data.risk_table import RiskTable
 from riskset.inference.influence import Hazards, Influence, Slopes
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
 def cumulative_incidence(
     lives: Lifetimes,
     cause: Any = None,
@@ -40,6 +42,10 @@ def cumulative_incidence(
 
     F(t) = Σ S(s−) d(s)/n(s) (Aalen and Johansen, 1978), with the delta-method form of
     Greenwood's variance. It needs no assumption about dependence between the causes.
+
+    A failure of `unknown` cause is shared among its candidates, in the proportions of the failures
+    near it in time. That takes causes to be missing at random, given the time and the group, and
+    the errors allow for the proportions being estimated. `incidence_bounds` assumes nothing.
 
     `cause=None` gives each cause in turn; a list gives one curve for failure from any of them.
     The other arguments are those of `kaplan_meier`.
@@ -59,13 +65,18 @@ def cumulative_incidence(
     table = table_from(lives, start)
     outcomes, notes = lives.outcomes, []
     if cause is None and lives.causes:
-        labels, chosen = outcomes.causes, [outcomes.select(label) for label in lives.causes]
+        labels, causes = outcomes.causes, list(lives.causes)
         if outcomes.simultaneous:
             notes.append("A simultaneous failure counts under each of its causes.")
     else:
-        labels, chosen = Labels.of(outcomes.label(cause)), [outcomes.select(cause)]
+        labels, causes = Labels.of(outcomes.label(cause)), [cause]
+    chosen = [certain_outcomes(outcomes, own) for own in causes]
     warn_if_emptied(lives, table, table.any_failure)
-    steps = _for_each(table, chosen)
+    if outcomes.unknown_labels and not np.array_equal(chosen, list(map(outcomes.possible, causes))):
+        steps, remarks = shared_incidences(lives, table, causes)
+        notes += remarks
+    else:
+        steps = _for_each(table, chosen)
     title = "Cumulative incidence"
     return make_curves(
         lives,

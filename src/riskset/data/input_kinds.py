@@ -12,6 +12,7 @@ from typing import ParamSpec, TypeVar
 from riskset.base.errors import InputError, RowsNeededError
 from riskset.base.forks import check_process
 from riskset.base.time_arguments import takes_durations
+from riskset.data.intervals.counts import Intervals
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -80,9 +81,12 @@ def rows_needed(method: str) -> RowsNeededError:
 
 
 def allows(
-    *kinds: str, instead: str | None = None
+    *kinds: str, instead: str | None = None, intervals: bool = False
 ) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
-    """Declare what a public method allows for, in every argument that holds observations."""
+    """Declare what a public method allows for, in every argument that holds observations.
+
+    With `intervals`, its `lives` may be counts per interval too.
+    """
 
     def declare(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
         declaration = Declaration(function.__name__, kinds, instead)
@@ -94,7 +98,7 @@ def allows(
             for name, value in (*zip(names, args, strict=False), *kwargs.items()):
                 if isinstance(value, Observations):
                     declaration.check(value)
-                elif name == "lives":
+                elif name == "lives" and not (intervals and isinstance(value, Intervals)):
                     # The commonest slip is to hand a method the raw frame.
                     raise InputError(
                         f"Expected lifetimes, got a {type(value).__name__}. Build them first: "

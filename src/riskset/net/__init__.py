@@ -3,12 +3,14 @@
 from riskset.net.bounds import NetBounds, net_bounds
 from riskset.net.crude import CauseProbabilities, cause_probabilities, crude_survival
 from riskset.net.gain import LifeGained, life_gained
+from riskset.net.incidence_bounds import IncidenceBounds, incidence_bounds
 from riskset.net.patterns import equivalent_system, pattern_incidence
 from riskset.net.sensitivity import NetDifference, NetSensitivity, net_sensitivity
 from riskset.net.survival import net_survival, survival_without
 
 __all__ = [
     "CauseProbabilities",
+    "IncidenceBounds",
     "LifeGained",
     "NetBounds",
     "NetDifference",
@@ -16,6 +18,7 @@ __all__ = [
     "cause_probabilities",
     "crude_survival",
     "equivalent_system",
+    "incidence_bounds",
     "life_gained",
     "net_bounds",
     "net_sensitivity",

@@ -18,6 +18,7 @@ from riskset.curves.curve import Curves
 from riskset.curves.kaplan_meier import product_limit
 from riskset.curves.steps import Steps, values_at
 from riskset.curves.tables import per_curve
+from riskset.data.candidates import certain_outcomes
 from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
@@ -52,7 +53,7 @@ class NetBounds(Result):
     @property
     def table(self) -> Frame:
         """One row for each group and time at which a unit failed or was lost."""
-        return export(_side_by_side(self._lowest.table, self._highest.table), self._backend)
+        return export(side_by_side(self._lowest.table, self._highest.table), self._backend)
 
     def at(self, times: ArrayLike, *, extend: bool = False) -> Frame:
         """The bounds at chosen times.
@@ -64,7 +65,7 @@ class NetBounds(Result):
         if extend:
             unknown = low["estimate"].is_null() & high["estimate"].is_not_null()
             low = low.with_columns(estimate=pl.when(unknown).then(0.0).otherwise("estimate"))
-        return export(_side_by_side(low, high), self._backend)
+        return export(side_by_side(low, high), self._backend)
 
     def quantile(self, p: ArrayLike = 0.5, *, rule: str = "first") -> Frame:
         """Bounds on the time by which a share `p` would have failed.
@@ -75,7 +76,7 @@ class NetBounds(Result):
         if self._step:
             earliest = pl.col("estimate", "lower") - self._step
             low = low.with_columns(earliest.clip(self._lowest.grid.origin))
-        return export(_side_by_side(low, high), self._backend)
+        return export(side_by_side(low, high), self._backend)
 
     def restricted_mean(self, limit: ArrayLike) -> Frame:
         """Bounds on the net mean life up to `limit`: the areas under the two bounds."""
@@ -87,7 +88,7 @@ class NetBounds(Result):
             )
         else:
             low = lowest.restricted_mean(limit)
-        return export(_side_by_side(low, high), self._backend)
+        return export(side_by_side(low, high), self._backend)
 
     def joint(self, times: ArrayLike, other_times: ArrayLike, *, other_cause: Any = None) -> Frame:
         """Bounds on the chance that this net life exceeds one time and another life a second.
@@ -171,7 +172,7 @@ class NetBounds(Result):
         return Summary(title, self.at(typical_time(self._highest)), self.notes)
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
 def net_bounds(
     lives: Lifetimes,
     cause: Any,
@@ -187,7 +188,7 @@ def net_bounds(
     cause (Peterson, 1976; Birnbaum, 1979, (34)). At one extreme a unit that failed otherwise was
     about to fail from this cause; at the other it never would have. More data do not narrow
     them. Losses are taken as independent of all causes. The arguments are those of
-    `net_survival`.
+    `net_survival`. F leaves out failures of `unknown` cause, so the bounds hold whatever they were.
 
     Ties between causes do not move the bounds at a recorded time. If `time_resolution` rounded
     the times up, a failure may have come at any moment of its step: unless `ties="discrete"`,
@@ -200,7 +201,7 @@ def net_bounds(
         [(0.5, 0.75)]
     """
     table = table_from(lives, start)
-    own, label = lives.outcomes.select(cause), Labels.of(lives.outcomes.label(cause))
+    own, label = certain_outcomes(lives.outcomes, cause), Labels.of(lives.outcomes.label(cause))
     warn_if_emptied(lives, table, table.any_failure)
     meaning = (
         "The bounds hold under any dependence between the causes, and more data would not narrow "
@@ -239,7 +240,7 @@ def typical_time(curves: Curves) -> float:
     return float(min(middle, table.time[table.last].min()))
 
 
-def _side_by_side(low: pl.DataFrame, high: pl.DataFrame) -> pl.DataFrame:
+def side_by_side(low: pl.DataFrame, high: pl.DataFrame) -> pl.DataFrame:
     return high.drop("estimate", "std_error", "lower", "upper", strict=False).with_columns(
         lower_bound=low["estimate"],
         upper_bound=high["estimate"],

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BOUNDS = "Bounds, any dependence"
+_ANY_CAUSES = "Bounds, whatever the unknown causes"
 _MOST_NAMED_TAUS = 12
 
 
@@ -46,7 +47,7 @@ def plot_bounds(
             low, high = _resampled(low, time, step * (1 + 1e-9)), _resampled(high, time, 0.0)
         shown = visible_steps(low.time, low.value, high.value)
         region = shade(panel, low.time[shown], low.value[shown], high.value[shown], style.GREY)
-        handles, names = [region], [_BOUNDS]
+        handles, names = [region], [_ANY_CAUSES if lowest.kind == "incidence" else _BOUNDS]
         for edge in (low, high):
             _thin_line(panel, StepLine(edge.time, edge.value), "solid")
         if low.lower is not None and high.upper is not None:
@@ -67,6 +68,10 @@ def plot_bounds(
         style.label_axes(panel, lowest.time_label, lowest.value_label, ": ".join(map(str, title)))
         panel.set_ylim(0, 1.02)
         finish_time_axis(panel, lowest.risk_table, lowest.group_labels, [code], at_risk)
+    if lowest.kind == "incidence":
+        top = min(1.02, 1.1 * max(panel.dataLim.y1 for panel in axes)) or 1
+        for panel in axes:
+            panel.set_ylim(0, top)
     _legend(figure, ax, handles, names)
     return figure
 

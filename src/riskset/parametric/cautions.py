@@ -7,7 +7,10 @@ import numpy as np
 from riskset.base.arrays import Bools
 from riskset.base.errors import listing
 from riskset.base.text import show
+from riskset.data.candidates import MISSING_AT_RANDOM
+from riskset.data.intervals.counts import Intervals
 from riskset.inference.small_sample import JACKKNIFE_NOTE
+from riskset.parametric.grouped import grouping_remarks
 from riskset.parametric.records import has_likelihood
 from riskset.parametric.solution import Solution
 
@@ -118,18 +121,13 @@ def remarks(solution: Solution) -> Iterator[str]:
             "value is extreme and may overflow. Terms and predictions are not affected. For a "
             "baseline that can be read, wrap a covariate such as a calendar year in center()."
         )
-    if solution.records.lower is not None:
-        others = " A failure from another cause counts as a loss in mid-step." * (not model.whole)
-        yield f"A failure is taken to lie within its step, and a loss to outlast its own.{others}"
-    if solution.lives.rows.continued is not None:
-        yield (
-            "Where a subject's group or covariates change, its hazard from then on is that of the "
-            "new ones at the same time since the origin. Curves are for values held throughout."
-        )
+    yield from _on_observation(solution)
     if any(((p.failures > 0) & (p.failures < _FEW_FAILURES)).any() for p in parameters):
         yield (
             f"With fewer than {_FEW_FAILURES} failures from a cause, Wald limits tend to be too "
-            "narrow." + " Prefer the profile limits." * has_likelihood(solution.lives)
+            "narrow."
+            + " For parameters, prefer the profile limits."
+            * has_likelihood(solution.lives)
         )
     if solution.robust is not None:
         yield "Standard errors are robust." + (
@@ -138,6 +136,35 @@ def remarks(solution: Solution) -> Iterator[str]:
         )
     if solution.jackknife is not None:
         yield JACKKNIFE_NOTE
+
+
+def _on_observation(solution: Solution) -> Iterator[str]:
+    lives, records = solution.lives, solution.records
+    if records.members is not None:
+        given = "group" if solution.covariates is None else "group and covariates"
+        yield MISSING_AT_RANDOM.format(given)
+        if records.lower is not None:
+            yield "Of a time that is not exact, that chance may depend only on the interval."
+    if isinstance(lives, Intervals):
+        yield from (*lives.notes * (not solution.sampled), *grouping_remarks(lives.counts))
+        if not (solution.model.whole or records.poisson):
+            yield "A death from another cause counts as a loss in mid-interval."
+        return
+    if lives.uses("last_seen"):
+        yield (
+            "A failure is taken to lie between its two inspections, whose times must not depend on "
+            "how near a unit is to failing."
+        )
+    if "time_resolution" in lives.options and records.lower is not None:
+        others = " A failure from another cause counts as a loss in mid-step."
+        yield "A failure is taken to lie within its step, and a loss to outlast its own." + (
+            others * (not solution.model.whole)
+        )
+    if lives.rows.continued is not None:
+        yield (
+            "Where a subject's group or covariates change, its hazard from then on is that of the "
+            "new ones at the same time since the origin. Curves are for values held throughout."
+        )
 
 
 def _remote_baseline(solution: Solution) -> bool:

@@ -3,10 +3,11 @@
 import numpy as np
 import scipy
 
-from riskset.base.arrays import Floats, Ints
+from riskset.base.arrays import Floats, Ints, group_of_rows
 from riskset.base.errors import InputError, warn
 from riskset.base.frames import export
-from riskset.data.input_kinds import Declaration, allows
+from riskset.data.input_kinds import allows
+from riskset.data.intervals.counts import Intervals
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.rows import Rows
 from riskset.data.subjects import join_spells, spell_order
@@ -15,7 +16,7 @@ from riskset.parametric.cautions import rounding_cautions
 from riskset.parametric.families import FAMILIES
 from riskset.parametric.fit import ParametricFit
 from riskset.parametric.models import Model
-from riskset.parametric.records import LIKELIHOOD_KINDS
+from riskset.parametric.records import LIKELIHOOD_KINDS, Records
 from riskset.parametric.solution import Solution
 
 _TITLE = "Likelihood-ratio test"
@@ -55,9 +56,7 @@ def likelihood_ratio_test(smaller: ParametricFit, larger: ParametricFit) -> Hypo
         raise InputError("Give two fits from parametric_model, the smaller first.")
     inner, outer = smaller._solution, larger._solution
     for solution in (inner, outer):
-        Declaration(
-            "The likelihood-ratio test", LIKELIHOOD_KINDS, "the Wald tests in a fit's table"
-        ).check(solution.lives)
+        solution.check_likelihood("The likelihood-ratio test", "the Wald tests in a fit's table")
     _check_same_data(inner, outer)
     sizes = [int(solution.n_parameters.sum()) for solution in (inner, outer)]
     df = sizes[1] - sizes[0]
@@ -111,10 +110,13 @@ def _describe(solution: Solution) -> str:
 
 def _check_same_data(inner: Solution, outer: Solution) -> None:
     first, second = inner.lives, outer.lives
-    if first is not second:
+    if isinstance(first, Intervals) or isinstance(second, Intervals):
+        if not _same_counts(inner, outer):
+            raise InputError("The two fits are of different data. Fit both to the same intervals.")
+    elif first is not second:
         method = "Comparing different lifetimes"
         rows = [join_spells(lives.need_rows(method)) for lives in (first, second)]
-        names = ("time", "outcome", "entry", "count")
+        names = ("time", "outcome", "entry", "count", "last_seen")
         if not all(np.array_equal(*(getattr(each, name) for each in rows)) for name in names):
             raise InputError(
                 "The two fits are of different data. Fit both to the same rows, first removing "
@@ -123,9 +125,26 @@ def _check_same_data(inner: Solution, outer: Solution) -> None:
         if first.options.get("time_resolution") != second.options.get("time_resolution"):
             raise InputError("The two fits differ in time_resolution. Give both the same one.")
     covered = [[margin.outcomes for margin in s.model.margins] for s in (inner, outer)]
-    each = np.eye(len(first.outcomes), dtype=bool)[1:]
+    each = np.eye(len(first.outcomes), dtype=bool)[1 : len(first.outcomes.known)]
     if not np.array_equal(covered[0] or each, covered[1] or each):
         raise InputError("The two fits are of different causes. Give both the same cause=.")
+
+
+def _same_counts(inner: Solution, outer: Solution) -> bool:
+    """Whether both are of intervals, and the first's groups are the second's or their total."""
+    if not isinstance(inner.lives, Intervals) or not isinstance(outer.lives, Intervals):
+        return False
+
+    def cells(records: Records) -> tuple[Floats, Floats]:
+        group = group_of_rows(records.starts) * (len(inner.working) > 1)
+        keys = np.array([group, records.entry, records.time, records.outcome]).T
+        keys, place = np.unique(keys, axis=0, return_inverse=True)
+        totals = np.bincount(place.ravel(), records.mass)
+        return keys[totals != 0], totals[totals != 0]
+
+    (keys, totals), (other_keys, other_totals) = cells(inner.records), cells(outer.records)
+    alike = inner.records.poisson == outer.records.poisson and np.array_equal(keys, other_keys)
+    return alike and np.allclose(totals, other_totals, rtol=1e-9, atol=0)
 
 
 def _not_nested(reason: str) -> InputError:
@@ -176,6 +195,8 @@ def _check_design(inner: Solution, outer: Solution) -> None:
     """The smaller model's groups and terms must be functions of the larger's."""
     if inner.covariates is None and (len(inner.working) == 1 or inner.lives is outer.lives):
         return
+    if isinstance(inner.lives, Intervals) or isinstance(outer.lives, Intervals):
+        return  # their groups were compared with their counts
     method = "Comparing different groups or formulas"
     small, large = _common_spells(inner.lives.need_rows(method), outer.lives.need_rows(method))
     coarse, group = _group_codes(inner.lives)[small], _group_codes(outer.lives)[large]
@@ -186,6 +207,7 @@ def _check_design(inner: Solution, outer: Solution) -> None:
 
     def within_groups(solution: Solution, rows: Ints) -> Floats:
         assert solution.records.design is not None
+        assert isinstance(solution.lives, Lifetimes)
         # The records are the rows, in order of group.
         record = np.argsort(np.argsort(_group_codes(solution.lives), kind="stable"))
         columns = solution.records.design[1:, record[rows]]

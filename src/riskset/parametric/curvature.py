@@ -32,6 +32,7 @@ def profile_products(block: Block, records: Records, solutions: Floats) -> Float
     for groups, piece in records.pieces():
         # A failure's term less that of a loss is its log hazard, or the like for an interval.
         ends = [piece.time] if piece.lower is None else [piece.lower, piece.time]
+        ends = ends[:1] if piece.poisson else ends
         lost = [replace(piece, time=end, lower=None, outcome=0 * piece.outcome) for end in ends]
         logs = np.array(
             [

@@ -4,16 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats
+from riskset.base.arrays import Floats
 from riskset.base.errors import InputError
-from riskset.curves.aalen_johansen import aalen_johansen
-from riskset.curves.build import make_curves
 from riskset.curves.drawing import chosen_groups, finish_time_axis, step_line
-from riskset.curves.kaplan_meier import product_limit
-from riskset.data.labels import Labels
+from riskset.curves.inspected.result import TurnbullCurves
+from riskset.data.intervals.counts import Intervals
+from riskset.data.risk_table import RiskTable
 from riskset.laws.law import JointLaw
+from riskset.parametric.observed import death_rates, observed_causes, observed_curves, observed_net
 from riskset.parametric.solution import Solution
 from riskset.plots import style
+from riskset.plots.boxes import draw_boxes
 from riskset.plots.steps import ROW_INCHES, draw_steps, visible_steps
 
 if TYPE_CHECKING:
@@ -28,40 +29,75 @@ _PERCENTS = (1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 90, 99, 99.99)
 
 @np.errstate(all="ignore")
 def plot_fit(solution: Solution, ax: "Axes | None", group: Any) -> "Figure":
-    lives, whole = solution.lives, solution.model.whole
+    lives = solution.lives
+    if isinstance(lives, Intervals):
+        return _plot_rates(solution, lives, ax, group)
     table, groups = lives.risk_table, chosen_groups(lives.group_labels, group)
     if solution.covariates is not None and solution.records.entry is not None:
         raise InputError(
             "With a formula, and delayed entry or covariates that change, no one curve describes "
             "the sample. Use fit.given(new_rows) for curves at chosen covariates."
         )
-    labels, chosen = _causes(solution)
-    steps = [(aalen_johansen if whole else product_limit)(table, own) for own in chosen]
-    kind: Any = "incidence" if whole else "survival"
-    curves = make_curves(lives, table, "", kind, labels, steps, solution.conf_level, "log-log")
-    figure, axes = style.panels(len(groups), ax, extra_height=ROW_INCHES)
+    labels, curves = observed_causes(solution)[0], observed_curves(solution, lives)
+    crude = solution.model.whole if curves is None else curves.kind == "incidence"
+    counted = not lives.uses("last_seen")  # else the numbers at risk are not known
+    figure, axes = style.panels(len(groups), ax, extra_height=ROW_INCHES * counted)
+    limits = len(labels) <= _MOST_WITH_LIMITS and (counted or not lives.uses("cluster"))
     for panel, code in zip(axes, groups, strict=True):
-        start = _start(solution, code)
-        times = np.linspace(start, table.time[table.last[code]], _POINTS)
+        times = np.linspace(_start(solution, code), table.time[table.last[code]], _POINTS)
         laws, shares = _laws(solution, code)
-        fitted = np.average([_curves(law, times, whole) for law in laws], axis=0, weights=shares)
-        handles = []
-        for index, (own, values) in enumerate(zip(steps, fitted, strict=True)):
-            line = step_line(curves, own, code, len(steps) <= _MOST_WITH_LIMITS, False)
-            handles.append(draw_steps(panel, line, style.colour(index)))
-            handles[-1].set_linewidth(1.0)
-            panel.plot(times, values, color=style.colour(index), linestyle="dashed", linewidth=1.8)
+        fitted = np.average([_curves(law, times, crude) for law in laws], axis=0, weights=shares)
+        handles: list[Any] = []
+        for index, values in enumerate(fitted):
+            tint = style.colour(index)
+            handle = None
+            if isinstance(curves, TurnbullCurves):
+                handle = draw_boxes(panel, curves._stretches(index, code), limits, tint, "solid")
+            elif curves is not None:
+                line = step_line(curves, curves.steps[index], code, limits, False)
+                handle = draw_steps(panel, line, tint)
+                handle.set_linewidth(1.0)
+            (law,) = panel.plot(times, values, color=tint, linestyle="dashed", linewidth=1.8)
+            handles.append(handle or law)
         (key,) = panel.plot([], [], color=style.GREY, linestyle="dashed", linewidth=1.8)
-        style.legend(
-            panel, [*handles, key], [*labels, "fitted"], "upper left" if whole else "lower left"
-        )
-        title = lives.group_labels[code] if len(lives.group_labels) > 1 else solution.model.title
-        style.label_axes(
-            panel, lives.time_label, curves.value_label if whole else "Net survival", title
-        )
-        finish_time_axis(panel, table, lives.group_labels, [code], True)
+        place = "upper left" if crude else "lower left"
+        style.legend(panel, [*handles, key], [*labels, "fitted"], place)
+        value = "Survival" if solution.model.whole else "Net survival"
+        value = "Cumulative incidence" if crude else value
+        style.label_axes(panel, lives.time_label, value, _title(solution, code))
+        finish_time_axis(panel, table, lives.group_labels, [code], counted)
     axes[0].set_ylim(0, min(1.02, 1.1 * max(panel.dataLim.y1 for panel in axes)) or 1)
     return figure
+
+
+def _plot_rates(solution: Solution, lives: Intervals, ax: "Axes | None", group: Any) -> "Figure":
+    """On a log scale, where a Gompertz hazard is straight."""
+    counts, groups = lives.counts, chosen_groups(lives.group_labels, group)
+    labels, rates = observed_causes(solution)[0], death_rates(solution, counts)
+    figure, axes = style.panels(len(groups), ax)
+    for panel, code in zip(axes, groups, strict=True):
+        own = (counts.group == code) & ~counts.is_open
+        middles = (counts.start + counts.end)[own] / 2
+        ages = np.linspace(counts.start[own][0], counts.end[own][-1], _POINTS + 1)[1:]
+        (law,), _ = _laws(solution, code)
+        fitted = law._pooled([[cause] for cause in range(len(labels))], law._hazards(ages))
+        handles: list[Any] = []
+        for index, (seen, hazard) in enumerate(zip(rates[:, own], fitted, strict=True)):
+            tint, shown = style.colour(index), (seen > 0) & np.isfinite(seen)
+            handles += panel.plot(middles[shown], seen[shown], "o", color=tint, markersize=3)
+            if shown.any():
+                hazard[hazard < seen[shown].min() / 100] = np.nan
+                panel.plot(ages, hazard, color=tint, linestyle="dashed", linewidth=1.5)
+        (key,) = panel.plot([], [], color=style.GREY, linestyle="dashed", linewidth=1.5)
+        panel.set_yscale("log")
+        style.legend(panel, [*handles, key], [*labels, "fitted"])
+        style.label_axes(panel, lives.time_label, "Death rate", _title(solution, code))
+    return figure
+
+
+def _title(solution: Solution, group: int) -> Any:
+    labels = solution.lives.group_labels
+    return labels.caption(group, "group") if len(labels) > 1 else solution.model.title
 
 
 @np.errstate(all="ignore")
@@ -72,8 +108,9 @@ def plot_probability(solution: Solution, ax: "Axes | None", cause: Any, group: A
             "not. Fit without it, giving a categorical covariate as by=."
         )
     lives, outcomes = solution.lives, solution.model.outcomes
-    table, groups = lives.risk_table, chosen_groups(lives.group_labels, group)
-    (labels, chosen), causes = _causes(solution), outcomes.codes(cause)
+    (table, survivals), groups = observed_net(solution), chosen_groups(lives.group_labels, group)
+    labels, causes = outcomes.causes, outcomes.codes(cause)
+    exact = isinstance(table, RiskTable) and solution.records.lower is None
     # One group's causes share a panel, as reliability engineers draw them.
     pages = [[own] for own in causes] if len(groups) > 1 and ax is None else [causes]
     figure, axes = style.panels(len(pages), ax)
@@ -81,13 +118,16 @@ def plot_probability(solution: Solution, ax: "Axes | None", cause: Any, group: A
         handles: list[Any] = []
         names = []
         for own in page:
-            survival = product_limit(table, chosen[own]).estimate
+            survival = survivals[own]
             for code in groups:
                 rows = slice(table.starts[code], table.starts[code + 1])
                 before = np.append(1.0, survival[rows][:-1])
                 shown = (survival[rows] < before) & (table.time[rows] > 0)
-                # The middle of each step, so that a last failure has a place on the paper.
-                height = np.log(-np.log((before + survival[rows])[shown] / 2))
+                # The middle of each step, so that a last failure has a place on the paper. The end
+                # of an interval has the curve's own value.
+                level = (before + survival[rows]) / 2 if exact else survival[rows]
+                shown &= level > 1e-12
+                height = np.log(-np.log(level[shown]))
                 times, tint = table.time[rows][shown], style.colour(len(handles))
                 keep = visible_steps(np.log(times), height)
                 handles += panel.plot(
@@ -98,9 +138,9 @@ def plot_probability(solution: Solution, ax: "Axes | None", cause: Any, group: A
                     panel.plot(
                         grid, _on_paper(solution, code, own, grid), color=tint, linewidth=1.2
                     )
-                parts = [lives.group_labels[code]] * (len(groups) > 1) + [labels[own]] * (
-                    len(page) > 1
-                )
+                parts = [lives.group_labels.caption(code, "group")] * (len(groups) > 1) + [
+                    labels[own]
+                ] * (len(page) > 1)
                 names.append(": ".join(map(str, parts)))
         if len(handles) > 1:
             style.legend(panel, handles, names, "upper left")
@@ -131,20 +171,12 @@ def _rule_paper(axes: list["Axes"]) -> None:
         ax.grid(axis="x", color="#E5E5E5", linewidth=0.6)
 
 
-def _causes(solution: Solution) -> tuple[Labels, list[Bools]]:
-    """The law's causes, and the observed outcomes that involve each."""
-    model, observed = solution.model, solution.lives.outcomes
-    labels = model.outcomes.causes
-    if len(model.margins) == len(labels) == 1:
-        return labels, [model.margins[0].outcomes]
-    unseen = np.zeros(len(observed), dtype=bool)
-    return labels, [observed.select(c) if observed.causes.matches(c) else unseen for c in labels]
-
-
 def _start(solution: Solution, group: int) -> float:
     """With delayed entry, the nonparametric curves are conditional on reaching the first."""
-    table = solution.lives.risk_table
-    return float(table.observed_from[group])
+    lives = solution.lives
+    if isinstance(lives, Intervals):
+        return float(lives.counts.start[lives.counts.starts[group]])
+    return float(lives.risk_table.observed_from[group])
 
 
 def _laws(solution: Solution, group: int) -> tuple[list[JointLaw], Floats]:

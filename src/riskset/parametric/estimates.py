@@ -156,7 +156,9 @@ def _against_rivals(block: Block, records: Records, found: Maximum) -> Maximum:
     starts[:, baselines] = block.rivals
     terms = 2 * np.delete(np.eye(block.width), baselines, axis=0)
     few, tried = records.only(chosen), [Maximum(*(part[chosen] for part in vars(found).values()))]
-    for start in (*starts, *(starts[0] + terms), *(starts[0] - terms)):
+    tilted = ((starts[0], 1), (starts[-1], 2), (starts[-1], 10))
+    sideways = [start + sign * far * terms for start, far in tilted for sign in (1, -1)]
+    for start in np.vstack([starts, *sideways]):
         tried.append(maximise(block, few, np.tile(start, (len(few.groups), 1))))
     for whole, part in zip(vars(found).values(), vars(_highest(tried)).values(), strict=True):
         whole[chosen] = part

@@ -45,7 +45,7 @@ FAMILIES = {
         [[0, 0]],
         positive_times=True,
         # Its hazard turns from rising to shape/t, and the turn can fit in several places.
-        rivals=[[0, 1], [1, 1.5], [-3, 0], [-3, 1], [-8, 0]],
+        rivals=[[0, 1], [1, 1.5], [-3, 0], [-3, 1], [-8, 0], [-20, 0]],
     ),
     "gompertz": Family(lives.Gompertz, hazards.Gompertz, [[0, 0]], ("exponential",)),
     "gompertz-makeham": Family(

@@ -7,25 +7,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskset.base.arrays import Floats, group_sum
-from riskset.base.errors import InputError, check_choice, listing, warn
+from riskset.base.errors import InputError, check_choice, warn
 from riskset.base.frames import Frame, export, to_polars
 from riskset.base.resampling import with_progress
 from riskset.base.results import Summary
 from riskset.base.text import show
-from riskset.data.input_kinds import Declaration, allows
+from riskset.data.input_kinds import allows
+from riskset.data.intervals.counts import Intervals
 from riskset.data.lifetimes import Lifetimes
-from riskset.data.subjects import count_subjects, identify
-from riskset.formulas.design import complete_rows, formula_columns, read_new_rows
+from riskset.data.subjects import count_subjects
+from riskset.formulas.design import read_new_rows
 from riskset.inference.limits import check_limits
 from riskset.inference.small_sample import check_small_sample
 from riskset.net import copulas
 from riskset.parametric import drawing, models
 from riskset.parametric.cautions import cautions, remarks
-from riskset.parametric.covariates import read_covariates
 from riskset.parametric.estimates import estimate
 from riskset.parametric.fitted import FittedLaws
 from riskset.parametric.own_family import LawFamily
-from riskset.parametric.records import LIKELIHOOD_KINDS, Records, read_records
+from riskset.parametric.reading import read_data
 from riskset.parametric.solution import Solution
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class ParametricFit(FittedLaws):
 
     @property
     def log_likelihood(self) -> float | None:
-        """Summed over the groups. None with weights or clusters, or if the fit did not converge."""
+        """Summed over the groups. None with weights, clusters or survivors, or if unconverged."""
         total = float(self._solution.log_likelihood.sum())
         return None if np.isnan(total) else total
 
@@ -79,16 +79,26 @@ class ParametricFit(FittedLaws):
         """For each group: `n, events, parameters, log_likelihood, aic, converged`."""
         solution = self._solution
         lives, size = solution.lives, solution.n_parameters
-        table, margins = lives.risk_table, [margin.outcomes for margin in solution.model.margins]
-        events = table.events(np.any(margins, axis=0)) if margins else table.failures
-        n = group_sum(table.losses + table.failures, table.starts)
-        if lives.rows.subject is not None:
-            spells = lives.joined().rows
-            n = count_subjects(spells, spells.mass, len(size))
+        margins = solution.model.margins
+        counted = (
+            np.arange(len(lives.outcomes)) > 0 if solution.model.whole else margins[0].outcomes
+        )
+        if isinstance(lives, Intervals):
+            counts = lives.counts
+            n = counts.at_risk[counts.starts[:-1]] + group_sum(counts.entries.total, counts.starts)
+            n = n if counts.population is None else np.full(len(size), np.nan)
+            events = group_sum(counted[1:] @ counts.by_pattern * ~counts.is_open, counts.starts)
+        else:
+            table = lives.risk_table
+            n = group_sum(table.losses + table.failures, table.starts)
+            events = group_sum(table.events(counted), table.starts)
+            if lives.rows.subject is not None:
+                spells = lives.joined().rows
+                n = count_subjects(spells, spells.mass, len(size))
         columns = {
             "group": lives.group_labels.values,
             "n": n,
-            "events": group_sum(events, table.starts),
+            "events": events,
             "parameters": size,
             "log_likelihood": solution.log_likelihood,
             "aic": 2 * (size - solution.log_likelihood),
@@ -103,9 +113,7 @@ class ParametricFit(FittedLaws):
         A limit is infinite, or the end of the range, if the data set none on that side.
         """
         solution = self._solution
-        Declaration("A profile-likelihood interval", LIKELIHOOD_KINDS, "table").check(
-            solution.lives
-        )
+        solution.check_likelihood("A profile-likelihood interval", "table")
         pairs = list(zip(solution.coefficients, solution.limits, strict=True))
         limits = [
             found if coefficient.parameter.folded else solution.profile_limits(coefficient)
@@ -139,7 +147,8 @@ class ParametricFit(FittedLaws):
         """Draw the fitted incidences over the nonparametric ones, with a panel per group.
 
         With a formula, the fitted curves are averaged over the units. A fit of only some causes
-        is drawn as net survival, over Kaplan-Meier.
+        is drawn as net survival, over Kaplan-Meier. Interval-censored failures are drawn by
+        Turnbull's estimate, and counts per interval as death rates under the fitted hazards.
         """
         return drawing.plot_fit(self._solution, ax, group)
 
@@ -158,9 +167,20 @@ class ParametricFit(FittedLaws):
         return Summary(title, table.select(filled), self.notes)
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
+@allows(
+    "count",
+    "entry",
+    "weight",
+    "id",
+    "switch",
+    "cluster",
+    "lazy",
+    "last_seen",
+    "unknown",
+    intervals=True,
+)
 def parametric_model(
-    lives: Lifetimes,
+    lives: Lifetimes | Intervals,
     cause: Any = None,
     *,
     family: Any = "weibull",
@@ -177,12 +197,14 @@ def parametric_model(
 
     A unit that enters at e and fails at t from cause j contributes S(t) hⱼ(t)/S(e), and a loss
     S(t)/S(e), with S the overall survival and hⱼ the cause-specific hazard (Moeschberger and
-    David, 1971). With `time_resolution`, a failure contributes the integral of that over its step.
+    David, 1971). With `last_seen`, `time_resolution` or counts per interval, a failure contributes
+    the integral of that over its interval; deaths in a `population` are Poisson. A failure of
+    `unknown` cause has the sum of hⱼ over its candidates, which takes it as missing at random.
     With `id`, covariates and groups may change between a subject's rows. With sampling weights or
     clusters the standard errors are robust.
 
     Args:
-        lives: From `lifetimes`.
+        lives: From `lifetimes`; or counts, from `intervals` or `lives.grouped`.
         cause: Fit one life only: that of this cause, or of a list of causes pooled. By default
             every cause has its own.
         family: "exponential", "weibull", "log-normal", "log-logistic", "gompertz",
@@ -223,42 +245,24 @@ def parametric_model(
     joint = isinstance(family, LawFamily) or family in models.JOINT_FAMILIES
     _check_options(family, joint, cause, formula, shared_shape, copula, tau)
 
-    covariates = design = None
     known = len(lives.notes)
-    columns = [] if formula is None else formula_columns(lives, formula)
-    if formula is not None:
-        lives = complete_rows(lives, columns, missing)
-    elif missing != "error":
-        raise InputError("missing applies to the columns of a formula. Give one, or leave it out.")
-    if lives.rows.subject is not None:
-        # Cuts at which nothing changes go, so that they cannot touch even the path of the search.
-        lives = lives.joined(*(identify([lives.column(name, "formula")]) for name in columns))
-    if formula is not None:
-        covariates, design = read_covariates(lives, formula)
-    records = read_records(lives, design, bool(small_sample))
-    _check_records(lives, records)
-    found = []
-    if (step := lives.options.get("time_resolution")) is not None:
-        if records.outcome[records.time == 0].any():
-            found.append(
-                "Failures at time 0 are taken to lie in the first step. If times were rounded "
-                f"down, and not up, add {step:g} to the times of all failures."
-            )
-        records = records.within_steps(float(step))
-    _check_exposure(lives, records)
+    reading = read_data(lives, cause, formula, missing, bool(small_sample))
+    lives, records, found = reading.lives, reading.records, list(reading.cautions)
 
     with np.errstate(all="ignore"):
         if isinstance(family, LawFamily):
             model = models.own_model(lives, records, family)
         else:
-            width = 1 if design is None else len(design)
+            width = 1 if records.design is None else len(records.design)
             model = models.independent_model(lives, records, cause, family, width, shared_shape)
         if family == "gumbel-exponential":
             model = models.gumbel_exponential_model(lives, model)
         elif copula != "independence":
             model = models.copula_model(lives, model, copula, tau)
         estimates = [estimate(block, records) for block in model.blocks]
-        solution = Solution(lives, model, records, covariates, estimates, conf_level, small_sample)
+        solution = Solution(
+            lives, model, records, reading.covariates, estimates, conf_level, small_sample
+        )
         found += cautions(solution)
         closing = list(remarks(solution))
     if family == "marshall-olkin" and not lives.outcomes.simultaneous:
@@ -286,23 +290,3 @@ def _check_options(
         raise InputError("This family is a whole joint law. Leave copula and shared_shape out.")
     if formula is not None and isinstance(family, LawFamily):
         raise InputError("Your own family cannot take a formula. Leave it out, or fit by groups.")
-
-
-def _check_records(lives: Lifetimes, records: Records) -> None:
-    labels = lives.group_labels
-    if (empty := np.flatnonzero(np.diff(records.starts) == 0)).size:
-        raise InputError(
-            f"Every row of group {listing(labels.take(empty))} lacks a covariate. "
-            "Leave that group out, or use other covariates."
-        )
-    if not records.outcome.any():
-        raise InputError("No unit failed, so there is nothing to fit. Check event= and censored=.")
-
-
-def _check_exposure(lives: Lifetimes, records: Records) -> None:
-    labels = lives.group_labels
-    if (instant := np.flatnonzero(records.exposure <= 0)).size:
-        raise InputError(
-            f"Every time in group {listing(labels.take(instant))} is 0, so no law of life can be "
-            "fitted. Check the column of times."
-        )

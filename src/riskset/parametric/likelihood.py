@@ -5,9 +5,12 @@ With S the overall survival, hⱼ the cause-specific hazard and e the entry, the
     a loss at t                         S(t) / S(e)
     a failure from j at t               S(t) hⱼ(t) / S(e)
     a failure from j within (l, t]      ∫ₗᵗ S(u) hⱼ(u) du / S(e)
+
+A failure of unknown cause has the sum of hⱼ over its candidates. Deaths in a population are
+Poisson: each has the mean of hⱼ over (l, t], and the person-time is a loss.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -16,10 +19,14 @@ from riskset.base.arrays import Bools, Floats, Ints
 from riskset.parametric import jets
 from riskset.parametric.hazards import Hazard
 from riskset.parametric.jets import Jet
+from riskset.parametric.quadrature import gauss_legendre, tanh_sinh
 from riskset.parametric.records import Records
 
-# An interval is wide if its end is more than this many times its start.
-_WIDE = 2.01
+# An interval is taken as one from 0 if its end is more than this many times its start.
+_WIDE = 50.0
+# A rule is refined until it finds an interval's known total to this relative error.
+_TOLERANCE, _LEVELS = 1e-8, 7
+_AT_ONCE = 2_048
 _EXHAUSTED = 1e3
 
 
@@ -41,11 +48,12 @@ def one_life(
     if records.lower is None:
         return make(*values).log_likelihood(records.entry, records.time, failed)
     lower, time = records.lower, records.time
-    survived = np.where(failed, lower, (lower + time) / 2)
+    survived = np.where(failed | records.poisson, lower, (lower + time) / 2)
     terms = make(*values).log_likelihood(records.entry, survived, failed & (lower == time))
     index = np.flatnonzero(failed & (lower < time))
     rise = make(*(value.take(index) for value in values)).between(lower[index], time[index])
-    return terms + _log_failing(rise).placed(index, len(time))
+    failing = _log_failing(rise, time[index] - lower[index], records.poisson)
+    return terms + failing.placed(index, len(time))
 
 
 def all_lives(
@@ -56,61 +64,100 @@ def all_lives(
     lower = time if records.lower is None else records.lower
     exact = np.where(lower == time, records.outcome, 0)
     before, logs = law.hazards(lower) if exact.any() else (law.cumulative(lower), [])
-    terms = _of_outcome(logs, exact) - before
+    terms = _log_hazard_of(logs, exact, records.members) - before
     if records.entry is not None:
         terms += law.cumulative(records.entry)
     if records.lower is None:
         return terms
-    wide = time > _WIDE * lower
-    for chosen, rule in ((wide, _tanh_sinh), (~wide & (lower < time), _gauss_legendre)):
-        if not (index := np.flatnonzero(chosen)).size:
-            continue
-        law = make([value.take(index) for value in values])
-        # S(l) − S(t) is exact, so quadrature only finds the cause's share of it.
-        failing = _log_failing(law.cumulative(time[index]) - before.take(index))
-        share = _log_share(law, *rule(lower[index], time[index]), records.outcome[index])
-        terms += (failing + share).placed(index, len(time))
+    index = np.flatnonzero(lower < time)
+    if not index.size:
+        return terms
+    # S(l) − S(t) is exact, so quadrature only finds the cause's share of it.
+    rise = make([value.take(index) for value in values]).cumulative(time[index])
+    rise -= before.take(index)
+    failing = _log_failing(rise, time[index] - lower[index], records.poisson)
+    whole = np.zeros(len(time))
+    whole[index] = np.log(rise.value) if records.poisson else failing.value - before.value[index]
+    terms += failing.placed(index, len(time))
+    wide = time[index] > _WIDE * lower[index]
+    for chosen, rule in ((index[wide], tanh_sinh), (index[~wide], gauss_legendre)):
+        for done, share in _log_shares(make, values, records, chosen, rule, whole):
+            terms += share.placed(done, len(time))
     return terms
 
 
-def _log_failing(rise: Jet) -> Jet:
+def _log_failing(rise: Jet, width: Floats, poisson: bool) -> Jet:
     """log(1 − S(t)/S(l)), from H(t) − H(l), which is not finite if no life is left at t."""
+    if poisson:
+        return jets.log(rise * (1 / width))
     return jets.log1mexp(jets.where(rise.value < _EXHAUSTED, rise, _EXHAUSTED))
 
 
-def _log_share(law: JointHazards, nodes: Floats, weights: Floats, outcome: Ints) -> Jet:
-    """log(∫ S hⱼ / Σₖ ∫ S hₖ), by a rule with (nodes, records) times and weights."""
+def _log_shares(
+    make: Callable[[Sequence[Jet]], JointHazards],
+    values: Sequence[Jet],
+    records: Records,
+    index: Ints,
+    rule: Callable[[Floats, Floats, int], tuple[Floats, Floats]],
+    whole: Floats,
+) -> Iterator[tuple[Ints, Jet]]:
+    """Some of the records at a time, each with the log of its outcome's share of its interval.
+
+    `whole` is the log of what all outcomes' integrals must add up to, which tests the rule.
+    """
+    assert records.lower is not None
+    earlier = np.full(len(whole), np.inf)
+    for level in range(_LEVELS):
+        if not index.size:
+            return
+        unsettled = []
+        for part in np.array_split(index, -(-(len(index) << level) // _AT_ONCE)):
+            law = make([value.take(part) for value in values])
+            nodes, weights = rule(records.lower[part], records.time[part], level)
+            share, total = _log_share(law, nodes, weights, records, records.outcome[part])
+            # A total that no longer moves is as near as rounding lets it come.
+            error = np.minimum(np.abs(total - whole[part]), np.abs(total - earlier[part]))
+            again = (error > _TOLERANCE) & (level < _LEVELS - 1)
+            earlier[part] = total
+            unsettled.append(part[again])
+            yield part[~again], share.take(np.flatnonzero(~again))
+        index = np.concatenate(unsettled)
+
+
+def _log_share(
+    law: JointHazards, nodes: Floats, weights: Floats, records: Records, outcome: Ints
+) -> tuple[Jet, Floats]:
+    """log(∫ S hⱼ / Σₖ ∫ S hₖ), and the log of that sum. Poisson counts have no S."""
     cumulative, logs = law.hazards(nodes)
-    base = -cumulative + np.log(weights)
+    base = Jet(np.log(weights)) if records.poisson else -cumulative + np.log(weights)
     densities = [own + base for own in logs]
     top = np.fmax.reduce(np.vstack([density.value for density in densities]))
-    integrals = []
-    for density in densities:
-        relative = density - top
-        counted = jets.where(relative.value > -700, jets.exp(relative), 0.0)
-        integrals.append(counted.map(lambda part: part.sum(axis=0)))
-    return jets.log(_of_outcome(integrals, outcome)) - jets.log(jets.total(integrals))
+    integrals = [_exp(own - top).map(lambda part: part.sum(axis=0)) for own in densities]
+    total = jets.log(jets.total(integrals))
+    return jets.log(_of_outcome(integrals, outcome, records.members)) - total, total.value + top
 
 
-def _of_outcome(each: Sequence[Jet], outcome: Ints) -> Jet:
-    """For every record the jet of its own outcome, and 0 for a loss."""
+def _log_hazard_of(logs: Sequence[Jet], outcome: Ints, members: Bools | None) -> Jet:
+    """For every record the log of its outcome's hazard, and 0 for a loss."""
+    if members is None or not logs:
+        return _of_outcome(logs, outcome, None)
+    pairs = zip(members.T, logs, strict=False)
+    top = np.max([np.where(own[outcome], log.value, -np.inf) for own, log in pairs], axis=0)
+    summed = _of_outcome([_exp(log - top) for log in logs], outcome, members)
+    return jets.where(outcome > 0, jets.log(summed) + top, 0.0)
+
+
+def _of_outcome(each: Sequence[Jet], outcome: Ints, members: Bools | None) -> Jet:
+    """For every record the jet of its own outcome, or the sum for its candidates; 0 for a loss."""
     chosen = Jet(0.0)
+    if members is not None:
+        for possible, own in zip(members.T, each, strict=False):
+            chosen += jets.where(possible[outcome], own, 0.0)
+        return chosen
     for code, own in enumerate(each, 1):
         chosen = jets.where(outcome == code, own, chosen)
     return chosen
 
 
-_NODES, _WEIGHTS = (part[:, None] for part in np.polynomial.legendre.leggauss(8))
-_GRID = np.arange(-4.0, 2.9, 1 / 7)[:, None]
-
-
-def _gauss_legendre(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """In log time, where powers of t are smooth. Weights are known up to a factor."""
-    nodes = lower * (upper / lower) ** ((_NODES + 1) / 2)
-    return nodes, _WEIGHTS * nodes
-
-
-def _tanh_sinh(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Nodes that crowd the ends, so that a hazard may be infinite at 0."""
-    share = 1 / (1 + np.exp(-np.pi * np.sinh(_GRID)))
-    return lower + (upper - lower) * share, share * (1 - share) * np.cosh(_GRID)
+def _exp(relative: Jet) -> Jet:
+    return jets.where(relative.value > -700, jets.exp(relative), 0.0)

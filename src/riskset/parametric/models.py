@@ -11,7 +11,6 @@ from riskset.base.arrays import Floats
 from riskset.base.errors import InputError, check_choice, listing
 from riskset.base.text import counted, show
 from riskset.data.labels import Labels
-from riskset.data.lifetimes import Lifetimes
 from riskset.data.outcomes import Outcomes
 from riskset.laws.continuous import CopulaLaw, GumbelExponentialLaw, ShockLaw
 from riskset.laws.law import JointLaw, single_causes
@@ -28,7 +27,7 @@ from riskset.parametric.jets import Jet
 from riskset.parametric.likelihood import JointHazards, all_lives
 from riskset.parametric.own_family import LawFamily, own_parameter
 from riskset.parametric.parameters import Block, Parameter
-from riskset.parametric.records import Records
+from riskset.parametric.records import Observed, Records
 
 JOINT_FAMILIES = ("marshall-olkin", "gumbel-exponential")
 
@@ -48,12 +47,13 @@ class Model:
 
 
 def independent_model(
-    lives: Lifetimes, records: Records, cause: Any, family: Any, width: int, shared: bool
+    lives: Observed, records: Records, cause: Any, family: Any, width: int, shared: bool
 ) -> Model:
     """An independent life for each pattern of failure, or for just the cause."""
     outcomes = lives.outcomes
     if cause is None:
-        labels, chosen = outcomes.pattern_labels, list(np.eye(len(outcomes), dtype=bool)[1:])
+        each, outcomes = np.eye(len(outcomes), dtype=bool), outcomes.known
+        labels, chosen = outcomes.pattern_labels, list(each[1 : len(outcomes)])
     else:
         labels, chosen = Labels.of(outcomes.label(cause)), [outcomes.select(cause)]
         outcomes = single_causes(labels)
@@ -69,8 +69,9 @@ def independent_model(
         else " life"
     )
     blocks = independent_blocks(margins, records, width, shared)
-    if records.lower is not None and len(margins) > 1:
-        # Which cause comes first within an interval ties the lives' factors together.
+    racing = records.lower is not None and len(margins) > 1 and not records.poisson
+    if racing or records.members is not None:
+        # Which cause came first within an interval, or struck unseen, ties the factors together.
         blocks = [_joined(blocks, [], lambda own: Independent(make_hazards(margins, own, shared)))]
     return Model(
         title + " with a shared shape" * shared,
@@ -79,11 +80,11 @@ def independent_model(
         lambda values: ShockLaw(outcomes, make_lives(margins, values, shared)),
         margins,
         shared,
-        whole=bool(np.any(chosen, axis=0)[1:].all()),
+        whole=cause is None or bool(np.any(chosen, axis=0)[1:].all()),
     )
 
 
-def copula_model(lives: Lifetimes, apart: Model, copula: str, tau: float | None) -> Model:
+def copula_model(lives: Observed, apart: Model, copula: str, tau: float | None) -> Model:
     """The independent model's margins, joined. A `tau` of None is estimated."""
     _check_joinable(lives, apart, "A copula model")
     size = len(apart.margins)
@@ -113,7 +114,7 @@ def copula_model(lives: Lifetimes, apart: Model, copula: str, tau: float | None)
     return replace(apart, title=title, blocks=[block], law=law, dependence=copula, tau=tau)
 
 
-def gumbel_exponential_model(lives: Lifetimes, apart: Model) -> Model:
+def gumbel_exponential_model(lives: Observed, apart: Model) -> Model:
     title = "Gumbel's bivariate exponential"
     _check_joinable(lives, apart, title)
     if len(apart.margins) != 2:
@@ -148,7 +149,7 @@ class _OwnHazards:
         return self.cumulative(time), [Jet(own) for own in (*seen, *each.values())]
 
 
-def own_model(lives: Lifetimes, records: Records, family: LawFamily) -> Model:
+def own_model(lives: Observed, records: Records, family: LawFamily) -> Model:
     def law(values: Sequence[Any]) -> JointLaw:
         return family.law(**dict(zip(family.initial, map(float, values), strict=True)))
 
@@ -157,9 +158,8 @@ def own_model(lives: Lifetimes, records: Records, family: LawFamily) -> Model:
         first._outcomes.causes.index(cause, "cause in the family's law called")
         for cause in lives.causes
     ]
-    observed = [
-        tuple(sorted(codes[code] for code in pattern)) for pattern in lives.outcomes.patterns
-    ]
+    patterns = lives.outcomes.known.patterns
+    observed = [tuple(sorted(codes[code] for code in pattern)) for pattern in patterns]
 
     def log_likelihood(records: Records, values: Sequence[Jet]) -> Jet:
         try:
@@ -230,7 +230,10 @@ def _check_margins(margins: Sequence[Margin], records: Records, shared: bool) ->
         )
     at_zero = records.time == 0
     for margin in margins:
-        early = records.mass[at_zero][margin.outcomes[records.outcome[at_zero]]].sum()
+        possible = margin.outcomes
+        if records.members is not None:
+            possible = records.members[:, possible.argmax() - 1]
+        early = records.mass[at_zero][possible[records.outcome[at_zero]]].sum()
         if early and FAMILIES[margin.family].positive_times:
             raise InputError(
                 f"Cause {margin.label!r} has {counted(float(early), 'failure')} at time 0, which "
@@ -239,7 +242,7 @@ def _check_margins(margins: Sequence[Margin], records: Records, shared: bool) ->
             )
 
 
-def _check_joinable(lives: Lifetimes, apart: Model, what: str) -> None:
+def _check_joinable(lives: Observed, apart: Model, what: str) -> None:
     if lives.outcomes.simultaneous:
         raise InputError(
             f"{what} gives no chance to simultaneous failures, but the data have some. "

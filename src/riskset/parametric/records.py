@@ -4,17 +4,21 @@ import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, group_sum, spread, starts_of_groups
+from riskset.base.linalg import cross_products
+from riskset.data.intervals.counts import Intervals
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.risk_table import RiskTable
 from riskset.data.units import IndependentUnits
 
+Observed: TypeAlias = Lifetimes | Intervals
+
 # With weights or clusters, differences of the log-likelihood are not χ².
-LIKELIHOOD_KINDS = ("count", "entry", "id", "switch", "lazy")
+LIKELIHOOD_KINDS = ("count", "entry", "id", "switch", "lazy", "last_seen", "unknown")
 
 # So many records are evaluated at a time, which keeps their arrays in the cache.
 _PIECE = 16_000
@@ -37,11 +41,13 @@ class Records:
     design: Floats | None = None  # (columns, records); the first column is all 1
     weight: Floats | None = None
     units: IndependentUnits | None = None  # set where errors are robust
+    members: Bools | None = None  # `candidate_patterns`, if unknown causes are to be shared out
+    poisson: bool = False  # whether failures are deaths in a population
 
     def _part(self, groups: Ints, starts: Ints, keep: Any) -> "Records":
         given = (self.time, self.outcome, self.mass, self.entry, self.lower, self.design)
         arrays: list[Any] = [None if values is None else values[..., keep] for values in given]
-        return Records(groups, starts, *arrays)
+        return Records(groups, starts, *arrays, members=self.members, poisson=self.poisson)
 
     def only(self, chosen: Bools) -> "Records":
         """The records of some of the groups."""
@@ -90,9 +96,9 @@ class Records:
             return self.total(values)[:, None, None]
         if width < other_width:
             return self.products(values, other_width, width).transpose(0, 2, 1)
-        left, right = self.design[:width], self.design[:other_width] * values
         if len(self.groups) == 1:
-            return np.asarray(left @ right.T)[None]
+            return cross_products(self.design[:width], values, self.design[:other_width])[None]
+        left, right = self.design[:width], self.design[:other_width] * values
         return np.stack([self.total(column * right).T for column in left], axis=1)
 
     def failures(self, outcomes: Bools) -> Floats:
@@ -114,14 +120,18 @@ class Records:
         return np.where(own > 0, own, every)
 
     def within_steps(self, step: float) -> "Records":
-        """With each failure known only to lie in the step that ends at its time, or the first."""
+        """With each exact failure put within the step that ends at its time, or the first."""
         failed = self.outcome > 0
         time = np.where(failed & (self.time == 0), step, self.time)
         lower = np.maximum(time - step, 0.0 if self.entry is None else self.entry)
+        if self.lower is not None:
+            lower = np.where(self.lower < self.time, self.lower, lower)
         return replace(self, time=time, lower=np.where(failed, lower, time))
 
 
-def has_likelihood(lives: Lifetimes) -> bool:
+def has_likelihood(lives: Observed) -> bool:
+    if isinstance(lives, Intervals):
+        return lives.counts.source != "survivors"
     return not (lives.uses("weight") or lives.uses("cluster"))
 
 
@@ -131,7 +141,7 @@ def read_records(lives: Lifetimes, design: Floats | None, robust: bool = False) 
     They have `units` if there are weights or clusters, or if `robust` asks for them.
     """
     robust = robust or not has_likelihood(lives)
-    if design is not None or robust:
+    if design is not None or robust or lives.uses("last_seen"):
         return _records_of_rows(lives, design, robust)
     if lives.uses("lazy") or lives.tie_tolerance > 1e-9:
         return records_of_table(lives.risk_table)
@@ -180,6 +190,7 @@ def _records_of_rows(lives: Lifetimes, design: Floats | None, robust: bool) -> R
         rows.outcome,
         np.ones(len(rows)) if mass is None else mass,
         rows.entry,
+        rows.last_seen,
         design=design,
         weight=rows.weight,
         units=rows.units if robust else None,

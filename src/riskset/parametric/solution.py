@@ -9,6 +9,9 @@ import numpy as np
 import polars as pl
 
 from riskset.base.arrays import Bools, Floats, Ints
+from riskset.base.errors import InputError
+from riskset.data.input_kinds import Declaration
+from riskset.data.intervals.counts import Intervals
 from riskset.data.lifetimes import Lifetimes
 from riskset.inference.limits import normal_quantile, student_quantile
 from riskset.inference.small_sample import LARGE_DF
@@ -20,7 +23,7 @@ from riskset.parametric.estimates import SURVEYED, Estimate, all_parameters
 from riskset.parametric.models import Model
 from riskset.parametric.parameters import Parameter, spans_of
 from riskset.parametric.profile import profile_limit
-from riskset.parametric.records import Records, has_likelihood
+from riskset.parametric.records import LIKELIHOOD_KINDS, Observed, Records, has_likelihood
 from riskset.parametric.robust import RobustErrors, robust_errors
 from riskset.parametric.rounding import moved_by_rounding, recording_step
 
@@ -73,13 +76,27 @@ class Coefficient:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    lives: Lifetimes
+    lives: Observed
     model: Model
     records: Records
     covariates: Covariates | None
     estimates: Sequence[Estimate]
     conf_level: float
     small_sample: bool | None = None  # as asked for
+
+    @property
+    def sampled(self) -> bool:
+        """A published table of survivors is no sample, so it has neither errors nor likelihood."""
+        return not isinstance(self.lives, Intervals) or self.lives.counts.source != "survivors"
+
+    def check_likelihood(self, method: str, instead: str) -> None:
+        if not self.sampled:
+            raise InputError(
+                f"{method} needs a sample, and a table of survivors is not one. Give intervals "
+                "the deaths that the table was made from, with at_risk= or population=."
+            )
+        if not isinstance(self.lives, Intervals):
+            Declaration(method, LIKELIHOOD_KINDS, instead).check(self.lives)
 
     @functools.cached_property
     def robust(self) -> RobustErrors | None:
@@ -90,6 +107,7 @@ class Solution:
         """The robust errors, if limits and p-values have the small-sample correction."""
         if self.robust is None or self.small_sample is not None:
             return self.robust if self.small_sample else None
+        assert isinstance(self.lives, Lifetimes)
         weight = self.records.weight
         uneven = weight is not None and np.ptp(weight) > 0
         if not uneven and self.robust.n_units.sum() >= self.lives.group_sizes.sum() - 0.5:
@@ -137,7 +155,8 @@ class Solution:
     def working_covariance(self) -> Floats:
         if self.robust is not None:
             return self.robust.sandwich
-        return _block_diagonal([one.covariance for one in self.estimates])
+        covariance = _block_diagonal([one.covariance for one in self.estimates])
+        return covariance if self.sampled else np.full_like(covariance, np.nan)
 
     @functools.cached_property
     def converged(self) -> Bools:
@@ -267,7 +286,7 @@ class Solution:
         margins = [self.margin(*own) for own in self._studentising]
         return [
             self.profile_limits(own)
-            if own.parameter.folded
+            if own.parameter.folded and self.sampled
             else _in_order(own.shown(own.working - margin), own.shown(own.working + margin))
             for own, margin in zip(self.coefficients, margins, strict=True)
         ]

@@ -30,6 +30,7 @@ from riskset.report.sections import (
     regression,
     survival,
     time_cause,
+    unknown,
 )
 from riskset.report.study import Study, round_times
 
@@ -37,6 +38,7 @@ _MOST_TIMES = 24
 _SECTIONS = {
     "What was read": reading.section,
     "Cumulative incidence": incidence.section,
+    unknown.TITLE: unknown.section,
     "Overall survival": survival.section,
     "Comparing the groups": comparisons.section,
     "Net survival": net.section,
@@ -64,7 +66,7 @@ class Report(Result):
         return Summary(self.title, None, [*self.findings, *self.notes])
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
 def html_report(
     lives: Lifetimes,
     path: str | os.PathLike[str] | None = None,
@@ -189,6 +191,8 @@ def _regression(study: Study) -> Section | None:
         return None
     try:
         study.lives.need_rows("Regression")
+        for cause in study.causes if len(study.causes) > 1 else ():
+            study.lives.outcomes.check_known(cause)
     except InputError as refusal:
         return _refused("Regression", refusal)
     return regression.section(study)

@@ -11,6 +11,7 @@ import numpy as np
 
 from riskset.base.arrays import Floats, Ints, group_sum
 from riskset.data import Lifetimes
+from riskset.data.candidates import certain_outcomes
 from riskset.data.subjects import spell_order
 from riskset.plots.style import COLOURS
 from riskset.report.wording import exact
@@ -62,7 +63,10 @@ class Study:
     def failures(self) -> Floats:
         """(causes, groups). A simultaneous failure counts under each of its causes."""
         outcomes = self.lives.outcomes
-        each = [self.totals[outcomes.select(cause)].sum(axis=0) for cause in self.lives.causes]
+        each = [
+            self.totals[certain_outcomes(outcomes, cause)].sum(axis=0)
+            for cause in self.lives.causes
+        ]
         return np.reshape(each, (len(each), len(self.lives.groups)))
 
     @property

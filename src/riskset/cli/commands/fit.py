@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal
 
 from riskset.base.errors import InputError, check_choice, collected_warnings
 from riskset.base.frames import Frame
+from riskset.cli.count_options import CountOptions, check_one_kind, given_flags
 from riskset.cli.options import (
     At,
     Cause,
     ConfLevel,
     LivesOptions,
     SmallSample,
-    Start,
     Strata,
     at_most_one,
     option,
@@ -33,6 +33,13 @@ from riskset.files import read_table
 from riskset.files.writing import check_output
 from riskset.inference.result import outcome_text
 from riskset.regression import RegressionFit, cox, fine_gray
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordOptions(LivesOptions):
+    """The options for individual records, which a table of counts does without."""
+
+    time: Annotated[str, option("The column of times or dates of failure or loss.", "COL")] = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +77,13 @@ class TableOptions:
         str | None, option("Predict incidence for this file's rows; needs --at.", "FILE")
     ] = None
     at: At = None
-    start: Start = None
+    start: Annotated[
+        str | None,
+        option(
+            "Predictions: given survival past this time. Counts: where each interval starts.",
+            "TIME|COL",
+        ),
+    ] = None
     method: Annotated[
         str | None, option("For predictions: product-limit, exponential or grouped.", "NAME")
     ] = None
@@ -102,7 +115,7 @@ class TableOptions:
             return fitted.predict(
                 rows,
                 times,
-                start=self.start,
+                start=self._start_time(),
                 method=self.method,
                 extend=self.extend,
                 conf_type=scale,
@@ -111,6 +124,12 @@ class TableOptions:
             test = fitted.wald_test() if self.test == "wald" else fitted.proportional_hazards_test()
             return test.table, [f"All terms together: {outcome_text(test)}.", *test.notes]
         return fitted.schoenfeld_residuals() if self.residuals else fitted.table, []
+
+    def _start_time(self) -> float | None:
+        try:
+            return None if self.start is None else float(self.start)
+        except ValueError:
+            raise InputError(f"--start takes a time, such as 365; got {self.start!r}.") from None
 
 
 def _columns(names: list[str] | None, lives: Lifetimes) -> list[str] | None:
@@ -152,28 +171,43 @@ _MODELS: dict[str, Callable[[Lifetimes, ModelOptions, LivesOptions], RegressionF
 
 
 def fit(
-    data: LivesOptions,
+    data: RecordOptions,
     asked: ModelOptions,
     wanted: TableOptions,
     parametric: ParametricOptions,
+    counts: CountOptions,
     plot: Plot = None,
     format: Format = "table",
 ) -> None:
-    """Fit a regression or a parametric model of the causes."""
+    """Fit a regression or a parametric model of the causes.
+
+    \b
+    Records: riskset fit FILE --time years --event status --model weibull
+    Counts:  riskset fit FILE --start age --deaths d --population n --model gompertz
+    """
     check_choice("model", asked.model, (*_MODELS, *PARAMETRIC_MODELS))
     if plot is not None:
         check_output(plot, wanted.predict)
+    check_one_kind(given_flags(data), for_counts := given_flags(counts))
+    if not data.time and (not for_counts or wanted.start is None):
+        raise InputError(
+            "For individual records, give --time and --event. For counts per interval, give "
+            "--start, --deaths and --at-risk (or --population, or --survivors)."
+        )
     if asked.model in _MODELS:
         parametric.refuse(asked.model)
+        refuse_options(asked.model, **vars(counts))
         fitted = _fit_regression(data, asked, wanted)
     else:
         asked.refuse("strata", "ties", "robust", "censoring_by")
         refuse_options(
             asked.model, extend=wanted.extend, test=wanted.test, residuals=wanted.residuals
         )
-        refuse_options(asked.model, start=wanted.start, method=wanted.method)
+        refuse_options(
+            asked.model, start=None if for_counts else wanted.start, method=wanted.method
+        )
         fitted = fit_parametric(
-            data.load(),
+            counts.load(data, str(wanted.start)) if for_counts else data.load(),
             asked.model,
             parametric,
             cause=asked.cause,

@@ -1,12 +1,12 @@
 """`riskset life-table`."""
 
-import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from riskset import actuarial
 from riskset.actuarial.decrements import INDEPENDENCE
 from riskset.base.errors import InputError
+from riskset.cli.count_options import CountOptions, check_one_kind, given_flags
 from riskset.cli.options import (
     ConfLevel,
     ConfType,
@@ -17,7 +17,6 @@ from riskset.cli.options import (
     split_names,
 )
 from riskset.cli.output import Format, Plot, emit, save_plot
-from riskset.data.intervals.build import intervals
 from riskset.data.intervals.counts import Intervals
 
 Show = Literal["table", "diagnostics", "mean", "crude", "net", "gain"]
@@ -45,29 +44,6 @@ class RecordOptions(LivesOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CountOptions:
-    """The arguments of `intervals`, under the same names."""
-
-    start: Annotated[str | None, option("Counts: where each interval starts.", "COL")] = None
-    end: Annotated[
-        str | None, option("Counts: where each ends, or where the last does.", "COL|AGE")
-    ] = None
-    at_risk: Annotated[
-        str | None, option("Counts: the number at each start, or at the first.", "COL|N")
-    ] = None
-    deaths: Annotated[
-        list[str] | None, option("Counts: the deaths; repeat for each cause.", "COL")
-    ] = None
-    losses: Annotated[str | None, option("Counts: the losses.", "COL")] = None
-    entries: Annotated[str | None, option("Counts: the late entrants.", "COL")] = None
-    death_age: Annotated[str | None, option("Counts: the mean age of the deaths.", "COL")] = None
-    loss_age: Annotated[str | None, option("Counts: the mean age of the losses.", "COL")] = None
-    entry_age: Annotated[str | None, option("Counts: the mean age of the entrants.", "COL")] = None
-    survivors: Annotated[str | None, option("Counts: a published table's survivors.", "COL")] = None
-    population: Annotated[str | None, option("Counts: the mid-year population.", "COL")] = None
-
-
-@dataclass(frozen=True, kw_only=True)
 class DiseaseOptions:
     """The arguments of `eliminate_disease`."""
 
@@ -85,6 +61,7 @@ def life_table(
     records: RecordOptions,
     counts: CountOptions,
     disease: DiseaseOptions,
+    start: Annotated[str | None, option("Counts: where each interval starts.", "COL")] = None,
     method: Annotated[
         str,
         option(
@@ -118,18 +95,18 @@ def life_table(
     Counts:  riskset life-table FILE --start age --at-risk n --deaths d --losses w
     Records: riskset life-table FILE --time years --event status --breaks 0,1,2,5
     """
-    if _given(disease):
+    if given_flags(disease):
         unused: dict[str, Any] = {"eliminate": eliminate, "fraction": fraction, "limit": limit}
         unused |= {"conf_level": conf_level != 0.95 or None}
         unused |= {"conf_type": conf_type != "log-log" or None}
         rates = _disease_arguments(disease, show, unused)
-        life = actuarial.life_table(_load(records, counts), method)
+        life = actuarial.life_table(_load(records, counts, start), method)
         model = actuarial.eliminate_disease(life, **rates)
         save_plot(plot, records.source.file, model.plot)
         emit(model.gain if show == "gain" else model.table, format, model.notes)
         return
     _check_request(show, eliminate, fraction, limit)
-    grouped = _load(records, counts)
+    grouped = _load(records, counts, start)
     common: dict[str, Any] = {"method": method, "conf_level": conf_level, "conf_type": conf_type}
     removed = split_names(eliminate or [], set(map(str, grouped.causes)))
     share = 1.0 if fraction is None else fraction
@@ -193,39 +170,14 @@ def _check_request(
         raise InputError(f"--limit does not apply to --show {show}. Leave it out.")
 
 
-def _load(records: RecordOptions, counts: CountOptions) -> Intervals:
-    for_records, for_counts = _given(records), _given(counts)
-    if for_records and for_counts:
-        raise InputError(
-            f"{for_records[0]} is for individual records and {for_counts[0]} for counts per "
-            "interval. Give the options of one kind."
-        )
+def _load(records: RecordOptions, counts: CountOptions, start: str | None) -> Intervals:
+    check_one_kind(given_flags(records), ["--start"] * (start is not None) + given_flags(counts))
     if records.time and records.event and records.breaks:
         breaks = parse_numbers("--breaks", records.breaks)
         return records.load().grouped(breaks)
-    if counts.start is None:
+    if start is None:
         raise InputError(
             "For individual records, give --time, --event and --breaks. For counts per interval, "
             "give --start, --deaths and --at-risk (or --population, or --survivors)."
         )
-    table = records.source.read()
-    given: dict[str, Any] = {field.name: getattr(counts, field.name) for field in fields(counts)}
-    for role in ("end", "at_risk"):
-        if given[role] is not None and given[role] not in table.columns:
-            given[role] = _number_or_name(given[role])
-    given["deaths"] = counts.deaths and split_names(counts.deaths, table.columns)
-    return intervals(table, by=records.by and split_names(records.by, table.columns), **given)
-
-
-def _given(options: RecordOptions | CountOptions | DiseaseOptions) -> list[str]:
-    """The options that were given, apart from those that both kinds of input share."""
-    own = [field for field in fields(options) if field.name not in ("source", "by")]
-    used = [field.name for field in own if getattr(options, field.name) != field.default]
-    return [as_flag(name) for name in used]
-
-
-def _number_or_name(text: str) -> float | str:
-    try:
-        return text if math.isnan(float(text)) else float(text)
-    except ValueError:
-        return text
+    return counts.load(records, start)

@@ -46,6 +46,9 @@ def section(study: Study) -> Section | None:
     names, notes = usual_tests(lives)
     if not causes:
         names, notes = ["logrank"], []
+    if lives.uses("unknown"):
+        causes, names = [], ["logrank"]
+        notes = ["Some causes are not known, so the groups are compared on failure from any cause."]
     try:
         trials = run_tests(lives, names, [*causes, None], seed=study.seed)
     except InputError as refusal:
@@ -53,7 +56,7 @@ def section(study: Study) -> Section | None:
     # Gehan's test is an extra, for the data that allow it.
     if not obstacle_to(lives, gehan_test):
         trials += run_tests(lives, ["gehan"], [None], variance="unequal")
-    if len(study.causes) > _MOST_CAUSES:
+    if causes and len(study.causes) > _MOST_CAUSES:
         notes.append(f"Only the {_MOST_CAUSES} commonest causes are compared one by one.")
 
     sentences = [_conclusion(trial, study) for trial in trials]

@@ -142,6 +142,8 @@ def _groups(study: Study) -> Grid:
     columns = {"Group": study.largest_groups(), f"{study.noun.capitalize()}s": sizes}
     if 1 < len(causes) <= _MOST_NAMED and not study.lives.outcomes.simultaneous:
         columns |= {f"Failed: {c}": study.failures[i, codes] for i, c in enumerate(causes)}
+        if lives.uses("unknown"):
+            columns["Failed, cause not known"] = totals[len(lives.outcomes.known) :].sum(axis=0)
     else:
         columns["Failed"] = totals[1:].sum(axis=0)
     caption, every = "The groups", len(study.lives.groups)
@@ -172,7 +174,11 @@ def _finding(study: Study) -> str:
             f"{amount(counts[cause])}{' failed' * (place == 0)} from {named(cause, 'cause')}"
             for place, cause in enumerate(study.causes)
         ]
-        if len(lives.causes) == 1 and not isinstance(lives.causes[0], str):
+        if lives.uses("unknown"):
+            failed.append(
+                f"{amount(totals[len(lives.outcomes.known) :].sum())} from a cause not known"
+            )
+        elif len(lives.causes) == 1 and not isinstance(lives.causes[0], str):
             failed = [f"{amount(totals[1])} failed"]
     lost = f"{amount(totals[0]) if totals[0] else 'none'} {'was' if totals[0] <= 1 else 'were'}"
     return f"Of {whole}, {series([*failed, f'{lost} censored'])}."

@@ -1,0 +1,1 @@
+"""Cumulative incidence when the causes of some failures are not known."""
