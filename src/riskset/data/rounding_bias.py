@@ -23,7 +23,7 @@ def rounding_cautions(lives: Lifetimes, exact: Rows, step: float) -> list[str]:
         return []
     table = lives.risk_table
     entries = np.zeros(len(table)) if table.entries is None else table.entries
-    shares = divide([after, before], [table.losses.sum(), entries.sum()])
+    shares = divide(np.array([after, before]), [table.losses.sum(), entries.sum()])
     effect = _effect(lives, step, shares[0] * table.losses, shares[1] * entries)
     return [f"Rounding to multiples of {step:g} {effect}"] if effect else []
 
