@@ -254,4 +254,5 @@ def test_interval_censoring_with_the_other_kinds(run):
     agree("count", answers_of(run, case.repeated(case.data["copies"])), counted)
     weighted = answers_of(run, case.using(weight="copies"))
     agree("weight as count", weighted, counted, columns=ESTIMATES)
-    agree("id", answers_of(run, case.cut()), usual_answers)
+    spells = case.cut().changing(seen=pl.when(pl.col("event") != "censored").then("seen"))
+    agree("id", answers_of(run, spells), usual_answers)

@@ -133,3 +133,17 @@ def test_the_command_and_the_report(run, tmp_path):
     upper = rs.incidence_bounds(lives(data), "a").at(5)["upper_bound"][0]
     assert f"to {100 * upper:.1f}%" in report.html
     assert "unknown=" in report.html
+
+
+@pytest.mark.filterwarnings("ignore::riskset.RisksetWarning")
+def test_with_no_known_cause_there_are_only_bounds():
+    data = rs.lifetimes(time=[1, 2], event=["ab", "censored"], unknown={"ab": ["a", "b"]})
+    assert rs.cumulative_incidence(data).at(1)["estimate"].is_null().all()
+    assert rs.incidence_bounds(data, "a").at(1)["lower_bound", "upper_bound"].row(0) == (0, 0.5)
+
+
+def test_lazy_input_and_a_later_start():
+    data = sample(80)
+    expected = rs.cumulative_incidence(lives(data.filter(pl.col("time") > 3))).at([6, 12])
+    found = rs.cumulative_incidence(lives(data.lazy()), start=3).at([6, 12])
+    assert_allclose(*(table["estimate", "std_error"].to_numpy() for table in (found, expected)))

@@ -191,7 +191,7 @@ def _shared_hazards(chosen: list[list[int]], start: float, time: Floats) -> Call
         spent = law._cumulative_hazard(np.minimum(np.append(start, time), LADDER[-1]))
         whole, risks = np.fmin(spent[1:] - spent[0], _ENDLESS), law._incidence(time, start)
         own = np.array([law._touching(codes) for codes in chosen])
-        return np.tensordot([own, ~own], divide(risks, risks.sum(axis=0)), 1) * whole
+        return np.asarray(np.tensordot([own, ~own], divide(risks, risks.sum(axis=0)), 1) * whole)
 
     return hazards
 

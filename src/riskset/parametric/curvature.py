@@ -70,5 +70,5 @@ def _terms(block: Block, records: Records, coefficients: Floats) -> Floats:
 def _normal_points(size: int) -> Floats:
     """A fixed rule of integration. Its first two moments are exact, so a line has a factor of 1."""
     points = np.random.default_rng(0).standard_normal((size, _DRAWS // 2))
-    points = np.linalg.solve(np.linalg.cholesky(points @ points.T / points.shape[1]), points)
-    return np.hstack([points, -points])
+    even = np.linalg.solve(np.linalg.cholesky(points @ points.T / points.shape[1]), points)
+    return np.hstack([even, -even], dtype=float)

@@ -123,7 +123,11 @@ def _search(block: Block, records: Records) -> tuple[Maximum, Survey | None]:
         if found.converged.all():
             return found, None
     if not block.parameters[-1].is_dependence:
-        found = _highest([maximise(block, records, start) for start in starts])
+        found = maximise(block, records, starts[0])
+        # The simpler fits are a good start, and with many failures there is no need of another.
+        plenty = min(p.failures.min() for p in block.parameters) > _FEW_FAILURES
+        if not (block.simpler and plenty and found.converged.all()):
+            found = _highest([found, *(maximise(block, records, start) for start in starts[1:])])
         return _against_rivals(block, records, found), None
 
     # The likelihood of a dependence often has several maxima, so survey its profile first.
@@ -148,7 +152,7 @@ def _against_rivals(block: Block, records: Records, found: Maximum) -> Maximum:
         return found
     late = records.mass < 0 if records.entry is None else records.entry > 0
     failures = block.parameters[0].failures[records.groups]
-    chosen = (records.total(late * 1.0) > 0) & (failures > 0) & (failures <= _FEW_FAILURES)
+    chosen = (records.total(late.astype(float)) > 0) & (failures > 0) & (failures <= _FEW_FAILURES)
     if not chosen.any():
         return found
     baselines = [span.start for span in block.spans]

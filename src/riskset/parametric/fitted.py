@@ -63,7 +63,8 @@ class FittedLaws(LawQuantities):
         means = [parameter.link == "positive" for parameter in solution.parameters]
         group, row = np.divmod(np.arange(len(solution.working) * len(rows) * any(means)), len(rows))
         loading = self._loadings(group, rows[row])[:, means]
-        return row[(np.einsum("cpk,ck->cp", loading, solution.working[group]) <= 0).any(axis=1)]
+        lives = np.einsum("cpk,ck->cp", loading, solution.working[group])
+        return np.asarray(row[(lives <= 0).any(axis=1)])
 
     def _design(self) -> Floats:
         if self._rows is None and self._solution.covariates is not None:

@@ -47,7 +47,7 @@ class Records:
     def _part(self, groups: Ints, starts: Ints, keep: Any) -> "Records":
         given = (self.time, self.outcome, self.mass, self.entry, self.lower, self.design)
         arrays: list[Any] = [None if values is None else values[..., keep] for values in given]
-        return Records(groups, starts, *arrays, members=self.members, poisson=self.poisson)
+        return replace(Records(groups, starts, *arrays), members=self.members, poisson=self.poisson)
 
     def only(self, chosen: Bools) -> "Records":
         """The records of some of the groups."""

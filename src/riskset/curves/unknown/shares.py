@@ -57,7 +57,7 @@ class CauseShares:
     @property
     def unshared(self) -> Bools:
         """(periods, outcomes): failures none of whose candidates is ever known to strike."""
-        return (self.failures > 0) & (self.chances == 0)
+        return np.asarray((self.failures > 0) & (self.chances == 0))
 
 
 def cause_shares(table: RiskTable, members: Bools) -> CauseShares:
@@ -109,7 +109,7 @@ def _most_likely(failures: Floats, members: Floats) -> Floats:
         given = divide(members * means[:, None, :], (means @ members.T)[..., None])
         information = (given * failures[..., None]).transpose(0, 2, 1) @ given + absent
         step = np.linalg.solve(information, (shared_out(means) - means)[..., None])[..., 0]
-        largest = np.abs(step).max(axis=1, keepdims=True)
+        largest = np.abs(step).max(axis=1, keepdims=True, initial=0.0)
         means = shared_out(means * (1 + step / np.maximum(2 * largest, 1.0)))
         if largest.max() < _SETTLED:
             break

@@ -7,7 +7,7 @@ from riskset.data.candidates import certain_outcomes
 from riskset.net import incidence_bounds
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.readings import MOST_NAMED, by_group, group_column, shown, with_limits
-from riskset.report.wording import named, percent, percent_with_limits, series
+from riskset.report.wording import UNKNOWN, named, percent, percent_with_limits, series
 
 TITLE = "Unknown causes"
 _MOST_CAUSES = 3
@@ -74,6 +74,6 @@ def section(study: Study) -> Section | None:
     return Section(TITLE, blocks, findings, _METHODS * bool(doubtful))
 
 
-def _ranges(table: pl.DataFrame, low: str, high: str) -> list[str | None]:
+def _ranges(table: pl.DataFrame, low: str, high: str) -> list[str]:
     pairs = table.select(low, high).rows()
-    return [None if None in ends else " to ".join(map(percent, ends)) for ends in pairs]
+    return [UNKNOWN if None in ends else " to ".join(map(percent, ends)) for ends in pairs]
