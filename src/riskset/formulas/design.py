@@ -191,7 +191,7 @@ def _centred_gram(x: Floats) -> Floats:
         centred = piece - means
         gram += centred @ centred.T
         sums += centred.sum(axis=1)
-    return gram - np.outer(sums, sums) / x.shape[1]
+    return np.asarray(gram - np.outer(sums, sums) / x.shape[1])
 
 
 def _repeats(rows: Rows, columns: Iterable[pl.Series]) -> Bools:

@@ -35,7 +35,8 @@ class LawStack:
         spent = self._cumulative_hazard(np.array([start]))[0]
 
         def since_start(later: Floats, law: Ints) -> Floats:
-            return np.maximum(self.pick(law)._cumulative_hazard(later) - spent[law], 0.0)
+            since: Floats = self.pick(law)._cumulative_hazard(later) - spent[law]
+            return np.maximum(since, 0.0)
 
         def hazards(later: Floats, law: Ints) -> Floats:
             return np.where(later > start, self.pick(law)._hazards(later), 0.0)

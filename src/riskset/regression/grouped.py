@@ -42,8 +42,8 @@ class GroupedBaseline:
         self._in_leaving = breslow * slope / total
 
     def hazard_slope(self) -> Floats:
-        moment = self._likelihood.x_bar * self._likelihood.s0
-        return -(moment * self._in_total + self._leaving_moment * self._in_leaving)
+        moment: Floats = self._likelihood.x_bar * self._likelihood.s0
+        return np.asarray(-(moment * self._in_total + self._leaving_moment * self._in_leaving))
 
     def hazard_influence(self, weights: Floats) -> Floats:
         likelihood, problem = self._likelihood, self._likelihood.problem

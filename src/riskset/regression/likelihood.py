@@ -107,7 +107,8 @@ class Likelihood:
         self.relative = np.exp(linear)
         self.risk = self.relative * problem.sample.mass
         sums = problem.risk_set_sums(x, self.risk)
-        self.s0, self.x_bar = sums[0], sums[1:]
+        self.s0: Floats = sums[0]
+        self.x_bar: Floats = sums[1:]
         self.x_bar /= self.s0
         self.value = float(problem.observed @ linear - events.mass @ np.log(self.s0))
         if len(self.gaps.low):

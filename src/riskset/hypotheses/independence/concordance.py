@@ -104,7 +104,7 @@ def count_pairs(
             np.take_along_axis(np.broadcast_to(values, order.shape), order, axis=1).ravel()
             for values in (level, first, second)
         )
-        found.flat = _inversions(part, *arranged)
+        found[:] = _inversions(part, *arranged).reshape(samples, strata)
     return pairs
 
 
