@@ -118,7 +118,10 @@ class DecrementTable(Result):
         )
         step = probability * (carried + 2 * mortality.at_start(with_survival, 0.0))
         total_variance = mortality.accumulate(step + before**2 * variance)
-        total = np.minimum(mortality.accumulate(before * probability), 1.0)
+        total = mortality.accumulate(before * probability)
+        # Once all have died of the cause the variance's terms cancel, but for their rounding.
+        certain = total > 1 - 1e-14
+        total, total_variance = np.where(certain, 1.0, total), total_variance * ~certain
         return {
             "start": counts.start,
             "end": counts.end,
