@@ -45,6 +45,7 @@ RELABELLED = PLAIN.relabelled(a="up", b="down", death="wear", relapse="shock")  
 REPEATED = PLAIN.repeated(PLAIN.data["copies"])
 DOUBLED = CASES["cluster"].repeated(2)
 HEAVIER = CASES["weight"].changing(copies=pl.col("copies") * 2.5)
+LAZY_WEIGHTS = CASES["weight"].holding(PLAIN.data.lazy())
 RUNS = sorted((run for run in runs() if run[0] not in NOT_RUN), key=str)
 
 
@@ -162,6 +163,14 @@ def test_lazy(run):
             agree("lazy", usual(run, "lazy"), usual(run), lazy=True)
         except RowsNeededError:
             assert run[1] == "formula"
+
+
+@every_method
+def test_lazy_with_weights(run):
+    """The engine adds up tied rows of unequal weights, whose spread the limits depend on."""
+    if allowed(run, LAZY_WEIGHTS):
+        with contextlib.suppress(RowsNeededError):
+            agree("lazy", answers_of(run, LAZY_WEIGHTS), usual(run, "weight"), lazy=True)
 
 
 @every_run

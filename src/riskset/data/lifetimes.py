@@ -230,8 +230,8 @@ class Lifetimes(Result, Observations):
         total = float(count_subjects(spells, spells.mass)[0])
         title = f"Lifetimes: {counted(total, 'unit')}"
         if self.uses("weight"):
-            sampled = "" if self.uses("lazy") else f"{counted(self.n_subjects, 'unit')} with "
-            title = f"Lifetimes: {sampled}weights that add to {total:,.6g}"
+            sampled = counted(round(self.n_subjects), "unit")
+            title = f"Lifetimes: {sampled} with weights that add to {total:,.6g}"
         if "id" in self.columns:
             subjects, rows = counted(self.n_subjects, "subject"), counted(len(self.rows), "row")
             title = f"Lifetimes: {subjects} in {rows}"

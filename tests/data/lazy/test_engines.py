@@ -114,6 +114,26 @@ def test_curves(lazily, case):
     assert told[0] == told[1] and len(lazy.notes) == len(eager.notes)
 
 
+@pytest.mark.parametrize(
+    "weight",
+    [
+        pl.lit(0.1),
+        1 + 1e-6 * pl.col("w"),
+        1 + 1e-4 * pl.col("w"),
+        1 + 99 * pl.col("b"),
+        (5 * pl.col("w")).exp(),
+    ],
+    ids=["equal", "all but equal", "nearly equal", "case-cohort", "wild"],
+)
+def test_degrees_of_freedom_see_the_weights_within_a_tie(weight):
+    frame = sample(400).with_columns(w=weight)
+    options = {"time": "days", "event": "event", "entry": "entry", "weight": "w", "count": "n"}
+    both = [rs.lifetimes(rows, **options) for rows in (frame.lazy(), frame)]
+    assert both[0].n_subjects == pytest.approx(frame["n"].sum())
+    for read in (lambda curves: curves.table, lambda curves: curves.restricted_mean(20)):
+        assert_same(*(read(rs.kaplan_meier(lives)) for lives in both))
+
+
 def test_tests_with_strata(lazily):
     options = {"time": "days", "event": "event", "by": "arm"}
     lazy, eager = rs.lifetimes(lazily(sample()), **options), rs.lifetimes(sample(), **options)
@@ -126,7 +146,7 @@ def test_tests_with_strata(lazily):
 def test_only_totals_reach_python(lazily):
     frame = lazily(sample(20_000))
     for options, most in [
-        ({"time": "days", "weight": "w"}, 39 * 3),
+        ({"time": "days", "weight": "w"}, 2 * 39 * 3),
         ({"time": "days", "entry": "entry"}, 2 * 39 * 3),
         ({"time": "left", "origin": "born"}, 39 * 3),
         ({"time": "exact", "time_resolution": 10}, 4 * 3),

@@ -71,16 +71,18 @@ def _in_range(value: nw.Expr) -> nw.Expr:
 
 
 def _sum_amounts(plan: Plan, roles: list[str]) -> None:
-    mass = squares = nw.lit(1.0, nw.Float64)
-    for role in roles:
-        value = _number(plan.names[role])
+    amounts = {role: _number(plan.names[role]) for role in roles}
+    for role, value in amounts.items():
         valid = _in_range(value) & (value > 0)
         if role == "count":
             valid = valid & (value % 1 == 0)
         plan.keys[plan.names[role]] = nw.when(valid).then(1.0).otherwise(value)
-        mass, squares = mass * value, squares * (value if role == "count" else value * value)
-    if roles:
-        plan.sums = {"mass": mass, "squares": squares}
+    if "count" in amounts:
+        plan.sums["units"] = amounts["count"]
+    if (weight := amounts.get("weight")) is not None:
+        count, square = amounts.get("count", 1.0), weight * weight
+        powers = {"mass": weight, "squares": square, "fourths": square * square}
+        plan.sums |= {name: power * count for name, power in powers.items()}
 
 
 def _shrink_times(plan: Plan, clocks: dict[str, nw.Expr], settings: Settings, dated: bool) -> None:

@@ -19,6 +19,9 @@ from riskset.data.validation import Settings, validate
 from riskset.files.distinct_rows import as_distinct_rows, count_distinct
 from riskset.files.table import Table
 
+# Weights whose squared coefficient of variation is under this differ by little more than rounding.
+_EVEN = 1e-11
+
 
 def lazy_lifetimes(
     table: Table, names: dict[str, Any], settings: Settings
@@ -79,11 +82,11 @@ def _count(
     if not plan.sums:
         rows = replace(rows, count=times_seen[kept] * (1.0 if rows.count is None else rows.count))
     elif rows.weight is None:
-        rows = replace(rows, count=totals["mass"].to_numpy()[kept])
+        rows = replace(rows, count=totals["units"].to_numpy()[kept])
     else:
-        # One count and weight with the same sum, and sum of squares, as the rows they stand for.
-        mass, squares = totals["mass"].to_numpy()[kept], totals["squares"].to_numpy()[kept]
-        rows = replace(rows, count=mass * mass / squares, weight=squares / mass)
+        names_of_sums = ("units" if "units" in plan.sums else "rows", "mass", "squares", "fourths")
+        cell, count, weight = _stand_ins(*(totals[name].to_numpy()[kept] for name in names_of_sums))
+        rows, stratum = replace(rows.subset(cell), count=count, weight=weight), stratum[cell]
     if plan.entries is not None:
         rows, stratum = _pair(rows, kept >= n_exits, stratum)
     if plan.timed and settings.resolution is not None:
@@ -92,6 +95,33 @@ def _count(
         replace(lives, rows=rows, unit=settings.unit if plan.dated else lives.unit),
         cautions,
         stratum,
+    )
+
+
+def _stand_ins(
+    units: Floats, mass: Floats, squares: Floats, fourths: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """At most two counts and weights a cell, whose sums of w⁰, w, w² and w⁴ are the cell's.
+
+    Estimates need the second sum, robust errors the third, and degrees of freedom the other two.
+    Returns the cell, count and weight of each.
+    """
+    mean = mass / units
+    spread = squares / mass / mean - 1
+    uneven = np.flatnonzero(spread > _EVEN)
+    # Weights of mean × (1 + d), where the two d add to `skew` and multiply to −v, have variance v.
+    # Their fourth moment is 1 + 6v + v² + v × skew × (skew + 4).
+    v, fourth = spread[uneven], (fourths / units / mean**4)[uneven]
+    skew = np.sqrt(np.fmax((fourth - 1) / v - 2 - v, 0.0)) - 2
+    below = np.minimum(2 * v / (skew + np.sqrt(skew**2 + 4 * v)), 1 - _EVEN)
+    above = v / below
+    count, weight = units.copy(), mean.copy()
+    count[uneven] *= above / (above + below)
+    weight[uneven] *= 1 - below
+    return (
+        np.concatenate([np.arange(len(units)), uneven]),
+        np.concatenate([count, units[uneven] * below / (above + below)]),
+        np.concatenate([weight, mean[uneven] * (1 + above)]),
     )
 
 

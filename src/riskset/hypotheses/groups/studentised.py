@@ -179,13 +179,9 @@ def _individuals(lives: Lifetimes, strata: Any, most: float, by_spell: bool) -> 
         return lives if len(lives.joined().rows) <= most else None
     if lives.recount is None:
         return replace(lives, rows=_repeated(rows)[0]) if lives.n_subjects <= most else None
-    # An engine adds up tied rows of any weights, so these counts are at most the true ones.
-    if rows.count.sum() > most:
+    if round(lives.n_subjects) > most:
         return None
     rows, stratum = lives.recount([] if strata is None else as_list(strata), by_weight=True)
-    assert rows.count is not None
-    if rows.count.sum() > most:
-        return None
     rows, origin = _repeated(rows)
     return replace(lives, recount=lambda _: (rows, stratum[origin]))
 
