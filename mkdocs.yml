@@ -65,6 +65,7 @@ nav:
       - methods/systems.md
       - methods/laws.md
       - methods/parametric.md
+      - methods/interval-censoring.md
       - methods/unknown-causes.md
   - Evidence:
       - validation.md

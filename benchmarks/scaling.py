@@ -43,6 +43,8 @@ METHODS: dict[str, Callable[[rs.Lifetimes], Any]] = {
         TIMES
     ),
     "net_bounds": lambda lives: rs.net_bounds(lives, 1).at(TIMES),
+    "turnbull": lambda lives: rs.turnbull(lives).at(TIMES),
+    "turnbull_incidence": lambda lives: rs.turnbull_incidence(lives).at(TIMES),
     "incidence_bounds": lambda lives: rs.incidence_bounds(lives, 1).at(TIMES),
     "parametric_model, life table": lambda lives: rs.parametric_model(lives.grouped(BREAKS)).table,
     "equivalent_system": lambda lives: rs.equivalent_system(lives).at(TIMES),
@@ -91,7 +93,7 @@ WITH_DESIGNS = ("kaplan_meier", "cumulative_incidence", "logrank_test", "cox")
 INEXACT: dict[str, dict[str, Any]] = {"unknown": {"unknown": 9}, "last_seen": {"last_seen": "seen"}}
 WITH_INEXACT = {
     "unknown": ("cumulative_incidence", "incidence_bounds", "parametric_model"),
-    "last_seen": ("parametric_model",),
+    "last_seen": ("turnbull", "turnbull_incidence", "logrank_test", "parametric_model"),
 }
 # These start from a table, not from lifetimes.
 RESHAPING: dict[str, Callable[[dict[str, Any]], Any]] = {

@@ -167,3 +167,8 @@ def test_refusals():
     ):
         with pytest.raises(rs.InputError, match="parametric_model"):
             call()
+
+
+def test_a_thin_first_step_does_not_take_a_median_s_limit_to_zero():
+    curves = rs.turnbull(lives(sample(200, 0, causes=2), by=np.arange(200) % 2))
+    assert curves.at(0.01)["lower"][1] < 0.5 and curves.quantile(0.5)["lower"][1] > 0.3

@@ -134,8 +134,8 @@ def _curves(
         )
     if lives.uses("weight"):
         notes.append("Counts are weighted and standard errors are robust.")
-    gap = max(fit.maximum.gap for fit in fits)
-    notes.append(f"The log-likelihood is within {max(gap, 1e-9):.0e} of its maximum.")
+    gap = 10 ** np.ceil(np.log10(max(1e-6, *(fit.maximum.gap for fit in fits))))
+    notes.append(f"The log-likelihood is within {gap:g} of its maximum.")
     return TurnbullCurves(
         title="Turnbull survival" if kind == "survival" else "Turnbull cumulative incidence",
         kind=kind,

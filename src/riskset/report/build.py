@@ -25,6 +25,7 @@ from riskset.report.recipe import python_recipe
 from riskset.report.sections import (
     comparisons,
     incidence,
+    inspections,
     net,
     reading,
     regression,
@@ -44,6 +45,7 @@ _SECTIONS = {
     "Net survival": net.section,
     "Does the cause depend on the time?": time_cause.section,
 }
+_INSPECTED = {"What was read": reading.section, **inspections.SECTIONS}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,7 +68,7 @@ class Report(Result):
         return Summary(self.title, None, [*self.findings, *self.notes])
 
 
-@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown")
+@allows("count", "entry", "weight", "id", "switch", "cluster", "lazy", "unknown", "last_seen")
 def html_report(
     lives: Lifetimes,
     path: str | os.PathLike[str] | None = None,
@@ -177,7 +179,8 @@ def _title(study: Study) -> str:
 def _sections(study: Study) -> list[Section]:
     # Regression goes first so that a fault in the formula, which is an error, comes at once.
     fitted = _with_cautions(_regression, study)
-    made = [_unless_refused(title, make, study) for title, make in _SECTIONS.items()]
+    parts = _INSPECTED if study.lives.uses("last_seen") else _SECTIONS
+    made = [_unless_refused(title, make, study) for title, make in parts.items()]
     sections, said = [], set[str]()
     for section in filter(None, [*made, fitted]):
         fresh = [caution for caution in dict.fromkeys(section.cautions) if caution not in said]
@@ -191,6 +194,11 @@ def _regression(study: Study) -> Section | None:
         return None
     try:
         study.lives.need_rows("Regression")
+        if study.lives.uses("last_seen"):
+            raise InputError(
+                "Cox regression is not valid with interval-censored failures (last_seen=). Give "
+                "the formula to parametric_model."
+            )
         for cause in study.causes if len(study.causes) > 1 else ():
             study.lives.outcomes.check_known(cause)
     except InputError as refusal:

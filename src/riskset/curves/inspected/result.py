@@ -304,7 +304,6 @@ class TurnbullCurves(Curves):
         late = self.steps[cause].estimate
         curves = {
             "estimate": late,
-            "lower": after[most],
             "upper": on[least],
             "estimate_min": self._extremes[cause].after_row[0],
             "estimate_max": late,
@@ -313,7 +312,15 @@ class TurnbullCurves(Curves):
             name: np.stack([crossing(grid, share_failed(v, self.kind), p, rule) for p in shares], 1)
             for name, v in curves.items()
         }
-        return {"estimate": found["estimate"], "std_error": found["lower"] * np.nan} | found
+        # The first steps may rest on so few units that their limits pass p, though a later one
+        # rules it out.
+        failed, lower = share_failed(after[most], self.kind), []
+        for p in shares:
+            begun = rows >= first_row(failed < p, grid.starts)[grid.group]
+            lower.append(crossing(grid, failed * begun, p, rule))
+        estimate = found.pop("estimate")
+        first = {"estimate": estimate, "std_error": estimate * np.nan, "lower": np.stack(lower, 1)}
+        return first | found
 
     def _intervals(self, causes: Bools) -> tuple[Floats, Floats, Floats, Ints]:
         """The ends, masses and groups of the table's rows."""

@@ -1,5 +1,6 @@
 """Survival, incidence and comparisons when failures are found at inspections."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -47,10 +48,8 @@ def timing(study: Study) -> Section:
         else f"A failure came after {since}, when the unit was last seen unfailed."
     )
     table = pl.DataFrame({"Outcome": list(sorts), "Failures": counts})
-    finding = (
-        f"For {amount(counts[1] + counts[2])} of the {amount(sum(counts))} failures, the time is "
-        "known only to an interval."
-    )
+    some = f"{amount(counts[1] + counts[2])} of the" if counts[0] else "all"
+    finding = f"For {some} {amount(sum(counts))} failures, the time is known only to an interval."
     methods = "The times of inspection were taken to be independent of failure."
     blocks: list[Block] = [Text(text), Grid("What is known of each failure's time", table)]
     return Section("When failures were found", blocks, [finding], methods)
@@ -159,7 +158,7 @@ def comparison(study: Study) -> Section | None:
     return Section("Comparing the groups", blocks, [finding], methods)
 
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[[Study], Section | None]] = {
     "When failures were found": timing,
     "Cumulative incidence": incidence,
     "Overall survival": survival,

@@ -8,6 +8,7 @@ import polars as pl
 
 from riskset.base.errors import InputError
 from riskset.base.text import counted
+from riskset.data.inspections import FAILURE
 from riskset.data.subjects import count_subjects
 from riskset.hypotheses.groups.logrank import changes_group
 from riskset.report.parts import Block, Grid, Section, Study, Text
@@ -101,6 +102,8 @@ def _columns(study: Study) -> list[str]:
     sentences = [f"Times are in column {_quoted(lives.columns['time'])}, and run from {span}."]
     if isinstance(event, list):
         sentences.append(f"Causes are marked in {_quoted(event)}; a row with none is censored.")
+    elif "last_seen" in lives.columns and event == lives.columns["time"]:
+        sentences.append("A row with no time there is censored when it was last seen.")
     elif losses:
         sentences.append(
             f"Outcomes are in column {_quoted(event)}, where {_quoted(list(losses))} "
@@ -178,7 +181,9 @@ def _finding(study: Study) -> str:
             failed.append(
                 f"{amount(totals[len(lives.outcomes.known) :].sum())} from a cause not known"
             )
-        elif len(lives.causes) == 1 and not isinstance(lives.causes[0], str):
+        elif lives.causes == (FAILURE,) or (
+            len(lives.causes) == 1 and not isinstance(lives.causes[0], str)
+        ):
             failed = [f"{amount(totals[1])} failed"]
     lost = f"{amount(totals[0]) if totals[0] else 'none'} {'was' if totals[0] <= 1 else 'were'}"
     return f"Of {whole}, {series([*failed, f'{lost} censored'])}."
