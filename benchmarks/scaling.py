@@ -79,6 +79,7 @@ STRATIFIED: dict[str, Callable[[rs.Lifetimes], Any]] = {
     "gray_test": lambda lives: rs.gray_test(lives, 1, strata="many").table,
 }
 FEW_GROUPS_ONLY = ("gehan_test", "system_survival", "crowley_hazard_ratio", "planned_precision")
+GROUP_BY_GROUP = ("turnbull", "logrank_test, with last_seen")  # so their time grows with the groups
 FURTHER_COLUMNS = {
     "reduced_sample": ["limit"],
     "average_survival": ["centre"],
@@ -183,7 +184,7 @@ def measure(title: str) -> list[str]:
         cells += [figure(1e3 * huge), figure(huge / large)]
     else:
         cells += ["", ""]
-    if title in (*FEW_GROUPS_ONLY, *RESHAPING):
+    if title in (*FEW_GROUPS_ONLY, *RESHAPING) or title.startswith(GROUP_BY_GROUP):
         return [*cells, ""]
     prepare(title, WARM_UP_ROWS, many=True)()
     return [*cells, figure(1e3 * best_time(prepare(title, LARGE, many=True), 0.2)[0])]

@@ -125,7 +125,7 @@ def fit_groups(
             maximum,
             find_errors(likelihood.on(support), squared, maximum.mass, starts, pooled),
             intervals.last_time,
-            exits,
+            exits.astype(float),
             survivors,
         )
 
@@ -153,8 +153,9 @@ class Covariance:
             rows, size = slice(self.starts[group], self.starts[group + 1]), len(fit.errors.own)
             sides = ("late",) if on_rows else ("late", "after")
             nodes = [n for side in sides for n in fit.nodes(self.causes, self.time[rows], side)]
+            every = np.array(nodes, dtype=np.int64).ravel()
             a, b = (
-                sum((np.bincount(own, weights[rows], size) for own in nodes), np.zeros(size))
+                np.bincount(every, np.tile(weights[rows], len(nodes)), size).astype(float)
                 for weights in (first, second)
             )
             found[group] = fit.errors.covariance(a, b) / len(sides) ** 2

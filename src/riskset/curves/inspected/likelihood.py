@@ -41,7 +41,7 @@ class Likelihood:
         """With equal terms gathered, where that is cheap. `failed` and `losses` are weights."""
         size = len(by_time)
         if size * size <= 4 * len(first):
-            pairs = np.bincount(first * (size + 1) + stop, failed)
+            pairs = np.bincount(first * (size + 1) + stop, failed).astype(float, copy=False)
             seen = np.flatnonzero(pairs)
             (first, stop), failed = np.divmod(seen, size + 1), pairs[seen]
         one = np.flatnonzero(stop - first == 1)

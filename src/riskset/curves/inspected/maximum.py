@@ -147,7 +147,8 @@ def _feasible_step(curvature: "_Dense | _Implicit", slope: Floats, mass: Floats)
     cautious = reach.min() * step
     blocking = np.flatnonzero(negative)[reach.argmin()]
     cautious[blocking] = -mass[blocking]
-    best, enough = cautious, gain(step) / 2
+    best: Floats = cautious
+    enough = gain(step) / 2
     for _ in range(_MOST_PIVOTS):
         while (negative := mass + step < 0).any():
             free &= ~negative
@@ -177,7 +178,7 @@ class _Dense:
         self.matrix[likelihood.single, likelihood.single] += single
 
     def times(self, step: Floats) -> Floats:
-        return self.matrix @ step
+        return np.asarray(self.matrix @ step)
 
     def solve(self, free: Bools, pull: Floats) -> Floats:
         matrix = self.matrix[free][:, free]
@@ -234,6 +235,6 @@ class _Implicit:
         def inverse(pull: Floats) -> Floats:
             on_nodes = -np.diff(pull, append=0.0)
             cumulative = scipy.linalg.cho_solve_banded((factor, True), on_nodes, check_finite=False)
-            return np.diff(cumulative, prepend=0.0)
+            return np.asarray(np.diff(cumulative, prepend=0.0))
 
         return inverse

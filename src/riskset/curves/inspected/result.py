@@ -175,10 +175,11 @@ class TurnbullCurves(Curves):
         rows, weights = grid.rows_at(times), [point_weights(grid, moment) for moment in times]
         for cause, steps in enumerate(self.steps):
             undefined = np.isnan(self._between(cause, rows, grid.on_row(times, rows))["estimate"])
-            undefined = (undefined | undefined_at(grid, steps, times)).any(axis=1)
+            undefined |= undefined_at(grid, steps, times)
             error = steps.error()
             assert isinstance(error, Covariance)
-            found = np.where(undefined, np.nan, error.covariance(weights[0], weights[1], True))
+            found = error.covariance(weights[0], weights[1], on_rows=True)
+            found[undefined.any(axis=1)] = np.nan
             columns.append(
                 {"time": times[:1], "other_time": times[1:], "covariance": found[:, None]}
             )
