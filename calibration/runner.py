@@ -52,7 +52,9 @@ def run(study: Study, seed: int = 0, mapper: Mapper = map) -> list[Cell]:
 
 
 def _replicates(study: Study, scenario: Scenario) -> int:
-    """Large samples are most of the work and seldom near the bar, so they start with fewer."""
+    """Costly cells start with fewer: large samples, and small ones that take a call each."""
+    if not scenario.judged and not study.grouped:
+        return CHUNK
     return min(study.replicates, _LARGE_REPLICATES) if scenario.n >= _LARGE else study.replicates
 
 

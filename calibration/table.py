@@ -27,7 +27,8 @@ def lines(cells: Sequence[Cell]) -> list[str]:
         check = next(iter(own.values())).check
         name = label + ", size" * check.test
         shown = [_shown(own[scenario]) if scenario in own else "" for scenario in scenarios]
-        fewest = min(cell.replicates for cell in own.values())
+        judged = [cell for cell in own.values() if cell.scenario.judged] or own.values()
+        fewest = min(cell.replicates for cell in judged)
         parts = [name if check.default else f"({name})", *shown, f"{fewest:,}"]
         found.append(f"| {' | '.join(parts)} |")
     return found
