@@ -15,6 +15,12 @@ def kernel_mode(request, monkeypatch):
     monkeypatch.setenv("RISKSET_COMPILE", request.param)
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of a report's text: drawing its figures takes most of its time."""
+    monkeypatch.setattr("riskset.report.images.render", lambda *_, **__: b"<svg></svg>")
+
+
 @dataclass
 class Ran:
     code: int

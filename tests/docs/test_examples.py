@@ -69,10 +69,16 @@ def write_the_files_that_commands_name():
     wide.rename(lambda name: "_".join(reversed(name.split("_")))).write_csv("wide.csv")
 
 
-@each([page for page in PAGES if command_lines(page)])
+def fresh_command_lines(page):
+    """The page's commands, but for a report that an earlier page has written."""
+    earlier = [line for other in PAGES[: PAGES.index(page)] for line in command_lines(other)]
+    return [line for line in command_lines(page) if line[0] != "report" or line not in earlier]
+
+
+@each([page for page in PAGES if fresh_command_lines(page)])
 def test_commands_run(page, run):
     write_the_files_that_commands_name()
-    for arguments in command_lines(page):
+    for arguments in fresh_command_lines(page):
         ran = run(*arguments)
         assert ran.code == 0, (arguments, ran.err)
         assert ran.out or ran.err

@@ -47,12 +47,20 @@ def column(table, name="estimate"):
     return table[name].to_numpy().astype(float)
 
 
-def jackknife_error(statistic, data):
-    """The infinitesimal jackknife, by nudging each unit's weight in turn."""
-    total = 0.0
-    for nudge in 1e-6 * np.eye(len(data["time"])):
-        up, down = (
-            statistic(build(data, weight=data["weight"] * (1 + s * nudge))) for s in (1, -1)
-        )
-        total += ((up - down) / 2e-6) ** 2
-    return np.sqrt(total)
+def jackknife_error(statistics, data, unit=None):
+    """The infinitesimal jackknife, by nudging each unit's weight up and down in turn.
+
+    Every nudged copy of the data is a pair of groups in one call. `statistics` yields arrays in the
+    order of the groups.
+    """
+    unit = np.arange(len(data["time"])) if unit is None else unit
+    nudges = 1e-6 * (unit == np.unique(unit)[:, None])
+    factors = 1 + np.concatenate([nudges, -nudges])
+    copy = np.arange(len(factors)).repeat(len(unit))
+    copies = {name: np.tile(values, len(factors)) for name, values in data.items()}
+    copies["weight"] *= factors.ravel()
+    for name in data.keys() & {"by", "id", "cluster"}:
+        copies[name] += copy * (data[name].max() + 1)
+    found = [values.reshape(2, len(nudges), -1) for values in statistics(build(copies))]
+    up, down = np.concatenate(found, axis=-1)
+    return np.sqrt((((up - down) / 2e-6) ** 2).sum(axis=0))

@@ -50,12 +50,13 @@ def joint_tables(lives):
 @pytest.mark.parametrize("weighted", [False, True], ids=["greenwood", "weights and entry"])
 def test_errors_are_the_infinitesimal_jackknife(tables, weighted):
     def values(lives, name="estimate"):
-        return np.concatenate([column(table, name) for table in tables(lives)])
+        return [column(table, name) for table in tables(lives)]
 
     data = awkward_sample(5, 30, entry=weighted)
     if not weighted:
         data["weight"] = np.ones(30)
-    found = values(build(data) if weighted else build(data, weight=None), "std_error")
+    lives = build(data) if weighted else build(data, weight=None)
+    found = np.concatenate(values(lives, "std_error"))
     assert (found > 0).mean() > 0.6
     assert_allclose(found, jackknife_error(values, data), rtol=1e-5, atol=1e-7)
 

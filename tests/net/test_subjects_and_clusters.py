@@ -6,21 +6,33 @@ from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
 import riskset as rs
-from net.samples import awkward_sample, build, column
+from net.samples import awkward_sample, build, column, jackknife_error
 
 TIMES = [2, 5]
 
 
+def compared(lives):
+    """Curves, each with its table of the difference between the groups, which is made on demand."""
+    for ties in ("discrete", "rounded"):
+        curves = rs.net_sensitivity(lives, "a", tau=[-0.3, 0, 0.6], ties=ties)
+        yield curves.at(TIMES), lambda curves=curves: curves.difference(TIMES).table
+    crude = rs.crude_survival(lives, "a", limit=6)
+    yield crude.at(2), lambda: rs.compare_at(crude, 2).table[:1]
+
+
 def tables(lives):
+    yield from tables_by_group(lives)
+    yield from (difference() for _, difference in compared(lives))
+
+
+def tables_by_group(lives):
     for ties in ("discrete", "rounded"):
         curves = rs.net_survival(lives, "a", "clayton", 0.5, ties=ties)
         yield from (curves.at(TIMES), curves.restricted_mean(5.5))
         yield rs.life_gained(lives, "b", limit=5.5, copula="frank", tau=0.4, ties=ties).table
-        yield rs.net_sensitivity(lives, "a", tau=[-0.3, 0, 0.6], ties=ties).difference(TIMES).table
     yield rs.equivalent_system(lives).at(TIMES)
     yield rs.pattern_incidence(lives).at(TIMES)
     yield rs.crude_survival(lives, limit=6).at(TIMES)
-    yield rs.compare_at(rs.crude_survival(lives, "a", limit=6), 2).table[:1]
     bounds = rs.net_bounds(lives, "a", conf_type="plain", conf_level=0.2)
     for table in (bounds.at(TIMES), bounds.joint([2, 6], [5, 3], other_cause="b")):
         error = (table["upper"] - table["upper_bound"]) / 0.2533471031357997
@@ -56,13 +68,14 @@ def test_errors_are_the_jackknife_of_units_that_span_groups(unit):
         data = cut(data)
         data["by"] = np.where((data["entry"] > 0) & (data["id"] % 3 == 0), 1, data["by"])
 
-    def values(weight, name="estimate"):
-        return np.concatenate([column(t, name) for t in tables(build(data, weight=weight))])
+    def estimates(lives):
+        yield from map(column, tables_by_group(lives))
+        for table, _ in compared(lives):
+            yield np.diff(column(table).reshape(len(lives.groups) // 2, 2, -1), axis=1).ravel()
 
-    weight, total = data["weight"], 0.0
-    for code in np.unique(data[unit]):
-        up, down = (values(weight * (1 + s * (data[unit] == code))) for s in (1e-6, -1e-6))
-        total += ((up - down) / 2e-6) ** 2
-    found = values(weight, "std_error")
-    assert (found > 0).mean() > 0.6
-    assert_allclose(found, np.sqrt(total), rtol=1e-5, atol=1e-7)
+    found = list(tables(lives := build(data)))
+    for table, expected in zip(found, estimates(lives), strict=True):
+        assert_allclose(column(table), expected, atol=1e-14)
+    errors = np.concatenate([column(table, "std_error") for table in found])
+    assert (errors > 0).mean() > 0.6
+    assert_allclose(errors, jackknife_error(estimates, data, data[unit]), rtol=1e-5, atol=1e-7)
