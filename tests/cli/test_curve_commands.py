@@ -73,3 +73,12 @@ def test_plan(run, tmp_path):
     design = ["--median", "2", "--shape", "3", "--n", "100", "--limit", "5", "--at", "2"]
     ran = run("plan", *design, "--plot", tmp_path / "plan.png", "--format=json")
     assert json.loads(ran.out)[0]["std_error"] == pytest.approx(0.05)
+
+
+def test_hazard_limits_only_groups_of_one_unit(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("riskset.cli.commands.hazard.MOST_GROUPS", 2)
+    file = tmp_path / "lots.csv"
+    file.write_text("t,e,lot,unit\n" + "".join(f"{n + 1},1,{n % 3},{n}\n" for n in range(30)))
+    command = ["hazard", file, "--time=t", "--event=e", "--format=json", "--by"]
+    assert len(json.loads(run(*command, "lot").out)) == 3 * 101
+    assert "Is it an identifier?" in run(*command, "unit").err

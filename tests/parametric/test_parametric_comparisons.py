@@ -127,7 +127,15 @@ def test_a_term_that_is_constant_in_a_group_is_not_counted_there():
     assert rs.likelihood_ratio_test(fit(arms), larger).df == 1
 
 
-def test_a_term_that_only_tells_the_groups_apart_is_refused():
+def test_a_term_that_only_tells_the_groups_apart_has_no_estimate():
     arms = rs.lifetimes(GEHAN, time="time", event="event", by="treatment")
-    with pytest.raises(rs.InputError, match=r"does not vary within any group.*without by="):
-        fit(arms, formula="pair + treatment")
+    with pytest.warns(rs.RisksetWarning) as said:
+        table = fit(arms, formula="pair + treatment").table
+    assert "does not vary within any group" in str(said[0].message)
+    idle = table.filter(table["term"].str.starts_with("treatment"))
+    assert idle["estimate", "ratio", "lower", "p_value"].null_count().row(0) == (2, 2, 2, 2)
+    found, expected = (
+        rows.filter(rows["term"] == "pair")["estimate", "std_error"].to_numpy()
+        for rows in (table, fit(arms, formula="pair").table)
+    )
+    assert found == pytest.approx(expected, rel=1e-6)

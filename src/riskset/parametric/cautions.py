@@ -23,7 +23,12 @@ _REMOTE = 20.0
 
 def cautions(solution: Solution) -> list[str]:
     found = [_sentence(solution, *fault) for fault in _faults(solution) if fault[0].any()]
-    return found + rounding_cautions(solution)
+    idle = [
+        f"The term {term!r} does not vary within any group, and each group is fitted on its own, "
+        "so it has no estimate. To get one, make the lifetimes without by=."
+        for term in solution.idle_terms
+    ]
+    return idle + found + rounding_cautions(solution)
 
 
 def rounding_cautions(solution: Solution) -> list[str]:
@@ -70,7 +75,7 @@ def _faults(solution: Solution) -> Iterator[tuple[Bools, str, str]]:
     for coefficient in solution.coefficients:
         converged = coefficient.estimate.maximum.converged
         yield (
-            coefficient.undetermined,
+            coefficient.undetermined & (coefficient.term not in solution.idle_terms),
             f"the data do not determine {coefficient}",
             "The likelihood is flat, or rises without end, as it moves. Ignore its value, or "
             "simplify the model.",

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskset.base.arrays import Floats, Ints
-from riskset.base.errors import InputError
 from riskset.base.linalg import cross_products
 from riskset.data.lifetimes import Lifetimes
 from riskset.formulas.design import Design, Encoding, build_design
@@ -16,6 +15,7 @@ class Covariates:
     encoding: Encoding
     centres: Floats  # (groups, columns)
     whitening: Floats
+    idle: tuple[str, ...] = ()  # terms that vary within no group
 
     def design(self, matrix: Floats, group: Ints | int) -> Floats:
         """(1 + columns, rows): the working design of the formula's (rows, columns) matrix."""
@@ -36,17 +36,12 @@ class Covariates:
         return contrasts
 
 
-def _check_varies(design: Design, group: Ints, size: int) -> None:
-    """Refuse a term that only tells the groups apart, since each is fitted on its own."""
+def _between_groups(design: Design, group: Ints, size: int) -> tuple[str, ...]:
+    """The terms that only tell the groups apart."""
     example = np.zeros(size, dtype=np.int64)
     example[group] = np.arange(len(group))
-    for name, column in zip(design.encoding.names, design.matrix.T, strict=True):
-        if (column == column[example][group]).all():
-            raise InputError(
-                f"The term {name!r} does not vary within any group, and each group is fitted on "
-                "its own. To estimate its effect, make the lifetimes without by=; or leave it out "
-                "of the formula."
-            )
+    columns = zip(design.encoding.names, design.matrix.T, strict=True)
+    return tuple(name for name, column in columns if (column == column[example][group]).all())
 
 
 def read_covariates(lives: Lifetimes, formula: str) -> tuple[Covariates, Floats]:
@@ -56,8 +51,7 @@ def read_covariates(lives: Lifetimes, formula: str) -> tuple[Covariates, Floats]
     with a wild value, or a group far from the others, then costs no precision.
     """
     design, rows, size = build_design(lives, formula), lives.rows, len(lives.group_labels)
-    if rows.group is not None and size > 1:
-        _check_varies(design, rows.group, size)
+    idle = () if rows.group is None or size == 1 else _between_groups(design, rows.group, size)
     matrix, failed = design.matrix, (rows.outcome > 0).astype(float)
     if rows.group is None:
         centres = (failed @ matrix / max(failed.sum(), 1))[None]
@@ -74,7 +68,7 @@ def read_covariates(lives: Lifetimes, formula: str) -> tuple[Covariates, Floats]
         distance += line * line / own
     moments = cross_products(centred, 1 / (1 + distance / (4 * len(variance)))) / len(rows)
     diagonal = np.diag(moments)
-    # Terms can be collinear within every group; the fit then says so.
+    # A term can be constant, or collinear, within every group; the fit then says so.
     root = np.linalg.cholesky(moments + np.diag(np.where(diagonal > rounding, 1e-10 * diagonal, 1)))
-    covariates = Covariates(design.encoding, centres, np.linalg.inv(root))
+    covariates = Covariates(design.encoding, centres, np.linalg.inv(root), idle)
     return covariates, covariates._whiten(centred)

@@ -89,6 +89,10 @@ class Solution:
         """A published table of survivors is no sample, so it has neither errors nor likelihood."""
         return not isinstance(self.lives, Intervals) or self.lives.counts.source != "survivors"
 
+    @property
+    def idle_terms(self) -> tuple[str, ...]:
+        return () if self.covariates is None else self.covariates.idle
+
     def check_likelihood(self, method: str, instead: str) -> None:
         if not self.sampled:
             raise InputError(
@@ -304,6 +308,7 @@ class Solution:
                 0.0 if coefficient.term is None and coefficient.parameter.name == "rate" else np.nan
             )
             told, nothing = coefficient.parameter.failures > 0, np.full(size, np.nan)
+            told = told & (coefficient.term not in self.idle_terms)
             z = nothing if coefficient.term is None else value / error
             p_value = two_sided_p(z * (working_error / spread), df)
             rows.append(

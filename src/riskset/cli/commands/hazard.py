@@ -15,7 +15,7 @@ from riskset.cli.options import (
 from riskset.cli.output import Format, Plot, emit, save_plot
 from riskset.curves import kernel_hazard
 
-MOST_GROUPS = 2_000  # each has 101 rows
+MOST_GROUPS = 2_000  # of one unit; each has 101 rows
 
 
 def hazard(
@@ -32,10 +32,11 @@ def hazard(
 ) -> None:
     """A smooth estimate of the failure rate, overall or from one cause."""
     lives = data.load()
-    if at is None and len(lives.group_labels) > MOST_GROUPS:
+    groups = len(lives.group_labels)
+    if at is None and groups > MOST_GROUPS and lives.group_sizes.max() < 1.5:
         raise InputError(
-            f"--by makes {len(lives.group_labels):,} groups; the limit is {MOST_GROUPS:,}. "
-            "Is it an identifier? Group by fewer values, or choose a few times with --at."
+            f"--by makes {groups:,} groups of one unit, which is too few for a hazard; the limit "
+            f"is {MOST_GROUPS:,} such groups. Is it an identifier? Group by fewer values."
         )
     rate = kernel_hazard(
         lives, parse_cause(cause, lives), bandwidth=bandwidth, start=start, conf_level=conf_level
