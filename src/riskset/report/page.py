@@ -11,7 +11,7 @@ from riskset.report.parts import Picture, Section
 
 def _unbroken(text: str) -> str:
     """Keeps a p-value on one line."""
-    return re.sub(r"\bp ([<=]) (?=\d)", "p\u00a0\\1\u00a0", text)
+    return re.sub(r"\bp ([<=≤]) (?=\d)", "p\u00a0\\1\u00a0", text)
 
 
 def render_page(title: str, sections: Sequence[Section], recipe: str = "", key: str = "") -> str:

@@ -207,3 +207,19 @@ def test_the_commands_write_tables_that_the_others_read(run, tmp_path, monkeypat
         "7,15,20,alive,OS,4.0,2",
     ]
     assert "input file" in run("add-covariates", "a.csv", *roles, *second, "-o", "b.csv").err
+
+
+@pytest.mark.parametrize(("label", "loss", "cause"), [("unknown", "alive", "wear"), (9, 0, 1)])
+def test_an_unknown_cause_survives_cutting(label, loss, cause):
+    other = 2 if cause == 1 else "shock"
+    events = [cause, label, other, loss, cause, other, label, cause]
+    data = {"id": range(8), "time": [2, 6, 3, 7, 5, 8, 4, 9], "event": events}
+    visits = {"id": [*range(8)] * 2, "day": [0] * 8 + [1] * 8, "dose": range(16)}
+    whole = rs.lifetimes(data, unknown=label, **ROLES)
+    with collected_warnings():
+        cut = [rs.split_follow_up(data, [2.5, 4], id="id", **ROLES), attach(visits, data)[0]]
+        expected = rs.incidence_bounds(whole, cause).at([5, 9])
+        for table in cut:
+            assert table.filter(pl.col("event") == label)["time"].to_list() == [6, 4]
+            found = rs.incidence_bounds(rs.lifetimes(table, unknown=label, **SPELLS), cause)
+            assert found.at([5, 9]).equals(expected)

@@ -33,6 +33,7 @@ from riskset.inference.permutations import (
 )
 from riskset.inference.result import HypothesisTest
 
+AT_FLOOR = "None was as extreme, so it is the least that so many can give."
 PERMUTED = "The p-value is from permuting the robust statistic"
 MOST_PERMUTED_ROWS = 5_000_000
 # The effective size that every group needs, for each group there is: for χ² to serve, and for it
@@ -133,7 +134,7 @@ class PValueMethod:
         p_value = float(np.mean(tails <= tails[0] * (1 + 1e-7)))
         notes = [f"{PERMUTED} {counted(replicates, 'time')}."]
         if p_value * len(tails) < 1.5:
-            notes[0] += " None was as extreme, so it is the least that so many can give."
+            notes[0] += f" {AT_FLOOR}"
         if replicates >= FEWEST_REPLICATES and np.mean(tails <= tails.min() * (1 + 1e-7)) > 0.05:
             notes.append("The independent units are too few for any p-value below 0.05.")
         return replace(test, p_value=p_value, notes=(*test.notes, *notes))

@@ -23,7 +23,7 @@ from riskset.hypotheses.groups.overview import (
 )
 from riskset.hypotheses.groups.robust import is_robust
 from riskset.hypotheses.groups.scores import ROUGH
-from riskset.hypotheses.groups.studentised import PERMUTED
+from riskset.hypotheses.groups.studentised import AT_FLOOR, PERMUTED
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.readings import with_limits
 from riskset.report.wording import amount_with_limits, named, p_value, percent_with_limits
@@ -114,7 +114,10 @@ def _conclusion(trial: Trial, study: Study) -> str:
     if test.p_value is None:
         return f"The groups cannot be compared in {subject}. {test.notes[0]}"
     caution = "; only rough, with so few failures" * (ROUGH in test.notes)
-    evidence = f"({name}, {show_p(test.p_value)}{caution})"
+    outcome = show_p(test.p_value)
+    if any(note.endswith(AT_FLOOR) for note in test.notes):
+        outcome = outcome.replace("=", "≤")
+    evidence = f"({name}, {outcome}{caution})"
     if test.p_value >= 1 - study.conf_level:
         return f"{_NOT_SHOWN} in {subject} {evidence}."
     if len(study.lives.groups) > 2:
