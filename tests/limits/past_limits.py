@@ -9,6 +9,7 @@ import polars as pl
 
 import riskset as rs
 from riskset.cli import main
+from riskset.files.workbook_archives import _check_extent
 
 
 def lives(size, groups=None, causes=2, **options):
@@ -114,11 +115,12 @@ CASES = {
         ),
         MEMORY,
     ),
-    "hazard by an id": (by_id, "limit is 2,000"),
+    "hazard by an id": (by_id, "2,000 such groups"),
     "columns": (wide_file, "20,000"),
     "packed file": (packed_file, "2 GiB"),
     "workbook": (packed_workbook, "1 GiB"),
     "sheet": (lambda: rs.read_table(workbook("CQ1048576")), "12,000,000"),
+    "full sheet": (lambda: _check_extent("book.xlsx", 10**8 + 1, 10**8), "100,000,000"),
     "characters": (lambda: rs.cox(covariates(), "x + " * 5001 + "x", 1), "20,000"),
     "product": (lambda: rs.cox(covariates(), names(30, " * "), 1), "5,000"),
     "product of sums": (lambda: rs.cox(covariates(), f"({names(30, '+')}):" * 9 + "x", 1), "5,000"),
@@ -141,6 +143,23 @@ CASES = {
         "1,000,000,000",
     ),
     "exact Kendall": (lambda: rs.kendall_test(covariates(10), "x", method="exact"), "362,880"),
+    "permuted Kendall": (
+        lambda: rs.kendall_test(lives(8, count=[10**7] * 8), np.arange(8.0), method="permutation"),
+        "50,000,000",
+    ),
+    "permuted rows": (
+        lambda: rs.logrank_test(
+            lives(8, 2, count=[10**6] * 8, weight=np.arange(1, 9)), method="permutation"
+        ),
+        "5,000,000",
+    ),
+    "rho": (lambda: rs.logrank_test(lives(9, 2), rho=11), "10"),
+    "spells": (
+        lambda: rs.split_follow_up(
+            {"t": np.full(20_000, 2e4), "e": np.ones(20_000)}, TIMES, time="t", event="e"
+        ),
+        MEMORY,
+    ),
     "components": (lambda: rs.structure(names(2001, " & ")), "2,000"),
     "mentions": (lambda: rs.structure("a | " * 100_001 + "a"), "100,000"),
     "depth": (lambda: rs.structure("(" * 5000 + "a" + ")" * 5000), "100"),
