@@ -75,4 +75,5 @@ nav:
       - commands.md
       - limits.md
       - compatibility.md
+      - upgrading.md
       - architecture.md
