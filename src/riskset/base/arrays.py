@@ -86,6 +86,12 @@ def running_log_sum(logs: Floats, starts: Ints) -> Floats:
         return _within_groups(np.logaddexp.accumulate, logs, starts)
 
 
+def running_max(values: Floats, starts: Ints) -> Floats:
+    """The greatest over this and earlier rows of the group, along the last axis."""
+    lines = _end_to_end(values, starts)
+    return _within_groups(np.maximum.accumulate, *lines).reshape(values.shape)
+
+
 def _end_to_end(values: Floats, starts: Ints) -> tuple[Floats, Ints]:
     """All lines as one, and the starts of the groups in it."""
     if values.ndim > 1:
@@ -107,6 +113,13 @@ def changes(ordered: Any) -> Bools:
     differs[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=differs[1:])
     return differs
+
+
+def rows_alike(*keys: NDArray[Any]) -> list[Ints]:
+    """The sets of rows that agree in every key."""
+    order = np.lexsort(keys)
+    differs = np.logical_or.reduce([changes(key[order]) for key in keys])
+    return np.split(order, np.flatnonzero(differs))[1:]
 
 
 def first_row(condition: Bools, starts: Ints) -> Ints:

@@ -11,6 +11,7 @@ FEWEST_REPLICATES = 199
 # The random draws that a default call may take: a second or two of work.
 _USUAL_DRAWS = 5_000_000
 _BATCH_CELLS = 1 << 21
+_CACHED_CELLS = 1 << 17
 
 
 def check_replicates(method: str, replicates: int | None) -> None:
@@ -36,13 +37,32 @@ def exact_cost(scores: Ints, size: int) -> float:
 def exact_sums(scores: Ints, size: int) -> tuple[Ints, Floats]:
     """Each value that the sum of `size` of the whole-number scores can take, and its chance."""
     least = int(scores.min())
-    raised = np.sort(scores - least)
-    width = int(raised[-size:].sum()) + 1
-    ways = np.zeros((size + 1, width))  # by how many are chosen, and their sum
-    ways[0, 0] = 1.0
-    for score in raised:
-        ways[1:, score:] += ways[:-1, : width - score].copy()
-    return np.arange(width) + size * least, ways[size] / ways[size].sum()
+    chances = chances_of_sums(np.sort(scores - least)[None], size)[0]
+    return np.arange(len(chances)) + size * least, chances
+
+
+def chances_of_sums(scores: Ints, size: int) -> Floats:
+    """(sets, sums from 0): `exact_sums` for sets of scores, each rising from 0 or more."""
+    width = int(scores[:, -size:].sum(axis=1).max()) + 1
+    at_once = max(_CACHED_CELLS // (size * width), 1)
+    parts = (scores[begin : begin + at_once] for begin in range(0, len(scores), at_once))
+    ways = np.concatenate([_ways_to_sum(part, size, width) for part in parts])
+    return np.asarray(ways / ways.sum(axis=1, keepdims=True))
+
+
+def _ways_to_sum(scores: Ints, size: int, width: int) -> Floats:
+    sets, highest = np.arange(len(scores)), scores.max(axis=0).tolist()
+    margin = highest[-1]  # of zeros, which a shift brings in
+    padded = np.zeros((len(scores), size + 1, margin + width))
+    ways = padded[..., margin:]  # by set, how many are chosen, and their sum
+    shifted = np.lib.stride_tricks.sliding_window_view(padded, width, axis=-1)
+    ways[:, 0, 0] = 1.0
+    for seen, shift in enumerate(margin - scores.T):
+        # No more can be chosen than are seen, nor so few that the rest cannot make up the size.
+        fewest, most = max(size - len(highest) + seen, 0), min(seen + 1, size)
+        sums = slice(most * highest[seen] + 1)
+        ways[:, fewest + 1 : most + 1, sums] += shifted[sets, fewest:most, shift, sums]
+    return ways[:, size].copy()
 
 
 def shuffled_sums(scores: Ints, sizes: Ints, replicates: int, rng: np.random.Generator) -> Floats:

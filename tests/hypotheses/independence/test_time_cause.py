@@ -220,3 +220,20 @@ def test_bad_options_are_named(options, message):
 def test_weights_are_refused():
     with pytest.raises(rs.InputError, match="sampling weights"):
         run_tests([1, 2], [0, 1], weight=[1, 2])
+
+
+def test_the_exact_laws_of_many_groups_are_those_of_every_placing():
+    random, group = np.random.default_rng(5), np.repeat(np.arange(60), np.tile([5, 6, 7], 20))
+    time, own = random.integers(1, 9, len(group)), random.random(len(group)) < 0.5
+    options = {"method": "exact", "replicates": 1, "alternative": "greater"}
+    tests = run_tests(time, own, options, by=group)
+    p_values, laws = tests.table.filter(test="Uk")["p_value"], tests.null_distribution()
+    assert laws["group"].is_sorted() and laws["group"].n_unique() > 50
+    for (code,), law in laws.group_by("group"):
+        times, chosen = time[group == code], own[group == code]
+        score = np.sign(times[:, None] - times).sum(axis=1)
+        sums = np.array([sum(part) for part in itertools.combinations(score, chosen.sum())])
+        values, ways = np.unique(sums, return_counts=True)
+        assert_allclose(law.sort("u")["u"], values / math.comb(len(times), 2), atol=1e-12)
+        assert_allclose(law.sort("u")["probability"], ways / ways.sum())
+        assert p_values[code] == pytest.approx((sums >= score[chosen].sum()).mean())

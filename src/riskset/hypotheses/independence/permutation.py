@@ -4,17 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints
+from riskset.base.arrays import Bools, Floats, Ints, ranges, rows_alike
 from riskset.base.errors import InputError
 from riskset.base.resampling import with_progress
 from riskset.hypotheses.independence.u_statistics import BATCH, Place, Word, scores
-from riskset.inference.permutations import exact_sums
+from riskset.inference.permutations import chances_of_sums
 
 # NumPy draws hypergeometric counts from fewer items than this.
 MOST_FAILURES = 10**9
 _FEW_ONES = 100
 # Updating one row of an array from Python costs about as much as this many additions.
 _STEP_COST = 5_000
+_CHANCES_AT_ONCE = 1 << 21
 
 
 def draws_per_replicate(word: Word) -> Floats:
@@ -108,15 +109,29 @@ def _place(
 
 
 def exact_work(word: Word) -> Floats:
-    """Per group, roughly the additions that `rank_sum_law` takes."""
+    """Per group, roughly the additions that `rank_sum_laws` takes."""
     cells = word.rarer**2 * word.length * np.where(word.largest_block > 1, 2, 1)
     return np.asarray(np.maximum(word.length, 50) * (cells + _STEP_COST))
 
 
-def rank_sum_law(word: Word, group: int) -> tuple[Floats, Floats]:
-    """The values of N(01) − N(10) and their exact chances: Wilcoxon's law, with midranks."""
-    size, earlier = word.size[word.blocks(group)], word.earlier[word.blocks(group)]
-    score = np.repeat(2 * earlier + size - word.length[group], size.astype(int)).astype(np.int64)
-    rarer, step = int(word.rarer[group]), int(np.gcd.reduce(score - score[0]))
-    sums, chances = exact_sums((score - score[0]) // step, rarer)
-    return (rarer * score[0] + step * sums[chances > 0]).astype(float), chances[chances > 0]
+def rank_sum_laws(word: Word, groups: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """The law of N(01) − N(10), which is Wilcoxon's with midranks, for a batch at a time.
+
+    Yields the groups, and (groups, values) arrays of the values and of their chances, some zero.
+    Groups with the same ties and the same number of 1s share one law.
+    """
+    for rows in rows_alike(word.length[groups], word.rarer[groups]):
+        length, rarer = int(word.length[groups[rows[0]]]), int(word.rarer[groups[rows[0]]])
+        at_once = max(_CHANCES_AT_ONCE // (2 * length * rarer), 1)
+        for batch in np.array_split(groups[rows], -(-len(rows) // at_once)):
+            blocks = ranges(word.starts[batch], word.starts[batch + 1] - word.starts[batch])
+            size = word.size[blocks].astype(np.int64)
+            midranks = 2 * word.earlier[blocks].astype(np.int64) + size - length
+            score = midranks.repeat(size).reshape(len(batch), length)
+            least = score[:, :1]
+            step = np.gcd.reduce(score - least, axis=1, keepdims=True)
+            raised = (score - least) // step
+            as_bytes = raised.view(f"V{raised.strides[0]}").ravel()
+            _, distinct, shape = np.unique(as_bytes, return_index=True, return_inverse=True)
+            chances = chances_of_sums(raised[distinct], rarer)[shape]
+            yield batch, rarer * least + step * np.arange(chances.shape[1], dtype=float), chances

@@ -64,9 +64,13 @@ class TimeCauseTests(Result):
         word = self._word
         groups = np.flatnonzero(_testable(word))
         _check_exact(word, groups, self._groups)
-        laws = [permutation.rank_sum_law(word, group) for group in groups.tolist()]
-        owner = np.repeat(groups, [len(values) for values, _ in laws])
-        values, chances = (np.concatenate([[], *(law[part] for law in laws)]) for part in (0, 1))
+        parts = [np.zeros((3, 0))]
+        for batch, values, chances in permutation.rank_sum_laws(word, groups):
+            line, place = chances.nonzero()
+            parts.append(np.array([batch[line], values[line, place], chances[line, place]]))
+        laws = np.hstack(parts)
+        codes, values, chances = laws.take(laws[0].argsort(kind="stable"), axis=1)
+        owner = codes.astype(np.int64)
         columns = {"u": values / word.subsets()[0, owner], "probability": chances}
         return export({"group": self._groups.take(owner), **columns}, self._backend)
 
@@ -151,10 +155,10 @@ def time_cause_tests(
             word, permuted, counts, 1e-9 * error, replicates, random
         )
         notes.append(f"Permutation p-values rest on {replicates:,} permutations.")
-    for code in np.flatnonzero(used[0] == _EXACT).tolist():
-        values, chances = permutation.rank_sum_law(word, code)
-        excess = values - np.round(counts[0, code])
-        tails[:, 0, code] = chances[excess >= 0].sum(), chances[excess <= 0].sum()
+    exact = np.flatnonzero(used[0] == _EXACT)
+    for batch, values, chances in permutation.rank_sum_laws(word, exact):
+        excess = values - np.round(counts[0, batch, None])
+        tails[:, 0, batch] = [(chances * side).sum(axis=1) for side in (excess >= 0, excess <= 0)]
 
     def per_test(values: Any) -> Floats:
         return word.restore(values).take(SOURCE, axis=0)
