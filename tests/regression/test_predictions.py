@@ -172,3 +172,20 @@ def test_exits_at_time_0_give_what_crr_gives_one_unit_later():
     data = {"tied": [0, 0, 0, 1, 2, 3, 4, 5, 6, 7], "event": [2, 0, 0, 1, 2, 1, 0, 1, 1, 0]}
     fit = rs.fine_gray(lives_of(data | {"x": [1, 0, 1, 0, 1, 1, 0, 0, 1, 0]}), "x", 1)
     assert_allclose(fit.table["estimate", "std_error"].row(0), [-0.2976389301, 0.8736621413])
+
+
+@pytest.mark.parametrize(("model", "start"), [(rs.cox, None), (rs.cox, 2), (rs.fine_gray, None)])
+@pytest.mark.parametrize("options", [{}, {"robust": True}, {"small_sample": True}])
+@pytest.mark.filterwarnings("ignore::riskset.RisksetWarning")
+def test_rows_of_many_strata_are_predicted_as_each_is_alone(model, start, options):
+    rng, stratum = np.random.default_rng(3), np.repeat(np.arange(7), [5, 9, 9, 12, 14, 40, 900])
+    event = np.where(stratum == 0, 0, rng.integers(0, 3, len(stratum)))
+    time = rng.exponential(9, len(stratum)).round(2) + 0.5
+    data = pl.DataFrame({"t": time, "event": event, "s": stratum, "x": rng.normal(size=len(time))})
+    options = {} if model is rs.fine_gray and "robust" in options else options
+    fit = model(lives_of(data, "t"), "x", 1, strata="s", **options)
+    new = pl.DataFrame({"s": [6, 2, 0, 1, 2, 5, 3, 4], "x": rng.normal(size=8)})
+    together = fit.predict(new, [2, 6, 30], start=start)
+    alone = pl.concat(fit.predict(new[row], [2, 6, 30], start=start) for row in range(len(new)))
+    assert together["std_error"].max() > 0
+    assert_allclose(together[VALUES], alone[VALUES], rtol=1e-9, atol=1e-14)

@@ -4,13 +4,21 @@ The variance is the model's, or comes from the influence of each independent uni
 """
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from riskset.base.arrays import Floats, Ints
+from riskset.base.arrays import (
+    Floats,
+    Ints,
+    changes,
+    group_of_rows,
+    ranges,
+    rows_alike,
+    running_sum,
+)
 from riskset.files.table import Table
 from riskset.regression.grouped import GroupedBaseline
 from riskset.regression.likelihood import Likelihood
@@ -19,6 +27,7 @@ from riskset.regression.small_sample import degrees_of_freedom
 
 _NUMBERS_AT_ONCE = 2_000_000
 _MOST_ROWS_AT_ONCE = 256
+_LONG_STRATUM = 512  # event times that are worth a pass of their own
 _LARGEST_EXPONENT = 650.0
 _CERTAIN = 1e130  # stands for any greater hazard
 
@@ -81,11 +90,28 @@ class Profiles:
     def last_time(self) -> Floats:
         return self.model.problem.sample.last_time[self.stratum]
 
-    def events(self, row: int, until: float) -> slice:
-        """The event times of the row's stratum, from the start up to a time."""
+    def events(self, times: Floats) -> tuple[Ints, Ints]:
+        """Each row's first event time past the start, and (rows, times) its first past each."""
         events = self.model.problem.events
-        begin, end = events.starts[self.stratum[row] :][:2]
-        return slice(*begin + np.searchsorted(events.time[begin:end], [self.start, until], "right"))
+        # Complex numbers sort by their real part, and then by their imaginary part.
+        keys = group_of_rows(events.starts).astype(complex)
+        wanted = np.zeros((len(self.stratum), 1 + len(times)), dtype=complex)
+        keys.imag, wanted.real = events.time, self.stratum[:, None]
+        wanted.imag = np.maximum(np.append(self.start, times), self.start)
+        found = keys.searchsorted(wanted, "right")
+        return found[:, 0], found[:, 1:]
+
+    def so_far(
+        self,
+        values: Floats,
+        times: Floats,
+        running: Callable[[Floats, Ints], Floats] = running_sum,
+        empty: float = 0.0,
+    ) -> Floats:
+        """(..., rows, times): a running total over each row's event times since the start."""
+        events, (first, after) = self.model.problem.events, self.events(times)
+        totals = running(np.where(events.time > self.start, values, empty), events.starts)
+        return np.where(after > first[:, None], totals[..., after - 1], empty)
 
 
 def incidence(causes: Sequence[Profiles], times: Floats, method: str, errors: Errors) -> Prediction:
@@ -100,31 +126,34 @@ def _subdistribution_incidence(profiles: Profiles, times: Floats, errors: Errors
     model = profiles.model
     steps, sample = profiles.baseline, model.problem.sample
     found = Prediction.empty(len(profiles.x), len(times))
-    if errors:
-        hazard_slope, of_coefficients = steps.hazard_slope(), model.coefficient_influence()
-        covariance = of_coefficients @ of_coefficients.T
-    for rows in by_stratum([profiles]):
-        for column, time in enumerate(times):
-            reached = profiles.events(rows[0], time)
-            cumulative, relative = steps.hazard[reached].sum(), profiles.relative[rows]
-            hazard = _hazard(relative, cumulative)
-            found.estimate[rows, column] = -np.expm1(-hazard)
-            if not errors:
-                continue
-            # The influence of a unit on F is `outer` × (its `own` on Λ₀ + `slope` × that on β).
-            outer = relative * np.exp(-hazard) * (cumulative > 0)
-            weights = np.zeros((1, len(steps.hazard)))
-            weights[0, reached] = 1.0
-            influence = steps.hazard_influence(weights)[0]
-            own = sample.units.terms(influence)
-            slope = profiles.x[rows] * cumulative - hazard_slope[:, reached].sum(axis=1)
-            shared = slope @ covariance + 2 * (of_coefficients @ own)
-            variance = own @ own + (shared * slope).sum(axis=1)
-            found.variance[rows, column] = np.square(outer * np.sqrt(np.maximum(variance, 0.0)))
+    relative, cumulative = profiles.relative[:, None], profiles.so_far(steps.hazard, times)
+    hazard = _hazard(relative, cumulative)
+    found.estimate[:] = -np.expm1(-hazard)
+    if not errors:
+        return found
+    # The influence of a unit on F is `outer` × (its `own` on Λ₀ + `slope` × that on β).
+    outer = relative * np.exp(-hazard) * (cumulative > 0)
+    hazard_slope, of_coefficients = steps.hazard_slope(), model.coefficient_influence()
+    covariance = of_coefficients @ of_coefficients.T
+    slopes = profiles.x.T[:, :, None] * cumulative - profiles.so_far(hazard_slope, times)
+    (first, after), event = profiles.events(times), np.arange(len(steps.hazard))
+    _, example, stratum = np.unique(profiles.stratum, return_index=True, return_inverse=True)
+    for strata in _batches(np.arange(len(example)), len(sample)):
+        rows = np.flatnonzero((stratum >= strata[0]) & (stratum <= strata[-1]))
+        line, peer = stratum[rows] - strata[0], example[strata]
+        for column in range(len(times)):
+            reached = (event >= first[peer, None]) & (event < after[peer, column, None])
+            influence = steps.hazard_influence(reached.astype(float))
+            own, slope = sample.units.terms(influence), slopes[:, rows, column].T
+            shared = slope @ covariance + 2 * (own @ of_coefficients.T)[line]
+            variance = np.square(own).sum(axis=1)[line] + (shared * slope).sum(axis=1)
+            scale = outer[rows, column]
+            found.variance[rows, column] = np.square(scale * np.sqrt(np.maximum(variance, 0.0)))
             if errors == "jackknife":
                 own = model.jackknife.baseline_terms(influence)
                 for part in _batches(np.arange(len(rows)), len(sample)):
-                    terms = outer[part, None] * (own + slope[part] @ model.jackknife.terms)
+                    terms = own[line[part]] + slope[part] @ model.jackknife.terms
+                    terms *= scale[part, None]
                     found.jackknife_variance[rows[part], column] = np.square(terms).sum(axis=1)
                     found.df[rows[part], column] = degrees_of_freedom(terms, sample)
     return found
@@ -136,37 +165,75 @@ def _combined_incidence(
     """The incidence of the first cause, F(t) = Σ S(s−) ΔΛ₁(s), after Ozenne et al. (2017)."""
     found = Prediction.empty(len(causes[0].x), len(times))
     deltas, sample = list(map(_DeltaMethod, causes)), causes[0].model.problem.sample
-    for peers in by_stratum(causes):
-        spans = [cause.events(peers[0], times.max()) for cause in causes]
-        own_times = [c.model.problem.events.time[s] for c, s in zip(causes, spans, strict=True)]
-        grid = np.unique(np.concatenate([[-1.0], *own_times]))
-        places = [np.searchsorted(grid, own) for own in own_times]
-        last = np.searchsorted(grid, times, "right") - 1
-        for rows in _batches(peers, len(sample)):
-            hazards = np.zeros((len(causes), len(rows), len(grid)))
-            for hazard, cause, span, place in zip(hazards, causes, spans, places, strict=True):
-                hazard[:, place] = _hazard(cause.relative[rows, None], cause.baseline.hazard[span])
-            path = _AalenJohansen(hazards[0], hazards.sum(axis=0), method)
-            found.estimate[rows] = np.minimum(path.incidence[:, last], 1.0)
-            for column, end in enumerate(last if errors else ()):
-                shared, direct = path.slopes(end)
-                gradients = [
-                    (delta, *delta.gradient(rows, span, (shared if k else shared + direct)[:, at]))
-                    for k, (delta, span, at) in enumerate(zip(deltas, spans, places, strict=True))
-                ]
-                if errors == "model":
-                    found.variance[rows, column] = sum(d.variance(*g) for d, *g in gradients)
-                    continue
-                terms = np.zeros(())
-                for delta, in_hazard, in_beta in gradients:
-                    own = delta.terms(in_hazard, in_beta, errors == "jackknife")
-                    terms = terms + sample.aligned(own, delta.sample)
-                variances = np.square(terms).sum(axis=-1)
-                found.variance[rows, column] = variances[0]
-                if errors == "jackknife":
-                    found.jackknife_variance[rows, column] = variances[1]
-                    found.df[rows, column] = degrees_of_freedom(terms[1], sample)
+    by_unit = errors in ("sandwich", "jackknife")
+    for rows, events, last in _grids(causes, times, len(sample) if by_unit else 1):
+        hazards = np.array([d.hazard(rows, at) for d, at in zip(deltas, events, strict=True)])
+        path = _AalenJohansen(hazards[0], hazards.sum(axis=0), method)
+        found.estimate[rows] = np.minimum(np.take_along_axis(path.incidence, last, 1), 1.0)
+        for column in range(len(times) if errors else 0):
+            shared, direct = path.slopes(last[:, column, None])
+            gradients = [
+                (delta, at, *delta.gradient(rows, at, shared if k else shared + direct))
+                for k, (delta, at) in enumerate(zip(deltas, events, strict=True))
+            ]
+            if errors == "model":
+                found.variance[rows, column] = sum(d.variance(*g) for d, *g in gradients)
+                continue
+            terms = np.zeros(())
+            for delta, at, in_hazard, in_beta in gradients:
+                own = delta.terms(at, in_hazard, in_beta, errors == "jackknife")
+                terms = terms + sample.aligned(own, delta.sample)
+            variances = np.square(terms).sum(axis=-1)
+            found.variance[rows, column] = variances[0]
+            if errors == "jackknife":
+                found.jackknife_variance[rows, column] = variances[1]
+                found.df[rows, column] = degrees_of_freedom(terms[1], sample)
     return found
+
+
+def _grids(
+    causes: Sequence[Profiles], times: Floats, numbers: int
+) -> Iterator[tuple[Ints, Ints, Ints]]:
+    """Batches of new rows, each row on the grid of the event times of its strata.
+
+    Yields the rows; (causes, rows, steps) each cause's event time at each step, or −1; and (rows,
+    times) the last step by each time. Rows that all share a grid have one line between them.
+    A batch leaves room for so many `numbers` a row.
+    """
+    spans = [cause.events(times.max(keepdims=True)) for cause in causes]
+    firsts = np.array([first for first, _ in spans])
+    lengths = np.array([after[:, 0] for _, after in spans]) - firsts
+    strata, size = np.array([cause.stratum for cause in causes]), lengths.sum(axis=0)
+    # Short grids within a factor of two in length are padded to one width.
+    for peers in rows_alike(np.frexp(size)[1], *strata * (size >= _LONG_STRATUM)):
+        combined = np.zeros(len(peers), dtype=np.int64)
+        for own in strata[:, peers]:
+            keys = combined * (own.max() + 1) + own
+            _, example, combined = np.unique(keys, return_index=True, return_inverse=True)
+        events, last = _merge(causes, firsts[:, peers[example]], lengths[:, peers[example]], times)
+        for part in _batches(np.arange(len(peers)), max(numbers, events[:, 0].size)):
+            lines: Ints | slice = combined[part] if len(example) > 1 else slice(None)
+            yield peers[part], events[:, lines], last[lines]
+
+
+def _merge(
+    causes: Sequence[Profiles], firsts: Ints, lengths: Ints, times: Floats
+) -> tuple[Ints, Ints]:
+    """The lines of `_grids`, from (causes, lines) ranges of event times. Step 0 is before all."""
+    chosen, lines = list(map(ranges, firsts, lengths)), np.arange(firsts.shape[1])
+    when = [c.model.problem.events.time[own] for c, own in zip(causes, chosen, strict=True)]
+    moments = np.unique(np.concatenate([[-np.inf], *when]))
+    origins = lines * len(moments)
+    keys = [origins.repeat(n) + moments.searchsorted(t) for n, t in zip(lengths, when, strict=True)]
+    grid = np.sort(np.concatenate([origins, *keys]))
+    grid = grid[changes(grid)]
+    starts = grid.searchsorted(origins)
+    events = np.full((len(causes), len(lines), np.diff(starts, append=len(grid)).max()), -1)
+    for cause, (key, own) in enumerate(zip(keys, chosen, strict=True)):
+        line = key // len(moments)
+        events[cause, line, grid.searchsorted(key) - starts[line]] = own
+    passed = grid.searchsorted(origins[:, None] + moments.searchsorted(times, "right"))
+    return events, passed - 1 - starts[:, None]
 
 
 def _hazard(relative: Floats, baseline: Floats | float) -> Floats:
@@ -174,9 +241,9 @@ def _hazard(relative: Floats, baseline: Floats | float) -> Floats:
         return np.minimum(relative * baseline, _CERTAIN)
 
 
-def _batches(rows: Ints, sample_size: int) -> list[Ints]:
-    at_once = min(max(_NUMBERS_AT_ONCE // sample_size, 1), _MOST_ROWS_AT_ONCE)
-    return np.array_split(rows, -(-len(rows) // at_once))
+def _batches(rows: Ints, numbers_each: int) -> list[Ints]:
+    at_once = min(max(_NUMBERS_AT_ONCE // numbers_each, 1), _MOST_ROWS_AT_ONCE)
+    return [rows[begin : begin + at_once] for begin in range(0, len(rows), at_once)]
 
 
 class _AalenJohansen:
@@ -200,10 +267,10 @@ class _AalenJohansen:
         np.cumprod(stays[:, :-1], axis=1, out=self.before[:, 1:])
         self.incidence = np.cumsum(self.before * own * self.rate, axis=1)
 
-    def slopes(self, end: int) -> tuple[Floats, Floats]:
+    def slopes(self, end: Ints) -> tuple[Floats, Floats]:
         """The derivatives of the incidence at `end` in each step of the total and of the cause."""
         reached = np.arange(self.own.shape[1]) <= end
-        to_come = self.incidence[:, end, None] - self.incidence
+        to_come = np.take_along_axis(self.incidence, end, 1) - self.incidence
         shared = self.before * self.own * self.rate_slope - to_come * self.thinning
         return shared * reached, self.before * self.rate * reached
 
@@ -215,23 +282,32 @@ class _DeltaMethod:
         self.profiles, self.model = profiles, profiles.model
         self.sample = self.model.problem.sample
 
-    def gradient(self, rows: Ints, span: slice, slopes: Floats) -> tuple[Floats, Floats]:
-        """For each of the rows, the derivatives in every ΔΛ₀ at fixed β, and in β."""
-        profiles, hazard = self.profiles, self.profiles.baseline.hazard
-        in_hazard, relative = np.zeros((len(rows), len(hazard))), profiles.relative[rows, None]
-        in_hazard[:, span] = slopes * relative * (_hazard(relative, hazard[span]) < _CERTAIN)
-        through_x = profiles.x[rows] * (in_hazard @ hazard)[:, None]
-        return in_hazard, through_x - in_hazard @ self._hazard_slope.T
+    def hazard(self, rows: Ints, events: Ints) -> Floats:
+        """The rows' steps of hazard at these event times. Here and below, −1 stands for none."""
+        return _hazard(self.profiles.relative[rows, None], self._baseline[events])
 
-    def variance(self, in_hazard: Floats, in_beta: Floats) -> Floats:
+    def gradient(self, rows: Ints, events: Ints, slopes: Floats) -> tuple[Floats, Floats]:
+        """For each of the rows, the derivatives in these ΔΛ₀ at fixed β, and in β."""
+        profiles, baseline = self.profiles, self._baseline[events]
+        relative = profiles.relative[rows, None]
+        in_hazard = slopes * relative * ((events >= 0) & (_hazard(relative, baseline) < _CERTAIN))
+        through_x = profiles.x[rows] * (in_hazard[:, None] @ baseline[..., None])[:, 0]
+        through_baseline = in_hazard[:, None] @ self._hazard_slope.take(events, axis=0)
+        return in_hazard, through_x - through_baseline[:, 0]
+
+    def variance(self, events: Ints, in_hazard: Floats, in_beta: Floats) -> Floats:
         """Σ w² d/S⁽⁰⁾² + q' I⁻¹ q, for the derivatives w and q (Tsiatis, 1981)."""
-        of_baseline = np.square(in_hazard * self.model.likelihood.hazard_error()).sum(axis=1)
+        of_baseline = np.square(in_hazard * self._hazard_error[events]).sum(axis=1)
         of_beta: Floats = ((in_beta @ self.model.inverse_information) * in_beta).sum(axis=1)
         return np.asarray(np.maximum(of_baseline + of_beta, 0.0))
 
-    def terms(self, in_hazard: Floats, in_beta: Floats, with_jackknife: bool) -> Floats:
+    def terms(
+        self, events: Ints, in_hazard: Floats, in_beta: Floats, with_jackknife: bool
+    ) -> Floats:
         """(1 or 2, rows, units): the sandwich's independent terms, and the jackknife's."""
-        influence = self.profiles.baseline.hazard_influence(in_hazard)
+        in_every = np.zeros((len(in_hazard), len(self._baseline)))
+        np.put_along_axis(in_every, events, in_hazard, 1)
+        influence = self.profiles.baseline.hazard_influence(in_every[:, :-1].copy())
         terms = self.sample.units.terms(influence) + in_beta @ self._of_coefficients
         if not with_jackknife:
             return terms[None]
@@ -239,16 +315,18 @@ class _DeltaMethod:
         return np.array([terms, jackknife.baseline_terms(influence) + in_beta @ jackknife.terms])
 
     @functools.cached_property
+    def _baseline(self) -> Floats:
+        return np.append(self.profiles.baseline.hazard, 0.0)
+
+    @functools.cached_property
+    def _hazard_error(self) -> Floats:
+        return np.append(self.model.likelihood.hazard_error(), 0.0)
+
+    @functools.cached_property
     def _hazard_slope(self) -> Floats:
-        return self.profiles.baseline.hazard_slope()
+        slope = self.profiles.baseline.hazard_slope()
+        return np.ascontiguousarray(np.vstack([slope.T, np.zeros(len(slope))]))
 
     @functools.cached_property
     def _of_coefficients(self) -> Floats:
         return self.model.coefficient_influence()
-
-
-def by_stratum(models: Sequence[Profiles]) -> Iterator[Ints]:
-    """The sets of new rows that share a stratum in every model."""
-    strata = np.array([profiles.stratum for profiles in models])
-    order = np.lexsort(strata)
-    yield from np.split(order, np.flatnonzero(np.diff(strata[:, order]).any(axis=0)) + 1)

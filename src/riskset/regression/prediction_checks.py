@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskset.base.arrays import Bools, Floats, Ints, changes
+from riskset.base.arrays import Bools, Floats, Ints, changes, running_max
 from riskset.base.errors import InputError, warn
 from riskset.base.text import counted, show
-from riskset.regression.prediction import Errors, Profiles, by_stratum, incidence
+from riskset.regression.prediction import Errors, Profiles, incidence
 from riskset.regression.sample import Sample
 
 _MATERIAL = 0.15  # standard errors
@@ -38,12 +38,10 @@ def _departs(profiles: Profiles, directions: Floats, times: Floats) -> Bools:
     own, theirs = directions @ profiles.design.T, directions @ failures
     slack = _ROUNDING * (np.abs(directions) @ np.ptp(failures, axis=1))[:, None]
     slack = slack + 1e-12 * np.abs(directions) @ np.abs(profiles.design.T)
-    for rows in by_stratum([profiles]):
-        for column, time in enumerate(times):
-            if (reached := theirs[:, profiles.events(rows[0], time)]).size:
-                low, high = reached.min(axis=1)[:, None], reached.max(axis=1)[:, None]
-                furthest = np.maximum(own[:, rows] - low, high - own[:, rows])
-                departs[rows, column] = (furthest > slack[:, rows]).any(axis=0)
+    for mine, others, room in zip(own[..., None], theirs, slack[..., None], strict=True):
+        for sign in (1, -1):
+            furthest = profiles.so_far(sign * others, times, running_max, -np.inf)
+            departs |= furthest - sign * mine > room
     return departs
 
 
