@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import riskset as rs
 
@@ -48,3 +49,23 @@ def test_a_group_has_the_curves_that_it_has_alone(options, weight):
         exact = ask(law)["estimate"]
         found = found.filter(row=1) if "formula" in options else found
         assert_allclose(found["estimate"], exact, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("copula", ["clayton", "gumbel", "frank"])
+def test_each_group_has_the_curves_of_its_own_estimated_tau(copula):
+    margins = {1: stats.weibull_min(2), 2: stats.weibull_min(0.8, scale=2)}
+    laws = [rs.copula_law(margins, copula="frank", tau=tau) for tau in (-0.8, 0.1, 0.7)]
+    samples = [law.simulate(300, seed=seed).rows for seed, law in enumerate(laws)]
+    lives = rs.lifetimes(
+        time=np.concatenate([rows.time for rows in samples]),
+        event=np.concatenate([rows.outcome for rows in samples]),
+        by=np.repeat([0, 1, 2], 300),
+        censored=None,
+    )
+    warnings.simplefilter("ignore", rs.RisksetWarning)
+    fit = rs.parametric_model(lives, family="weibull", copula=copula)
+    # The likelihood's range of tau ends at independence, except for Frank's copula.
+    assert min(fit.law(group)._copula.tau for group in range(3)) < 1e-6
+    for ask in QUESTIONS:
+        exact = np.concatenate([ask(fit.law(group))["estimate"] for group in range(3)])
+        assert_allclose(ask(fit)["estimate"], exact, rtol=1e-9, atol=1e-12)

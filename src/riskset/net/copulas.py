@@ -6,7 +6,7 @@ long before the copula stops being useful, and log u keeps its precision at both
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy
@@ -25,7 +25,7 @@ class Copula:
     """Independence, φ(u) = −log u, and the base of the other families. See `make_copula`."""
 
     family: ClassVar[str] = "independence"
-    parameter: float = 0.0
+    parameter: Any = 0.0  # a float or, from `stack_copulas`, one for each place on the last axis
 
     @property
     def tau(self) -> float:
@@ -78,7 +78,7 @@ class Clayton(Copula):
 
     @property
     def tau(self) -> float:
-        return self.parameter / (self.parameter + 2)
+        return float(self.parameter / (self.parameter + 2))
 
     @staticmethod
     def parameter_for(tau: float) -> float:
@@ -90,12 +90,12 @@ class Clayton(Copula):
         return -1 / max(2 * dimension - 3, 1)
 
     def _log_generator(self, log_u: Floats) -> Floats:
-        return _log_abs_expm1(-self.parameter * log_u) - math.log(abs(self.parameter))
+        return _log_abs_expm1(-self.parameter * log_u) - _log_abs(self.parameter)
 
     def _log_inverse(self, log_s: Floats) -> Floats:
-        theta = self.parameter
-        scaled = log_s + math.log(abs(theta))
-        if theta > 0:
+        theta: Floats = self.parameter
+        scaled = log_s + _log_abs(theta)
+        if np.all(theta > 0):
             return np.logaddexp(0.0, scaled) / -theta
         return _log_abs_expm1(np.minimum(scaled, 0.0)) / -theta
 
@@ -110,20 +110,20 @@ class Gumbel(Copula):
 
     @property
     def tau(self) -> float:
-        return 1 - 1 / self.parameter
+        return float(1 - 1 / self.parameter)
 
     @staticmethod
     def parameter_for(tau: float) -> float:
         return 1 / (1 - tau)
 
     def _log_generator(self, log_u: Floats) -> Floats:
-        return self.parameter * np.log(-log_u)
+        return np.asarray(self.parameter * np.log(-log_u))
 
     def _log_inverse(self, log_s: Floats) -> Floats:
-        return -np.exp(log_s / self.parameter)
+        return np.asarray(-np.exp(log_s / self.parameter))
 
     def _log_slope(self, log_u: Floats) -> Floats:
-        return math.log(self.parameter) + _log_power(np.log(-log_u), self.parameter - 1) - log_u
+        return _log_abs(self.parameter) + _log_power(np.log(-log_u), self.parameter - 1) - log_u
 
 
 class Frank(Copula):
@@ -179,7 +179,7 @@ class Frank(Copula):
         return np.where(u < 0.5, np.log(u), np.log1p(-short_of_one))
 
     def _log_slope(self, log_u: Floats) -> Floats:
-        return math.log(abs(self.parameter)) - _log_abs_expm1(self.parameter * np.exp(log_u))
+        return _log_abs(self.parameter) - _log_abs_expm1(self.parameter * np.exp(log_u))
 
 
 FAMILIES: dict[str, type[Copula]] = {kind.family: kind for kind in (Copula, Clayton, Gumbel, Frank)}
@@ -213,6 +213,17 @@ def make_copula(family: str, tau: float, dimension: int = 2) -> Copula:
     return kind(kind.parameter_for(tau))
 
 
+def stack_copulas(family: str, parameters: Floats) -> Copula:
+    """Many copulas of a family, worked out together. Only Frank's may have negative dependence."""
+    # The formulas reach independence only as a limit.
+    negligible = np.abs(parameters) < _NEGLIGIBLE_TAU
+    return FAMILIES[family](np.where(negligible, _NEGLIGIBLE_TAU, parameters))
+
+
+def _log_abs(x: Floats) -> Floats:
+    return np.log(np.abs(x))
+
+
 def _frank_tau(theta: float) -> float:
     """1 − 4(1 − D(θ))/θ for θ ≥ 0, with D the first Debye function."""
     if theta < 0.3:
@@ -231,12 +242,12 @@ def _log_abs_expm1(x: Floats) -> Floats:
     return np.maximum(x, 0.0) + below_one
 
 
-def _log_mixture(x: float, log_p: Floats, log_rest: Floats) -> Floats:
+def _log_mixture(x: Floats, log_p: Floats, log_rest: Floats) -> Floats:
     """log(p eˣ + 1 − p), given log p and log(1 − p)."""
     log_change = log_p + _log_abs_expm1(np.asarray(x))
     small = np.log1p(np.copysign(np.exp(log_change), x))
     return np.where(log_change < _LOG_HALF, small, np.logaddexp(log_p + x, log_rest))
 
 
-def _log_power(log_base: Floats, exponent: float) -> Floats:
-    return exponent * log_base if exponent else np.zeros_like(log_base)
+def _log_power(log_base: Floats, exponent: Floats) -> Floats:
+    return np.where(exponent == 0, 0.0, exponent * log_base)

@@ -20,6 +20,7 @@ from riskset.laws.calculus import LADDER
 from riskset.laws.law import JointLaw
 from riskset.laws.quantities import Law, LawQuantities, Quantity
 from riskset.laws.stack import LawStack
+from riskset.parametric.jets import Jet
 from riskset.parametric.solution import Solution
 
 _STEP = 1e-4
@@ -111,9 +112,8 @@ class FittedLaws(LawQuantities):
 
     @property
     def _stacks(self) -> bool:
-        """Whether the law takes arrays of parameters. A copula takes a single tau."""
-        model = self._solution.model
-        return model.tau is not None or model.dependence == "gumbel-exponential"
+        """Whether the law takes arrays of parameters, which a user's own function need not."""
+        return self._solution.model.dependence != "own"
 
     def _values(self, evaluate: Callable[[Law], Floats], group: Ints, working: Floats) -> Floats:
         """With a last axis for the cases: these groups, at (cases, parameters) working values."""
@@ -122,6 +122,9 @@ class FittedLaws(LawQuantities):
             return np.stack([*map(evaluate, map(solution.law, group, working))], axis=-1)
         pairs = zip(solution.parameters, working.T, strict=True)
         values = np.array([p.value(u, p.size[group]) for p, u in pairs])
+        for line, parameter in zip(values, solution.parameters, strict=True):
+            if parameter.transform is not None:
+                line[:] = parameter.transform(Jet(line)).value
 
         def pick(cases: Ints) -> JointLaw:
             return solution.model.law([*values.take(cases, axis=1)])

@@ -37,7 +37,8 @@ class Model:
     title: str
     outcomes: Outcomes
     blocks: Sequence[Block]
-    # The law at the values of all the blocks' parameters.
+    # The law at the values of all the blocks' parameters. Arrays, for a stack of laws, hold each
+    # value after its `transform`.
     law: Callable[[Sequence[Any]], JointLaw]
     margins: Sequence[Margin] = ()
     shared_shape: bool = False
@@ -92,6 +93,8 @@ def copula_model(lives: Observed, apart: Model, copula: str, tau: float | None) 
 
     def law(values: Sequence[Any]) -> CopulaLaw:
         margins = make_lives(apart.margins, values, apart.shared_shape)
+        if fixed is None and np.ndim(values[-1]):
+            return CopulaLaw(apart.outcomes, margins, copulas.stack_copulas(copula, values[-1]))
         joining = fixed or copulas.make_copula(copula, values[-1], size)
         return CopulaLaw(apart.outcomes, margins, joining)
 
