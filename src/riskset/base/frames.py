@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from riskset.base.arrays import Ints
 from riskset.base.forks import check_process
+from riskset.base.pandas_frames import pandas_frame
 
 Backend: TypeAlias = Literal["polars", "pandas"]
 # A pandas or a Polars frame, whichever came in; pandas is optional, so its type is not named.
@@ -36,10 +37,8 @@ def export(table: pl.DataFrame | Mapping[str, Any], backend: Backend, copy: bool
     check_process()
     if backend == "polars":
         return table.fill_nan(None) if isinstance(table, pl.DataFrame) else build_frame(table)
-    import pandas as pd
-
     columns = table.to_dict() if isinstance(table, pl.DataFrame) else table
-    return pd.DataFrame({name: _for_pandas(values) for name, values in columns.items()}, copy=copy)
+    return pandas_frame({name: _for_pandas(values) for name, values in columns.items()}, copy)
 
 
 def gather(values: pl.Series, rows: NDArray[np.integer[Any]]) -> pl.Series:
@@ -107,7 +106,11 @@ def _for_pandas(values: Any) -> Any:
         return pd.Categorical.from_codes(codes, values.dtype.categories.to_list())
     if values.dtype == pl.String and len(values):
         if len(values) <= SHORT:
-            return pd.Series(values.to_list()).array
+            words = values.to_list()
+            code_of = {word: code for code, word in enumerate(dict.fromkeys(words))}
+            if len(code_of) > _FEW_LABELS:
+                return pd.Series(words).array
+            return _words_for_pandas(*code_of).take(np.array([code_of[word] for word in words]))
         runs = values.rle().struct.unnest()
         return pd.Series(runs["value"].to_list()).array.repeat(runs["len"].to_numpy())
     return values.to_list() if values.dtype.is_nested() else values.to_numpy()
