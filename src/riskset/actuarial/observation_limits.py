@@ -75,7 +75,7 @@ def refuse_limits(lives: Lifetimes, limits: Floats, bad: Bools, fault: str, reme
         )
 
 
-def distinct_times(time: Floats, group: Ints, lives: Lifetimes) -> tuple[TimeGrid, Ints]:
+def distinct_times(time: Floats, group: Ints | None, lives: Lifetimes) -> tuple[TimeGrid, Ints]:
     """A grid of each group's distinct times, and the row of each time in it."""
     records = Rows(time, np.zeros(len(time), dtype=np.int32), group)
     table = tabulate(records, 1, len(lives.group_labels), lives.tie_tolerance, robust=True)
@@ -139,17 +139,19 @@ class ReducedCurves(Curves):
         **others: Any,
     ) -> Self:
         failing = np.array([False, True])
+        variance, on_row = (
+            just_after(grid, before.variance, on.variance),
+            np.maximum(on.variance, 0),
+        )
+        on_row[np.isnan(on.estimate)] = np.nan
         steps = Steps(
             just_after(grid, before.estimate, on.estimate),
-            np.maximum(just_after(grid, before.variance, on.variance), 0.0),
+            np.maximum(variance, 0.0, out=variance),
             failing,
             ~failing,
             np.zeros(grid.n_groups, dtype=bool),
             lambda: _CovarianceAfter(grid, of_pairs),
-            on_row=(
-                on.estimate,
-                np.where(np.isnan(on.estimate), np.nan, np.maximum(on.variance, 0.0)),
-            ),
+            on_row=(on.estimate, on_row),
         )
         return cls(
             kind="survival",

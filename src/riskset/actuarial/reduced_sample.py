@@ -16,10 +16,12 @@ from riskset.actuarial.observation_limits import (
     refuse_limits,
 )
 from riskset.base.arrays import Floats, Ints, group_sum, remaining_sum
+from riskset.base.parallel import in_blocks
 from riskset.base.times import earliest_tie
 from riskset.data.input_kinds import allows
 from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
+from riskset.data.time_grid import TimeGrid
 from riskset.inference.limits import check_limits
 
 
@@ -72,9 +74,9 @@ def reduced_sample(
         "The reduced sample needs every unit followed to its limit. For unforeseen losses, use "
         "average_survival.",
     )
-    group = np.zeros(len(rows), dtype=np.int32) if rows.group is None else rows.group
+    group = None if rows.group is None else np.tile(rows.group, 2)
     times = np.concatenate([np.where(died, rows.time, limits), limits])
-    table, row_of = distinct_times(times, np.tile(group, 2), lives)
+    table, row_of = distinct_times(times, group, lives)
     exit_row, limit_row = np.split(row_of, 2)
     count = np.ones(len(rows)) if rows.count is None else rows.count
 
@@ -83,17 +85,16 @@ def reduced_sample(
 
     size = remaining_sum(totals(limit_row, count), table.starts)
     alive = remaining_sum(totals(exit_row, count), table.starts)
-    shares = alive / size, (alive - totals(exit_row, count * died)) / size
-    before, on = (Values(size, share, share * (1 - share) / size) for share in shares)
+    deaths = totals(exit_row, count * died)
+    survivors = np.subtract(alive, deaths, out=deaths)
+    before, on = (Values(size, **in_blocks(_binomial, own, size)) for own in (alive, survivors))
     notes = ("The estimate rests on fewer units as limits pass, so it may rise.",)
-    share = np.stack([on.estimate, just_after(table, before.estimate, on.estimate)], 1).ravel()
-    sample = np.stack([size, just_after(table, size, size)], 1).ravel()
     return ReducedSample._of(
         lives,
         table,
         before,
         on,
-        functools.partial(_covariance, share, sample, 2 * table.starts),
+        functools.partial(_covariance, table, size, before.estimate, on.estimate),
         title="Reduced-sample survival",
         value_label="Survival (reduced sample)",
         cause_labels=Labels.of("any"),
@@ -103,8 +104,17 @@ def reduced_sample(
     )
 
 
-def _covariance(share: Floats, size: Floats, starts: Ints, first: Floats, second: Floats) -> Floats:
+def _binomial(alive: Floats, size: Floats) -> dict[str, Floats]:
+    share = alive / size
+    return {"estimate": share, "variance": share * (1 - share) / size}
+
+
+def _covariance(
+    grid: TimeGrid, sample: Floats, before: Floats, on: Floats, first: Floats, second: Floats
+) -> Floats:
     """Sums (6l), Cov(P(u), P(v)) = P(v)(1 − P(u))/N(u) for u ≤ v, over the weighted pairs."""
+    share = np.stack([on, just_after(grid, before, on)], 1).ravel()
+    size, starts = np.stack([sample, just_after(grid, sample, sample)], 1).ravel(), 2 * grid.starts
     a, b = first.ravel(), second.ravel()
     pairs = a * remaining_sum(b * share, starts) + b * (
         remaining_sum(a * share, starts) - a * share

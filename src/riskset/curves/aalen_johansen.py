@@ -113,11 +113,14 @@ def _as_steps(
     def influence() -> Influence:
         # A failure at s scales all later incidence, F(t) − F(s); an own failure adds S(s−) too.
         hazards = Hazards(table, own, failing & ~own)
-        surviving = 1 - divide(table.failures, table.at_risk)
+        surviving = divide(table.failures, table.at_risk)
+        np.subtract(1, surviving, out=surviving)
         before = previous(running_product(surviving, table.starts), table.starts, 1.0)
         scaling = divide(1.0, surviving)
-        direct = Slopes(before + estimate * scaling, estimate * scaling)
-        return Influence(hazards, [(1.0, direct), (estimate, Slopes(-scaling, -scaling))])
+        carried = np.multiply(estimate, scaling, out=surviving)
+        direct = Slopes(np.add(before, carried, out=before), carried)
+        lost = np.negative(scaling, out=scaling)
+        return Influence(hazards, [(1.0, direct), (estimate, Slopes(lost, lost))])
 
     if table.spells is not None:
         variance = np.where(estimate == 1, 0.0, influence().variance())

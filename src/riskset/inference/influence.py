@@ -22,6 +22,7 @@ from riskset.base.arrays import (
     running_sum,
 )
 from riskset.base.linalg import mirrored
+from riskset.base.parallel import in_blocks
 from riskset.base.recurrences import forwards
 from riskset.data.risk_table import RiskTable, Spells
 from riskset.inference import jackknife
@@ -114,33 +115,63 @@ class Hazards:
         """The covariance of a statistic with each row's own hazard, and with its other hazard."""
         table, spells = self.table, self.table.spells
         if spells is None:
-            own, other = self.own * slopes.own, self.other * slopes.other
-            everyone = (own + other) * (not self.poisson)
-        else:
-            units, amounts = table.units_by_group[0], self.unit_terms(slopes)
-            amounts = amounts if units.code is None else amounts[units.code]
-            amounts = amounts if units.scale is None else amounts * units.scale
 
-            def per_row(rows: Ints, values: Floats) -> Floats:
-                return np.asarray(np.bincount(rows + 1, values, len(table) + 1)[1:])
+            def greenwood(
+                own: Floats, other: Floats, at_risk: Floats, by_own: Floats, by_other: Floats
+            ) -> dict[str, Floats]:
+                parts = own * by_own, other * by_other
+                everyone = np.add(*parts) * (not self.poisson)
+                return _with_hazards(own, other, at_risk, *parts, everyone)
 
-            own = per_row(spells.exit_row, amounts * spells.ends_in(self.own_outcomes))
-            other = per_row(spells.exit_row, amounts * spells.ends_in(self.other_outcomes))
-            change = per_row(spells.exit_row, amounts) - per_row(spells.entry_row, amounts)
-            everyone = remaining_sum(change, table.starts)
-        return (
-            divide(own - self.own * everyone, table.at_risk),
-            divide(other - self.other * everyone, table.at_risk),
-        )
+            both = np.broadcast_arrays(slopes.own, slopes.other)
+            found = in_blocks(greenwood, self.own, self.other, table.at_risk, *both)
+            return found["own"], found["other"]
+        units, amounts = table.units_by_group[0], self.unit_terms(slopes)
+        amounts = amounts if units.code is None else amounts[units.code]
+        amounts = amounts if units.scale is None else amounts * units.scale
+
+        def per_row(rows: Ints, values: Floats) -> Floats:
+            return np.asarray(np.bincount(rows + 1, values, len(table) + 1)[1:])
+
+        own = per_row(spells.exit_row, amounts * spells.ends_in(self.own_outcomes))
+        other = per_row(spells.exit_row, amounts * spells.ends_in(self.other_outcomes))
+        change = per_row(spells.exit_row, amounts) - per_row(spells.entry_row, amounts)
+        everyone = remaining_sum(change, table.starts)
+        found = _with_hazards(self.own, self.other, table.at_risk, own, other, everyone)
+        return found["own"], found["other"]
 
     def _mean(self, slopes: Slopes) -> Floats:
         return slopes.own * self.own + slopes.other * self.other
 
     def _row_covariance(self, first: Slopes, second: Slopes) -> Floats:
-        moment = self._mean(Slopes(first.own * second.own, first.other * second.other))
-        if not self.poisson:
-            moment -= self._mean(first) * self._mean(second)
-        return divide(moment, self.table.at_risk)
+        return row_covariance(self.own, self.other, self.table.at_risk, first, second, self.poisson)
+
+
+def _with_hazards(
+    own: Floats, other: Floats, at_risk: Floats, of_own: Floats, of_other: Floats, of_all: Floats
+) -> dict[str, Floats]:
+    """Covariances with each hazard, from the influence of those who so leave and of all at risk."""
+    return {
+        "own": divide(of_own - own * of_all, at_risk),
+        "other": divide(of_other - other * of_all, at_risk),
+    }
+
+
+def row_covariance(
+    own: Floats,
+    other: Floats,
+    at_risk: Floats,
+    first: Slopes,
+    second: Slopes,
+    poisson: bool = False,
+) -> Floats:
+    """What each row adds to Greenwood's covariance of two statistics, from its two hazards."""
+    moment = first.own * second.own * own + first.other * second.other * other
+    if not poisson:
+        moment -= (first.own * own + first.other * other) * (
+            second.own * own + second.other * other
+        )
+    return divide(moment, at_risk)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,11 +193,11 @@ class Influence:
 
     def slopes(self, weights: Floats) -> Slopes:
         """The slopes of Σ weights × curve, such as an area or the value at one time."""
-        own, other = np.zeros(len(weights)), np.zeros(len(weights))
+        own, other, spare = (np.zeros(len(weights)) for _ in range(3))
         for scale, slopes in self.terms:
-            later = remaining_sum(weights * scale, self.hazards.table.starts)
-            own += later * slopes.own
-            other += later * slopes.other
+            later = remaining_sum(np.multiply(weights, scale, out=spare), self.hazards.table.starts)
+            own += np.multiply(later, slopes.own, out=spare)
+            other += np.multiply(later, slopes.other, out=spare)
         return Slopes(own, other)
 
     def covariance(self, first: Floats, second: Floats) -> Floats:

@@ -9,7 +9,6 @@ from riskset.base.arrays import (
     Bools,
     Floats,
     Ints,
-    divide,
     first_row,
     group_sum,
     pick,
@@ -19,6 +18,7 @@ from riskset.base.arrays import (
 )
 from riskset.base.errors import check_number, listing, warn
 from riskset.base.frames import Frame, export
+from riskset.base.parallel import in_blocks
 from riskset.base.results import Result, Summary
 from riskset.base.text import show
 from riskset.curves.aalen_johansen import aalen_johansen, cumulative_incidence
@@ -167,24 +167,23 @@ def crude_survival(
 def _given_cause(table: RiskTable, risk: Steps, end: Ints, reached: Bools) -> Steps:
     """1 − F(t)/F(end), for an incidence F and a row `end` in each group."""
     known = reached & (pick(risk.estimate, end, 0.0) > 0)
-    each = spread(divide(known, pick(risk.estimate, end)), table.starts)
-    row, last = np.arange(len(table)), spread(end, table.starts)
-    share = divide(risk.estimate, spread(pick(risk.estimate, end), table.starts))
-    open_ = spread(known, table.starts) & (row < last) & (share < 1)
-    share, each = np.where(open_, share, 1.0), np.where(open_, each, 0.0)
+    final = np.where(known, pick(risk.estimate, end), np.nan)
+    at_end = table.row_weights(end)
+    # An incidence never falls, so the share is 1 from the end onwards.
+    ratio = in_blocks(_share_so_far, risk.estimate, spread(final, table.starts))
     influence = risk.error()
     assert isinstance(influence, Influence)
-    error = _RatioError(influence, each, share, (row == last).astype(float))
-    undefined = np.where(spread(known, table.starts), 0.0, np.nan)
+    error = _RatioError(influence, ratio["each"], ratio["share"], at_end)
     variance = error.variance(risk.variance, spread(risk.variance[end], table.starts))
-    return Steps(
-        1 - share + undefined,
-        variance + undefined,
-        risk.events,
-        risk.censoring,
-        known,
-        lambda: error,
-    )
+    estimate, undefined = 1 - ratio["share"], spread(~known, table.starts)
+    estimate[undefined] = variance[undefined] = np.nan
+    return Steps(estimate, variance, risk.events, risk.censoring, known, lambda: error)
+
+
+def _share_so_far(risk: Floats, final: Floats) -> dict[str, Floats]:
+    share = risk / final
+    open_ = share < 1
+    return {"share": np.where(open_, share, 1.0), "each": np.where(open_, 1 / final, 0.0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,13 +206,19 @@ class _RatioError:
     def variance(self, of_risk: Floats, of_end: Floats) -> Floats:
         hazards = self.risk.hazards
         own, other = hazards.covariance_by_row(self.risk.slopes(self.at_end))
-        with_end = np.zeros(len(own))
+        with_end, terms, spare = (np.zeros(len(own)) for _ in range(3))
         for scale, slopes in self.risk.terms:
-            terms = slopes.own * own + slopes.other * other
-            with_end += scale * running_sum(terms, hazards.table.starts)
-        total = of_risk - 2 * self.share * with_end + self.share**2 * of_end
-        variance: Floats = self.each**2 * np.maximum(total, 0.0)
-        return variance
+            np.multiply(slopes.own, own, out=terms)
+            terms += np.multiply(slopes.other, other, out=spare)
+            with_end += np.multiply(scale, running_sum(terms, hazards.table.starts), out=spare)
+
+        def of_ratio(
+            each: Floats, share: Floats, of_risk: Floats, with_end: Floats, of_end: Floats
+        ) -> dict[str, Floats]:
+            total = of_risk - 2 * share * with_end + share**2 * of_end
+            return {"variance": each**2 * np.maximum(total, 0.0)}
+
+        return in_blocks(of_ratio, self.each, self.share, of_risk, with_end, of_end)["variance"]
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         return self.risk.covariance(self._on_risk(first), self._on_risk(second))

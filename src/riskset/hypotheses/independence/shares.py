@@ -18,10 +18,11 @@ from riskset.base.arrays import (
     running_sum,
     spread,
 )
+from riskset.base.parallel import in_blocks
 from riskset.base.times import earliest_tie, latest_tie
 from riskset.curves.steps import last_row
 from riskset.data.risk_table import RiskTable
-from riskset.inference.influence import Hazards, Slopes
+from riskset.inference.influence import Hazards, Slopes, row_covariance
 
 _FEWEST_AT_RISK = 10
 
@@ -77,40 +78,31 @@ class Shares:
             _usual_horizon(table) if limit is None else np.minimum(table.time[table.last], limit)
         )
         hazards = Hazards(table, own, table.any_failure & ~own)
-        within = table.time <= latest_tie(spread(horizon, starts), table.tie_tolerance)
-        surviving = 1 - divide(table.failures, table.at_risk) * within
+        within = table.time <= spread(latest_tie(horizon, table.tie_tolerance), starts)
+        surviving = np.ones(len(table))
+        np.subtract(1, divide(table.failures, table.at_risk), out=surviving, where=within)
         survival = running_product(surviving, starts)
-        exposed = previous(survival, starts, 1.0) * within
+        exposed = previous(survival, starts, 1.0)
+        exposed *= within
         masses = exposed * hazards.own, exposed * hazards.other
-        scaling = divide(within, surviving)
+        by_row = hazards.own, hazards.other, table.at_risk, exposed, divide(within, surviving)
 
         def split(
             totals: list[Floats],
             carried: list[Floats],
-            over_stretch: Callable[[Floats], Floats],
+            over_stretch: Callable[[Floats, Ints], Floats],
             undecided: Floats,
         ) -> Split:
-            # A failure adds its own mass and scales all later mass, which `carried` stands for.
-            first = Slopes(exposed + carried[0] * scaling, carried[0] * scaling)
-            second = Slopes(carried[1] * scaling, exposed + carried[1] * scaling)
-            own_own, own_other, other_other = (
-                over_stretch(hazards.running_covariance(a, b))
-                for a, b in ((first, first), (first, second), (second, second))
-            )
-            own, other = totals
-            form = other**2 * own_own - 2 * own * other * own_other + own**2 * other_other
-            variance = divide(np.maximum(form, 0.0), (own + other) ** 4, np.nan)
-            return Split(own, other, variance, undecided)
-
-        def from_each_row(running: Floats) -> Floats:
-            totals: Floats = spread(running[table.last], starts)
-            return totals - previous(running, starts, 0.0)
+            terms = in_blocks(_covariance_terms, *by_row, *carried)
+            sums = [over_stretch(terms.pop(name), starts) for name in list(terms)]
+            variance = in_blocks(_variance_of_share, *totals, *sums)["variance"]
+            return Split(totals[0], totals[1], variance, undecided)
 
         remaining = [remaining_sum(mass, starts) for mass in masses]
-        ahead = [mass - total for mass, total in zip(masses, remaining, strict=True)]
-        later = split(remaining, ahead, from_each_row, spread(survival[table.last], starts))
         incidences = [running_sum(mass, starts) for mass in masses]
-        so_far = split(incidences, incidences, np.asarray, np.zeros(len(table)))
+        ahead = [np.subtract(m, total, out=m) for m, total in zip(masses, remaining, strict=True)]
+        later = split(remaining, ahead, remaining_sum, spread(survival[table.last], starts))
+        so_far = split(incidences, incidences, running_sum, np.zeros(len(table)))
         return cls(table, own, horizon, later, so_far)
 
     @property
@@ -143,6 +135,24 @@ class Shares:
         return np.where(first > self.table.starts[:-1, None], first - 1, -1)
 
 
+def _covariance_terms(
+    own: Floats, other: Floats, at_risk: Floats, exposed: Floats, scaling: Floats, *carried: Floats
+) -> dict[str, Floats]:
+    """Each row's part in the variances and the covariance of the two chances."""
+    # A failure adds its own mass and scales all later mass, which `carried` stands for.
+    first = Slopes(exposed + carried[0] * scaling, carried[0] * scaling)
+    second = Slopes(carried[1] * scaling, exposed + carried[1] * scaling)
+    pairs = {"own": (first, first), "both": (first, second), "other": (second, second)}
+    return {name: row_covariance(own, other, at_risk, *pair) for name, pair in pairs.items()}
+
+
+def _variance_of_share(
+    own: Floats, other: Floats, of_own: Floats, of_both: Floats, of_other: Floats
+) -> dict[str, Floats]:
+    form = other**2 * of_own - 2 * own * other * of_both + own**2 * of_other
+    return {"variance": divide(np.maximum(form, 0.0), np.square((own + other) ** 2), np.nan)}
+
+
 def _usual_horizon(table: RiskTable) -> Floats:
     """Per group, the first loss once under ten are at risk, or under a quarter of a small group.
 
@@ -158,6 +168,8 @@ def _usual_horizon(table: RiskTable) -> Floats:
 
 def _first_rows_from(table: RiskTable, times: Floats) -> Ints:
     """(groups, times): the first row at or after each of the group's own times."""
+    if table.n_groups == 1:
+        return np.searchsorted(table.time, np.atleast_2d(times))
     # Complex numbers sort by their real part and then by their imaginary part.
     wanted = np.arange(table.n_groups)[:, None] + 1j * times
     return np.searchsorted(table.group + 1j * table.time, wanted)
