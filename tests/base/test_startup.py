@@ -72,3 +72,13 @@ rs.kaplan_meier(lives).table, rs.cumulative_incidence(lives).table
 print({"numba", "narwhals", "riskset.files.delimited"} & set(sys.modules))
 """)
     assert printed == "set()\n"
+
+
+def test_a_comparison_of_groups_loads_no_curves_or_plots():
+    printed = python("""
+import sys, riskset as rs
+lives = rs.lifetimes(time=[1, 2, 3, 4, 5, 6], event=[1, 2, 0, 1, 1, 1], by=[0, 1] * 3)
+rs.logrank_test(lives), rs.gray_test(lives, 1)
+print({"riskset.curves", "riskset.plots"} & set(sys.modules))
+""")
+    assert printed == "set()\n"

@@ -17,8 +17,12 @@ _QUIET_SECONDS = 1.0
 
 
 def generator(seed: Seed) -> np.random.Generator:
+    return np.random.default_rng(check_seed(seed))
+
+
+def check_seed(seed: Seed) -> Seed:
     if isinstance(seed, np.random.Generator) or (_is_whole(seed) and seed >= 0):
-        return np.random.default_rng(seed)
+        return seed
     raise InputError(f"seed must be a whole number, 0 or more, or a NumPy Generator; got {seed!r}.")
 
 

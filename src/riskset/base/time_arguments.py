@@ -47,7 +47,7 @@ class Timed:
                     part._inherit_unit(unit)
 
 
-_NEVER = (Timed, str, float, type(None))
+_NEVER = (Timed, str, float, int, type(None))
 
 
 def takes_durations(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
@@ -55,9 +55,15 @@ def takes_durations(function: Callable[Arguments, Returned]) -> Callable[Argumen
 
     @functools.wraps(function)
     def converting(*args: Any, **kwargs: Any) -> Returned:
-        given = (*args, *kwargs.values())
-        unit = next((value._time_unit for value in given if isinstance(value, Timed)), None)
-        if any(map(_holds_durations, given)):
+        # Every member of every result passes through here, so the usual cases come first.
+        timed, durations = None, False
+        for value in (*args, *kwargs.values()) if kwargs else args:
+            if not isinstance(value, Timed):
+                durations = durations or _holds_durations(value)
+            elif timed is None:
+                timed = value
+        unit = None if timed is None else timed._time_unit
+        if durations:
             bound = inspect.signature(function).bind(*args, **kwargs)
             for name, value in bound.arguments.items():
                 if name not in _COLUMNS or isinstance(value, _DURATION):

@@ -59,7 +59,8 @@ class Declaration:
 
     def obstacle(self, data: Observations) -> str | None:
         """The first kind in the data that is not allowed for."""
-        return next((k for k in KINDS if k in data.kinds and k not in self.kinds), None)
+        others = data.kinds.difference(self.kinds)
+        return next((kind for kind in KINDS if kind in others), None) if others else None
 
     def check(self, data: Observations) -> None:
         if (obstacle := self.obstacle(data)) is None:

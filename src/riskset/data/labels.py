@@ -113,9 +113,11 @@ def encode(column: pl.Series) -> tuple[Ints, Labels]:
     if whole and (marked := _mark(physical.to_numpy())) is not None:
         low, offsets, present = marked
         used_codes = present.nonzero()[0]
-        distinct = pl.Series(used_codes + low).cast(physical.dtype)
+        distinct = pl.Series(used_codes + low)
+        if column.dtype != pl.Int64:
+            distinct = distinct.cast(physical.dtype).cast(column.dtype)
         codes = offsets if len(used_codes) == len(present) else (present.cumsum() - 1)[offsets]
-        return codes.astype(np.int32, copy=False), Labels(distinct.cast(column.dtype))
+        return codes.astype(np.int32, copy=False), Labels(distinct)
     codes = column.rank("dense").to_numpy().astype(np.int32) - 1
     return codes, Labels(column.unique().sort())
 

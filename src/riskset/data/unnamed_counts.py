@@ -1,5 +1,6 @@
 """Signs that each row stands for several units, when no `count` says so."""
 
+import functools
 import re
 from dataclasses import replace
 from typing import Any
@@ -24,13 +25,17 @@ def count_cautions(table: Table, names: dict[str, Any]) -> list[str]:
         return []
     used = [name for given in names.values() if given is not None for name in as_list(given)]
     for name in table.columns:
-        usual = _COUNT_COLUMN.fullmatch(re.sub(r"[\W_]", "", str(name).casefold()))
-        if usual and name not in used and _holds_frequencies(table, name):
+        if _names_counts(str(name)) and name not in used and _holds_frequencies(table, name):
             return [
                 f"Column {name!r} looks like numbers of units, but each row is taken as one unit. "
                 f"If a row stands for that many, pass count={name!r}."
             ]
     return []
+
+
+@functools.lru_cache(maxsize=1_024)
+def _names_counts(name: str) -> bool:
+    return bool(_COUNT_COLUMN.fullmatch(re.sub(r"[\W_]", "", name.casefold())))
 
 
 def _holds_frequencies(table: Table, name: Any) -> bool:

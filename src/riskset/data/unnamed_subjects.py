@@ -1,5 +1,6 @@
 """Signs that rows are not one to a subject, when no `id` says so."""
 
+import functools
 import math
 import re
 from dataclasses import replace
@@ -32,9 +33,17 @@ _STRONG = 9.0  # a log likelihood ratio: chance gives it less than once in 8,000
 
 def subject_column(table: Table) -> Any:
     """The column whose name is the usual one for a subject, or None."""
-    keys = {name: re.sub(r"[\W_]", "", str(name).casefold()) for name in table.columns}
-    found = (n for usual in _SUBJECT_COLUMNS for n, key in keys.items() if usual.fullmatch(key))
-    return next(found, None)
+    ranks = {name: _subject_rank(str(name)) for name in table.columns}
+    likely = [name for name, rank in ranks.items() if rank < len(_SUBJECT_COLUMNS)]
+    return min(likely, key=ranks.__getitem__, default=None)
+
+
+@functools.lru_cache(maxsize=1_024)
+def _subject_rank(name: str) -> int:
+    """The first of the usual names that this is, or one past the last."""
+    key = re.sub(r"[\W_]", "", name.casefold())
+    found = (rank for rank, usual in enumerate(_SUBJECT_COLUMNS) if usual.fullmatch(key))
+    return next(found, len(_SUBJECT_COLUMNS))
 
 
 def subject_cautions(table: Table, names: dict[str, Any], rows: Rows, column: Any) -> list[str]:

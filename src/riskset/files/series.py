@@ -117,7 +117,7 @@ def _as_first_seen(codes: Any, size: int) -> bool:
 def is_pandas(values: Any, *kinds: str) -> bool:
     """Whether this is one of pandas' classes, which it cannot be if pandas is not loaded."""
     pd = sys.modules.get("pandas")
-    return pd is not None and any(isinstance(values, attrgetter(kind)(pd)) for kind in kinds)
+    return pd is not None and isinstance(values, attrgetter(*kinds)(pd))
 
 
 def _from_digits(text: pl.Series) -> pl.Series:

@@ -55,16 +55,17 @@ def snapshot(table: Table, consumed: Collection[Any]) -> Table:
         return table
     in_file: Any = {} if table.file is None else table.file.columns
     columns, samples, room = {}, {}, _COPIED_CELLS
-    for name, values in _given(table.columns, in_file).items():
+    for name, given in _given(table.columns, in_file).items():
+        values = _unwrapped(given)
         size = (
             len(values) if hasattr(values, "__len__") and getattr(values, "ndim", None) != 0 else 0
         )
         if not size or (name in consumed and size > _SHORT) or not _can_change(values):
-            columns[name] = _detached(values)
-        elif size <= room and not (size > _SHORT and _copies_on_write(values)):
+            columns[name] = _detached(given)
+        elif size <= room and not (size > _SHORT and _copies_on_write(given)):
             columns[name], room = _copied(values), room - size
         else:
-            columns[name], samples[name] = _detached(values), _sample(values)
+            columns[name], samples[name] = _detached(given), _sample(given)
     own: Any = Watched(columns, samples) if samples else columns
     return replace(table, columns=ChainMap(own, in_file) if in_file else own)
 
@@ -79,11 +80,13 @@ def _given(columns: Any, in_file: Any) -> dict[Any, Any]:
 
 def _can_change(values: Any) -> bool:
     """Polars and Arrow never write to their memory, but numbers may share it with NumPy."""
+    if isinstance(values, np.ndarray | list):
+        return True
     if isinstance(values, pl.Series):
         return values.dtype.is_numeric() or values.dtype.is_temporal()
     if _is_arrow(values):
         return values.type.num_buffers == 2 and not hasattr(values.type, "value_type")
-    return isinstance(values, list) or hasattr(values, "__array__")
+    return hasattr(values, "__array__")
 
 
 def _copies_on_write(values: Any) -> bool:
@@ -109,10 +112,15 @@ def _copied(values: Any) -> Any:
         return values[:1].append(values[1:]).rechunk()
     if _is_arrow(values):
         return take(values, np.arange(len(values)))
-    kind = values.dtype if is_pandas(values, "Series") else None
-    if isinstance(kind, np.dtype) and kind in _KEPT_BY_POLARS:
-        values = values.to_numpy()  # rows are matched by now, so the index has done its work
     return values.copy() if hasattr(values, "copy") else copy.deepcopy(values)
+
+
+def _unwrapped(values: Any) -> Any:
+    """The plain numbers of a pandas column. Rows are matched by now, so its index is spent."""
+    if not is_pandas(values, "Series"):
+        return values
+    kind = values.dtype
+    return values.values if isinstance(kind, np.dtype) and kind in _KEPT_BY_POLARS else values
 
 
 def take(values: Any, rows: Ints) -> Any:

@@ -171,6 +171,8 @@ def _check_order(lives: Lifetimes, formula: Any, cause: Any) -> None:
         return True
 
     select = lives.outcomes.possible
+    if isinstance(formula, str) and not lives.outcomes.causes.matches(formula):
+        return  # the usual case, which need not wait for an error to be worded
     if formula is None or not accepts(select, formula):
         return
     if not (accepts(select, cause) and accepts(partial(formula_columns, lives), formula)):

@@ -7,7 +7,6 @@ from riskset.base.resampling import Seed
 from riskset.base.text import show
 from riskset.data.input_kinds import allows
 from riskset.data.lifetimes import Lifetimes
-from riskset.hypotheses.groups.interval_scores import interval_logrank
 from riskset.hypotheses.groups.logrank_scores import Weighting, logrank_scores
 from riskset.hypotheses.groups.robust import comparison_of
 from riskset.hypotheses.groups.scores import LARGEST_POWER, conclude, robust_note
@@ -78,6 +77,9 @@ def logrank_test(
     """
     name, weights = _choose_weighting(weighting, rho, gamma)
     if lives.uses("last_seen"):
+        # Imported here, so that the usual test does not wait for the curves to load.
+        from riskset.hypotheses.groups.interval_scores import interval_logrank
+
         PValueMethod.of(lives, method, replicates, seed)
         return interval_logrank(lives, cause, strata, name, weights)
     comparison, notes = comparison_of(lives, cause, "logrank_test"), robust_note(lives)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from riskset.base.arrays import Bools, Floats, group_sum
 from riskset.base.errors import InputError, listing
 from riskset.base.frames import export
 from riskset.base.linalg import quadratic_form
 from riskset.base.text import counted
+from riskset.data.labels import Labels
 from riskset.data.lifetimes import Lifetimes
 from riskset.data.subjects import count_subjects
 from riskset.hypotheses.groups.timeline import Timeline
@@ -73,7 +73,7 @@ class Comparison:
         exits = group_sum(timeline.table.exits, timeline.table.starts)
         return {
             "group": self.lives.group_labels.values,
-            "cause": pl.Series([self.label] * timeline.n_groups),
+            "cause": Labels.of(self.label).values.new_from_index(0, timeline.n_groups),
             "n": self._subjects(timeline.by_group(exits.sum(axis=0))),
             "observed": timeline.by_group(exits[self.outcomes].sum(axis=0)),
         }

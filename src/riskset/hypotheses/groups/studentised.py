@@ -16,7 +16,7 @@ import scipy
 from riskset.base.arrays import Bools, Floats, Ints, divide, starts_of_groups
 from riskset.base.errors import InputError, check_choice, warn
 from riskset.base.linalg import principal_axes
-from riskset.base.resampling import Seed, generator, with_progress
+from riskset.base.resampling import Seed, check_seed, generator, with_progress
 from riskset.base.text import counted
 from riskset.data.labels import as_list
 from riskset.data.lifetimes import Lifetimes
@@ -53,7 +53,7 @@ class PValueMethod:
 
     method: str
     replicates: int | None
-    rng: np.random.Generator
+    seed: Seed
 
     @classmethod
     def of(
@@ -66,7 +66,7 @@ class PValueMethod:
                 "This test permutes only its robust statistic, under weights or clusters. Leave "
                 "out method and replicates, or make each subject its own cluster with cluster=."
             )
-        return cls(method, replicates, generator(seed))
+        return cls(method, replicates, check_seed(seed))
 
     def refine(
         self, test: HypothesisTest, scores: Scores, comparison: Comparison, strata: Any
@@ -129,7 +129,7 @@ class PValueMethod:
             # Subjects' rows, so that counts get as many permutations as the rows they stand for.
             cost = int(design.mass.sum()) * design.n_groups * (design.n_groups - 1)
         replicates = self.replicates or affordable_replicates(cost)
-        tails = _permuted_tails(influence, design, replicates, self.rng)
+        tails = _permuted_tails(influence, design, replicates, generator(self.seed))
         # The data are one more permutation, and equal statistics are equal whatever the rounding.
         p_value = float(np.mean(tails <= tails[0] * (1 + 1e-7)))
         notes = [f"{PERMUTED} {counted(replicates, 'time')}."]
