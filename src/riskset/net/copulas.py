@@ -179,7 +179,8 @@ class Frank(Copula):
         return np.where(u < 0.5, np.log(u), np.log1p(-short_of_one))
 
     def _log_slope(self, log_u: Floats) -> Floats:
-        return _log_abs(self.parameter) - _log_abs_expm1(self.parameter * np.exp(log_u))
+        theta: Floats = self.parameter
+        return _log_abs(theta) - _log_abs_expm1(theta * np.exp(log_u))
 
 
 FAMILIES: dict[str, type[Copula]] = {kind.family: kind for kind in (Copula, Clayton, Gumbel, Frank)}

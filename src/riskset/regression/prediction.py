@@ -177,7 +177,8 @@ def _combined_incidence(
                 for k, (delta, at) in enumerate(zip(deltas, events, strict=True))
             ]
             if errors == "model":
-                found.variance[rows, column] = sum(d.variance(*g) for d, *g in gradients)
+                parts = [d.variance(at, hazard, beta) for d, at, hazard, beta in gradients]
+                found.variance[rows, column] = np.sum(parts, axis=0)
                 continue
             terms = np.zeros(())
             for delta, at, in_hazard, in_beta in gradients:
