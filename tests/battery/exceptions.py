@@ -36,5 +36,9 @@ EXCEPTIONS = {
         "net_bounds": "Its upper bound is reached when every unknown cause was another.",
     },
     "weight as count": _PRECISION | _TIES,
-    "cluster": _TIES,
+    "cluster": _TIES
+    | {
+        r"(logrank|gray)_test\.p_value:p_value": "A thin group is dealt row by row, so copies of "
+        "the rows give other random permutations. The statistic is checked.",
+    },
 }

@@ -224,7 +224,7 @@ def test_cluster(run):
     if allowed(run, CASES["cluster"]):
         differ(run, "cluster")
         twice = answers_of(run, DOUBLED)
-        agree("cluster", twice, usual(run, "cluster"), columns=(*ERRORS, "p_value"))
+        agree("cluster", twice, usual(run, "cluster"), columns=(*ERRORS, "statistic", "p_value"))
 
 
 @every_method
