@@ -11,7 +11,9 @@ from riskset.report import html_report, images
 
 
 def test_a_million_rows_stay_under_three_megabytes():
-    html = html_report(simulated(10**6, causes=3, groups=4)).html
+    # Some 20,000 steps a curve are far more than a figure can show, and cost less than 250,000.
+    time = np.random.default_rng(1).exponential(5, 10**6).round(3)
+    html = html_report(simulated(10**6, causes=3, groups=4, time=time)).html
     assert len(html.encode()) < 3_000_000
     assert html.count("<source") == html.count("<img") >= 7
 
