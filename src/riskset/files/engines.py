@@ -41,12 +41,20 @@ def prepared(frame: Any) -> Any:
         replacements = ", ".join(map(_duckdb_microseconds, spans))
         frame = nw.from_native(native.project(f"* REPLACE ({replacements})"))
     names = {name: _plain(name) for name in frame.collect_schema() if _plain(name) != name}
+    if names and frame.implementation.is_duckdb():
+        # Outside SQL's quotes, DuckDB 1 takes a dot for the end of a table's name.
+        renamed = (f"{_quoted(name)} AS {_quoted(_plain(name))}" for name in native.columns)
+        return nw.from_native(frame.to_native().project(", ".join(renamed)))
     return frame.rename(names) if names else frame
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
 
 
 def _duckdb_microseconds(name: str) -> str:
     # DuckDB's own conversion counts 30 days to a month, and so 360 to a year.
-    quoted = '"' + name.replace('"', '""') + '"'
+    quoted = _quoted(name)
     months = f"(12 * datepart('year', {quoted}) + datepart('month', {quoted}))"
     rest = f"epoch_us({quoted} - to_months({months}::INTEGER))"
     return f"{months} * {_MONTH} + {rest} AS {quoted}"

@@ -103,7 +103,6 @@ def legend(
     ax: "Axes", handles: Sequence[Any], labels: Sequence[object], place: Any = "best"
 ) -> None:
     """Inside the panel or, if it would hide the curves, once above a figure of our own."""
-    # Handles are passed by hand because Matplotlib hides labels that start with an underscore.
     texts = [literal(label) for label in labels]
     figure = figure_of(ax)
     crowded = len(texts) > _MOST_INSIDE or max(map(widest, texts), default=0) > _WIDEST_INSIDE
@@ -114,18 +113,27 @@ def legend(
             return
     if len(handles) > len(COLOURS):
         outside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
-        made = ax.legend(handles, texts, frameon=False, fontsize="x-small", **outside)
+        made = _legend_of(ax, handles, texts, frameon=False, fontsize="x-small", **outside)
     else:
         inside: dict[str, Any] = {"loc": place, "edgecolor": "none", "framealpha": 0.7}
-        made = ax.legend(handles, texts, fontsize="small", **inside)
+        made = _legend_of(ax, handles, texts, fontsize="small", **inside)
     keep_from_latex(made.texts)
+
+
+def _legend_of(owner: Any, handles: Sequence[Any], texts: Sequence[str], **look: Any) -> Any:
+    # Matplotlib 3.9 drops a label that starts with an underscore, so it is filled in afterwards.
+    made = owner.legend(handles, [f" {text}" for text in texts], **look)
+    for shown in made.texts:
+        shown.set_text(shown.get_text()[1:])
+    return made
 
 
 def legend_above(figure: "Figure", handles: Sequence[Any], texts: Sequence[str]) -> None:
     """In as many columns as fit. The figure grows to hold it."""
     entry = _LEGEND_POINTS * (CELL * max(map(widest, texts)) + 4.5)
     rows = math.ceil(len(texts) / max(1, int(72 * figure.get_figwidth() / entry)))
-    figure.legend(
+    _legend_of(
+        figure,
         handles,
         texts,
         loc="outside upper center",
