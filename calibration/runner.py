@@ -37,7 +37,12 @@ def run(study: Study, seed: int = 0, mapper: Mapper = map) -> list[Cell]:
                 cell.replicates += CHUNK
                 cell.defined += defined
                 cell.errors += errors
-        near = {cell.scenario for cell in cells.values() if cell.too_near_to_call}
+        # A study that takes a call for each sample is too slow to double where it meets the bar.
+        near = {
+            cell.scenario
+            for cell in cells.values()
+            if cell.too_near_to_call and (study.grouped or cell.missed)
+        }
         numbers = {
             one: range(own.stop, 2 * own.stop) for one, own in numbers.items() if one in near
         }

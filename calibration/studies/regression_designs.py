@@ -90,14 +90,14 @@ def fine_gray_case_cohort(sampler: Sampler) -> Scores:
     yield from _scores(fit, "case-cohort", subdistribution_incidence(_RARE_SHARE))
 
 
-STUDIES = tuple(
-    Study(score, 2_000, grouped=False, scenarios=_SMALL if score is cox_weights else _SMALL[:1])
-    for score in (
-        cox_weights,
-        cox_case_cohort,
-        cox_clusters,
-        fine_gray_weights,
-        fine_gray_case_cohort,
-        fine_gray_clusters,
-    )
+_OTHERS = (
+    cox_case_cohort,
+    cox_clusters,
+    fine_gray_weights,
+    fine_gray_case_cohort,
+    fine_gray_clusters,
+)
+STUDIES = (
+    Study(cox_weights, 8_000, grouped=False, scenarios=_SMALL),
+    *(Study(score, 2_000, grouped=False, scenarios=_SMALL[:1]) for score in _OTHERS),
 )
