@@ -66,3 +66,14 @@ def test_unknown_causes(run, tmp_path):
     given += ["--unknown", "A or B=A,B", "--unknown", "?"]
     assert column(run("survival", *given, "--at", "4")) == pytest.approx([0.2])
     assert "may or may not" in run("survival", *given, "--cause", "A").err
+
+
+def test_compare_leaves_out_only_the_causes_in_doubt(run, tmp_path):
+    rows = zip(range(1, 11), "abc?cab?c0", "xyxyyyxxxy", strict=True)
+    (path := tmp_path / "masked.csv").write_text(
+        "t,e,arm\n" + "".join(f"{t},{e},{arm}\n" for t, e, arm in rows)
+    )
+    flags = "--time t --event e --by arm --unknown ?=a,b --format json"
+    ran = run("compare", path, *flags.split())
+    assert column(ran, "cause") == ["c", "c", "any"]
+    assert "no test for 'a', 'b' alone" in ran.err

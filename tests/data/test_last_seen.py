@@ -29,7 +29,7 @@ def test_left_and_right_columns(blank):
 
 def test_causes_blanks_and_losses():
     lives = rs.lifetimes(
-        last_seen=[1, None, 2, 3], time=[2, 4, 5, None], event=["a", "b", "censored", None]
+        last_seen=[1, None, 0, 3], time=[2, 4, 5, None], event=["a", "b", "censored", None]
     )
     assert ends(lives) == [(1, 2, 1), (4, 4, 2), (5, 5, 0), (3, 3, 0)]
 
@@ -139,3 +139,61 @@ def test_bad_input(given, message):
 def test_lazy_input_is_refused():
     with pytest.raises(rs.InputError, match="last_seen= needs individual rows"):
         rs.lifetimes(pl.LazyFrame({"l": [1], "r": [2]}), last_seen="l", time="r")
+
+
+def test_minus_infinity_is_an_open_left_end():
+    lives = rs.lifetimes(last_seen=[-INF, 1, 2], time=[1, 2, INF])
+    assert ends(lives) == [(0, 1, 1), (1, 2, 1), (2, 2, 0)]
+
+
+def test_blanks_among_a_causes_intervals_look_left_censored():
+    rows = {"last_seen": [None, 1, 2], "time": [1, 2, 2]}
+    with pytest.warns(rs.RisksetWarning, match="blank in row 0 .* taken as exact"):
+        rs.lifetimes(**rows, event=["crack", "crack", "censored"])
+    deaths = rs.lifetimes(**rows, event=["death", "progression", "censored"])
+    assert any("taken as exact" in note for note in deaths.notes)
+
+
+def test_a_loss_after_the_last_inspection_is_doubted():
+    with pytest.warns(rs.RisksetWarning, match="in row 1 .* survival too high"):
+        lives = rs.lifetimes(last_seen=[1, 2, 0, 4], time=[2, 5, 3, 4], event=[1, 0, 0, 0])
+    assert ends(lives)[1] == (5, 5, 0)
+
+
+def test_nines_for_an_open_end_are_doubted(tmp_path):
+    (path := tmp_path / "tubes.csv").write_text("l,r\n0,1\n1,2\n2,9999\n")
+    with pytest.warns(rs.RisksetWarning, match="is 9999 in line 4"):
+        rs.lifetimes(path, last_seen="l", time="r")
+    lives = rs.lifetimes(rs.read_table(path, na=["9999"]), last_seen="l", time="r")
+    assert ends(lives)[2] == (2, 2, 0)
+    assert not rs.lifetimes(last_seen=[0, 80], time=[20, 99]).notes
+
+
+def test_one_inspection_needs_its_time_and_its_finding():
+    with pytest.raises(rs.InputError, match="is missing in row 2"):
+        rs.lifetimes(last_seen=0, time=[1, 2, None], event=[1, 0, 0])
+    with pytest.raises(rs.InputError, match="whether it had failed with event="):
+        rs.lifetimes(last_seen=0, time=[1, 2, 3])
+
+
+def test_the_axis_is_not_named_for_one_end():
+    data = {"lower": [0, 1], "hours": [1, 2], "failed": [1, 1]}
+    for last_seen, label in (("lower", "Time"), (0, "hours")):
+        lives = rs.lifetimes(data, last_seen=last_seen, time="hours", event="failed")
+        assert lives.time_label == label
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "instead"),
+    [
+        (rs.cumulative_incidence, (), "turnbull_incidence"),
+        (rs.gray_test, (1,), "turnbull_incidence"),
+        (rs.cox, ("x",), "parametric_model"),
+        (rs.fine_gray, ("x", 1), "parametric_model"),
+        (rs.net_survival, (1,), "parametric_model"),
+    ],
+)
+def test_a_refusal_names_a_method_for_the_same_question(method, arguments, instead):
+    lives = rs.lifetimes(last_seen=[0, 1, 2], time=[1, 2, 2], event=[1, 2, 0])
+    with pytest.raises(rs.InputError, match=f"such as {instead}\\.$"):
+        method(lives, *arguments)

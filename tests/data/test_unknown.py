@@ -93,3 +93,12 @@ def test_doubts_and_errors():
     ]:
         with pytest.raises(rs.InputError, match=message):
             lives(unknown=unknown)
+
+
+@pytest.mark.parametrize("blank", ["", float("nan"), [None], {None: ["a", "b"]}])
+def test_a_blank_cause_however_it_is_named(blank):
+    rows = {"time": [1, 2, 3, 4], "event": ["a", None, "b", "alive"]}
+    with pytest.raises(rs.InputError, match='unknown cause, unknown=""'):
+        rs.lifetimes(**rows)
+    lives = rs.lifetimes(**rows, unknown=blank)
+    assert lives.causes == ("a", "b") and "failed: (blank)" in str(lives)

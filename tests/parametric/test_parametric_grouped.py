@@ -115,3 +115,12 @@ def test_the_command(run, tmp_path):
     assert "give --start" in run(*command, "--model=gompertz").err
     assert "does not apply" in run(*command, "--start=age", "--model=cox").err
     assert "one kind" in run(*command, "--start=age", "--time=age", "--model=weibull").err
+
+
+def test_summaries_promise_only_what_counts_can_give():
+    table = rs.intervals(start=[0, 1, 2], survivors=[100, 80, 50])
+    fit = rs.parametric_model(table, family="exponential")
+    assert "limits" not in str(fit)
+    assert fit.probability_plot().axes[0].get_ylabel() == "Failed (%)"
+    rates = rs.intervals(start=[0, 0], end=1, deaths=[5, 9], population=[90, 80], by=["a", "b"])
+    assert "no allowance for age" in rs.crowley_hazard_ratio(rates).notes[0]

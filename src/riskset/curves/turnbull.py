@@ -75,7 +75,7 @@ def turnbull_incidence(
         `TurnbullCurves`, one for each group and cause.
 
     References:
-        Hudgens, Satten and Longini (2001); Groeneboom, Maathuis and Wellner (2008).
+        Hudgens, Satten and Longini (2001).
 
     Examples:
         >>> import riskset as rs

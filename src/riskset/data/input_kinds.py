@@ -37,6 +37,18 @@ KINDS = {
     "lazy": InputKind("lazy input", "lazy=", "kaplan_meier"),
 }
 
+# Few methods allow for these kinds, so the nearest depends on both the kind and the question.
+_NEAREST = {
+    "last_seen": {
+        "turnbull_incidence": ("cumulative_incidence", "gray_test", "equal_incidence_tests"),
+        "parametric_model": (
+            *("cox", "fine_gray", "kendall_test", "kernel_hazard", "crowley_hazard_ratio"),
+            *("net_survival", "survival_without", "life_gained", "cause_quantiles"),
+        ),
+    },
+    "unknown": {"net_bounds or parametric_model": ("net_survival", "survival_without")},
+}
+
 
 class Observations:
     """Base of the inputs that say how they were observed."""
@@ -67,10 +79,11 @@ class Declaration:
             return
         if obstacle == "lazy":
             raise rows_needed(self.method)
-        kind = KINDS[obstacle]
+        kind, nearest = KINDS[obstacle], _NEAREST.get(obstacle, {})
+        instead = next((m for m in nearest if self.method in nearest[m]), self.instead)
         raise InputError(
             f"{self.method} is not valid with {kind.description} ({kind.option}). "
-            f"Use a method that allows for that, such as {self.instead or kind.method}."
+            f"Use a method that allows for that, such as {instead or kind.method}."
         )
 
 

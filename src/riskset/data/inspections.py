@@ -21,6 +21,8 @@ from riskset.files.table import Table
 
 FAILURE = "failure"  # the cause, where the data name none
 _SIDE = re.compile(r"(left|interval|right)( ?censored)?")
+_ONCE = "last_seen=0"  # the name of the column of zeros
+_NINES = (99, 999, 9_999, 99_999, 999_999, 9_999_999, 99_999_999, 999_999_999)
 _EXACT = re.compile(r"exact|uncensored|observed")
 
 
@@ -32,24 +34,27 @@ def is_zero(last_seen: Any, table: Table | None) -> bool:
 
 def with_zeros(table: Table, time: Any) -> tuple[Table, str]:
     """The table with a column of zeros for `last_seen=0`, and its name."""
-    name = "last_seen=0"
-    return table.with_columns({name: np.zeros(len(table.columns[time]))}), name
+    return table.with_columns({_ONCE: np.zeros(len(table.columns[time]))}), _ONCE
 
 
 def close_open_rows(
-    name: Any, clocks: dict[str, pl.Series], origin: pl.Series | None, study_end: pl.Series | None
+    names: dict[str, Any],
+    clocks: dict[str, pl.Series],
+    origin: pl.Series | None,
+    study_end: pl.Series | None,
 ) -> tuple[Bools, Ints | None]:
     """The rows with no time, or an infinite one, and the endings of dates.
 
     In `clocks`, the times are stopped at the study's end.
     """
     time, seen = clocks["time"], clocks["last_seen"]
-    known = ~np.isnan(as_floats(seen.to_physical()))
+    # A unit that was inspected once has no earlier time to be lost at.
+    known = ~np.isnan(as_floats(seen.to_physical())) & (names["last_seen"] != _ONCE)
     if not time.dtype.is_numeric():
         blank = time.is_null().to_numpy()
     elif (blank := ~(as_floats(time) < np.inf)).all():
         time = seen.clear(len(time))  # a blank column has no type of its own
-    clocks["time"], dates = stop_dates(name, time, origin, study_end)
+    clocks["time"], dates = stop_dates(names["time"], time, origin, study_end)
     if dates is not None and study_end is not None:
         blank = blank | (dates == STAND_IN)
     return blank & known, dates
@@ -60,6 +65,7 @@ def end_at_last_seen(
 ) -> Ints | None:
     """Put each open row's exit in `numbers` at its last inspection. Returns the new endings."""
     time, seen = numbers["time"], numbers["last_seen"]
+    numbers["last_seen"] = seen = np.where(seen == -np.inf, 0.0, seen)  # R's open left end
     later = unended & (seen > time) if stopped else np.zeros(len(time), dtype=bool)
     numbers["time"] = np.where(unended & ~later, seen, time)
     return None if dates is None else np.where(later, LATER, np.where(unended, WITHIN, dates))
@@ -125,6 +131,7 @@ def inspected_rows(
     found_later: Bools | None,
     tolerance: float,
     cautions: list[str],
+    notes: list[str],
 ) -> Rows:
     """The rows with `last_seen`, if any failure is inexact.
 
@@ -133,8 +140,12 @@ def inspected_rows(
     seen = seen[rows.positions]
     sides = {kind: own[rows.positions] for kind, own in sides.items()}
     stopped = np.zeros(len(rows), dtype=bool) if endings.stopped is None else endings.stopped
-    _check_losses(table, names, rows, np.where(stopped, np.nan, seen), tolerance)
-    rows = _with_last_seen(table, names, rows, seen, sides, tolerance, cautions)
+    _check_losses(table, names, rows, np.where(stopped, np.nan, seen), tolerance, cautions)
+    rows = _with_last_seen(table, names, rows, seen, sides, tolerance)
+    if not sides:
+        _doubt_blanks(table, names, rows, seen, cautions, notes)
+    if names["event"] == names["time"]:
+        _doubt_open_ends(table, names, rows, cautions)
     if found_later is None:
         return rows
     seen = np.where(sides["left"], 0.0, seen) if sides else seen
@@ -148,7 +159,6 @@ def _with_last_seen(
     seen: Floats,
     sides: dict[str, Bools],
     tolerance: float,
-    cautions: list[str],
 ) -> Rows:
     name = names["last_seen"]
 
@@ -158,7 +168,7 @@ def _with_last_seen(
 
     time, failed, blank = rows.time, rows.outcome > 0, np.isnan(seen)
     fault = "is negative" if names["origin"] is None else "is before the origin"
-    refuse(seen < 0, fault, "For a unit that had failed when first inspected, give time 0.")
+    refuse(seen < 0, fault, "For a unit that had failed when first inspected, write 0 there.")
     refuse(
         failed & (seen - time > tolerance * time) | np.isinf(seen),
         f"is after column {names['time']!r}",
@@ -172,15 +182,6 @@ def _with_last_seen(
         start = 0.0 if rows.entry is None else rows.entry
         refuse(left & ~exact & (seen > start), "is above 0 for a left-censored failure", remedy)
         seen, exact = np.where(left, 0.0, seen), exact & ~(left & (time > 0))
-    elif (failed & blank).any() and (
-        names["event"] == names["time"] or (failed & ~blank & exact).any()
-    ):
-        cautions.append(
-            f"Column {name!r} is blank in {table.locate(rows.positions[failed & blank])}, so those "
-            "failures were taken as exact. If they came at some time before, as a blank means in "
-            "R and SAS, write 0 there, or the origin. To confirm that they are exact, repeat "
-            "their time."
-        )
     inexact = failed & ~exact
     if not inexact.any():
         return rows
@@ -195,20 +196,70 @@ def _with_last_seen(
     return replace(rows, last_seen=np.where(inexact, seen, time) + 0.0)
 
 
-def _check_losses(
-    table: Table, names: dict[str, Any], rows: Rows, seen: Floats, tie: float
+def _doubt_blanks(
+    table: Table,
+    names: dict[str, Any],
+    rows: Rows,
+    seen: Floats,
+    cautions: list[str],
+    notes: list[str],
 ) -> None:
-    """Refuse a loss that comes before the unit was last seen."""
-    early = (rows.outcome == 0) & (seen - rows.time > tie * rows.time)
+    """Say that failures with no `last_seen` are exact, and warn if they look left-censored."""
+    failed = rows.outcome > 0
+    if not (blank := failed & np.isnan(seen)).any():
+        return
+    inexact = np.zeros_like(failed) if rows.last_seen is None else rows.last_seen < rows.time
+    # Deaths may well be exact beside progressions that are not, but hardly some progressions.
+    mixed = np.isin(rows.outcome[blank], rows.outcome[inexact]).any() and not (seen == 0).any()
+    doubtful = mixed or names["event"] == names["time"] or (failed & ~blank & ~inexact).any()
+    (cautions if doubtful else notes).append(
+        f"Column {names['last_seen']!r} is blank in {table.locate(rows.positions[blank])}, so "
+        "those failures were taken as exact. If they came at some time before, as a blank means "
+        "in R and SAS, write 0 there, or the origin. To confirm that they are exact, repeat their "
+        "time."
+    )
+
+
+def _doubt_open_ends(table: Table, names: dict[str, Any], rows: Rows, cautions: list[str]) -> None:
+    """With no events only a blank time marks a loss, so doubt whatever may stand for one."""
+    if names["last_seen"] == _ONCE and rows.outcome.all():
+        raise InputError(
+            "With last_seen=0 each unit was inspected once, and its time does not say what was "
+            "found. Name the column that says whether it had failed with event=."
+        )
+    if rows.last_seen is None or not rows.outcome.all():
+        return
+    latest = rows.time.max()
+    far = rows.time == latest
+    if latest in _NINES and 2 * np.where(far, rows.last_seen, rows.time).max() < latest:
+        cautions.append(
+            f"Column {names['time']!r} is {latest:.0f} in {table.locate(rows.positions[far])}, "
+            "which was taken as a time by which those units had failed. If it stands for a unit "
+            f"that had not, blank it or, for a file, use read_table(na=['{latest:.0f}'])."
+        )
+
+
+def _check_losses(
+    table: Table, names: dict[str, Any], rows: Rows, seen: Floats, tie: float, cautions: list[str]
+) -> None:
+    """Refuse a loss that comes before the unit was last seen, and doubt one that comes after."""
+    lost = rows.outcome == 0
     if rows.subject is not None:
         order, follows = spell_order(rows)
-        early[np.roll(order, 1)[follows]] = False  # cut rows repeat their subject's value
-    if early.any():
+        lost[np.roll(order, 1)[follows]] = False  # cut rows repeat their subject's value
+    if (early := lost & (seen - rows.time > tie * rows.time)).any():
         raise table.error(
             names["last_seen"],
             rows.positions[early],
             f"is after column {names['time']!r}",
             "A unit is lost when it is last seen: give it that time, or a blank one.",
+        )
+    if (late := lost & (seen > 0) & (rows.time - seen > tie * rows.time)).any():
+        cautions.append(
+            f"The loss in column {names['time']!r} comes after column {names['last_seen']!r} in "
+            f"{table.locate(rows.positions[late])}. Those units were taken as unfailed up to the "
+            "later time, which makes survival too high unless they were inspected then. If they "
+            "were not, blank that time; if they were, repeat it as the time last seen."
         )
 
 

@@ -106,6 +106,8 @@ class Lifetimes(Result, Observations):
     def time_label(self) -> str:
         """What an axis calls time."""
         name = "Time" if self.unit in SECONDS else str(self.columns.get("time", "time"))
+        if "last_seen" in self.columns and "last_seen" not in self.options:
+            name = "Time"  # the column is named for one end of an interval, as "upper" is
         return f"{name} ({self.unit})" if self.unit not in (None, name) else name
 
     @allows("count", "entry", "id", "switch", "lazy", "unknown")

@@ -67,7 +67,8 @@ class Outcomes:
     @property
     def pattern_labels(self) -> Labels:
         if self.unknown_labels:
-            return Labels.of(*map(str, (*self.known.pattern_labels, *self.unknown_labels)))
+            unknown = (str(label) or "(blank)" for label in self.unknown_labels)
+            return Labels.of(*map(str, self.known.pattern_labels), *unknown)
         if self.patterns == tuple((code,) for code in range(len(self.causes))):
             return self.causes
         return Labels.of(*("+".join(str(self.causes[c]) for c in p) for p in self.patterns))
@@ -86,18 +87,21 @@ class Outcomes:
         self.check_known(cause)
         return self.possible(cause)
 
-    def check_known(self, cause: Any) -> None:
-        """Refuse a cause if some failures may or may not be from it."""
+    def in_doubt(self, cause: Any) -> list[Any]:
+        """The labels of the failures that may or may not be from the cause."""
         if cause is None or not self.unknown_labels:
-            return
+            return []
         wanted = set(self.codes(cause))
-        doubtful = [
+        return [
             label
             for label, own in zip(self.unknown_labels, self.candidates, strict=True)
             # Beside a single known cause, an unknown one may be a second that was never named.
             if not wanted.isdisjoint(own) and (len(own) == 1 or not wanted.issuperset(own))
         ]
-        if doubtful:
+
+    def check_known(self, cause: Any) -> None:
+        """Refuse a cause that is in doubt."""
+        if doubtful := self.in_doubt(cause):
             raise InputError(
                 f"Failures labelled {listing(doubtful)} (unknown=) may or may not be from "
                 f"{self.label(cause)!r}, and this method does not allow for that. Leave cause out "

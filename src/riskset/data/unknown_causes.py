@@ -1,5 +1,6 @@
 """`unknown`: failures whose cause is not known, or is narrowed to a few candidates."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,8 +18,8 @@ def read_unknown(unknown: Any) -> Unknown:
     if unknown is None:
         return {}
     if not isinstance(unknown, Mapping):
-        return dict.fromkeys(as_list(unknown))
-    read = {label: None if own is None else as_list(own) for label, own in unknown.items()}
+        return dict.fromkeys(map(_or_blank, as_list(unknown)))
+    read = {_or_blank(key): None if own is None else as_list(own) for key, own in unknown.items()}
     for label, candidates in read.items():
         if candidates is not None and len(set(candidates)) < 2:
             raise InputError(
@@ -26,6 +27,11 @@ def read_unknown(unknown: Any) -> Unknown:
                 f"be, as in {{{label!r}: ['A', 'B']}}, or give None if it may be any."
             )
     return read
+
+
+def _or_blank(label: Any) -> Any:
+    """None and NaN are how a frame shows a blank."""
+    return "" if label is None or (isinstance(label, float) and math.isnan(label)) else label
 
 
 def label_blanks(column: pl.Series, unknown: Unknown) -> pl.Series:

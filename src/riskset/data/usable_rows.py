@@ -108,7 +108,10 @@ def _remedy(name: Any, names: dict[str, Any]) -> str:
     if name == names["time"]:
         first = "Fill them in: a unit that has not failed is a loss at the time it was last seen."
     elif name == names["event"]:
-        first = 'If a blank means a loss, pass censored="". If not, fill them in.'
+        first = (
+            'If a blank means a loss, pass censored=""; if a failure of unknown cause, '
+            'unknown="". If not, fill them in.'
+        )
     elif name == names["entry"]:
         first = "Fill them in: a unit observed from the start enters at time 0, or at its origin."
     return f'{first} With missing="drop" those rows are left out, which is sound {_UNRELATED}.'

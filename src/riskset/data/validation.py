@@ -186,7 +186,7 @@ def validate(
         rows = check_subjects(table, names, rows, tolerance)
     if seen is not None:
         rows = inspections.inspected_rows(
-            table, names, rows, seen, sides, endings, found_later, tolerance, cautions
+            table, names, rows, seen, sides, endings, found_later, tolerance, cautions, notes
         )
     if settings.resolution is not None:
         given, (rows, groups) = rows, _rounded(rows, groups, settings, notes)
@@ -251,9 +251,7 @@ def _read_numbers(
     dates: Ints | None
     unended = None
     if "last_seen" in columns:
-        unended, dates = inspections.close_open_rows(
-            names["time"], columns, origin, settings.study_end
-        )
+        unended, dates = inspections.close_open_rows(names, columns, origin, settings.study_end)
     elif "ending" in names:  # an engine has stopped the dates already
         dates = table.numbers(names["ending"]).to_numpy()
     else:

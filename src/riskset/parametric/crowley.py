@@ -121,7 +121,13 @@ def crowley_hazard_ratio(
         "upper": upper,
         "p_value": two_sided_p(statistic),
     }
-    notes = ["This assumes a constant hazard in each group. Without that assumption, use cox."]
+    otherwise = (
+        "It is a ratio of crude rates, with no allowance for age: if the rates change with age, "
+        "fit a law to each group with parametric_model."
+        if isinstance(lives, Intervals)
+        else "Without that assumption, use cox."
+    )
+    notes = [f"This assumes a constant hazard in each group. {otherwise}"]
     if isinstance(lives, Intervals) and np.isnan(person_time(lives.counts)).any():
         notes.append("An open interval whose time at risk is not known is left out.")
     if np.isnan(blur).any():

@@ -145,7 +145,10 @@ def plot_probability(solution: Solution, ax: "Axes | None", cause: Any, group: A
         if len(handles) > 1:
             style.legend(panel, handles, names, "upper left")
         title = labels[page[0]] if len(page) == 1 < len(labels) else solution.model.title
-        style.label_axes(panel, lives.time_label, "Failed (%), other causes as losses", title)
+        value = "Failed (%)" + ", other causes as losses" * (
+            len(labels) > 1 or not solution.model.whole
+        )
+        style.label_axes(panel, lives.time_label, value, title)
     _rule_paper(axes)
     return figure
 

@@ -161,7 +161,8 @@ class ParametricFit(FittedLaws):
     def _summary(self) -> Summary:
         table = to_polars(self.table)
         filled = [column.name for column in table if column.null_count() < len(column)]
-        title = f"{self._solution.model.title}, with {100 * self._solution.conf_level:g}% limits"
+        level = f", with {100 * self._solution.conf_level:g}% limits"
+        title = self._solution.model.title + level * self._solution.sampled
         if self.aic is not None:
             title += f": log-likelihood {show(self.log_likelihood, 7)}, AIC {show(self.aic, 7)}"
         return Summary(title, table.select(filled), self.notes)

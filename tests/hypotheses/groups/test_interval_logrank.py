@@ -36,7 +36,7 @@ def test_whole_steps_give_the_usual_scores(weights):
     strata = rng.integers(0, 2, 90)
     ours, usual = (
         rs.logrank_test(lives(data, **design, **seen), strata=strata, **weights)
-        for seen in ({"last_seen": data["time"] - 1}, {})
+        for seen in ({"last_seen": data["time"] - data["event"]}, {})
     )
     columns = ["n", "observed", "expected", "score"]
     assert_allclose(ours.table[columns], usual.table[columns], atol=1e-8)
@@ -65,3 +65,11 @@ def test_refusals():
     ]:
         with pytest.raises(rs.InputError, match=message):
             rs.logrank_test(found, **options)
+
+
+@pytest.mark.parametrize(("last", "noted"), [(None, True), (2, False)])
+def test_follow_up_that_ends_early_is_noted(last, noted):
+    """The first group ends in a loss at 1, or in a failure."""
+    rows = {"last_seen": [0, 1, 0, 2, 3, 4], "time": [1, last, 1, 3, 4, None]}
+    test = rs.logrank_test(rs.lifetimes(**rows, by=[*"aabbbb"]))
+    assert any("follow-up had ended" in note for note in test.notes) == noted

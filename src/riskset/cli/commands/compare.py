@@ -5,7 +5,7 @@ import inspect
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from riskset.base.errors import InputError, check_choice
+from riskset.base.errors import InputError, check_choice, listing
 from riskset.cli.curve_options import inspected_curves
 from riskset.cli.options import (
     Cause,
@@ -21,6 +21,7 @@ from riskset.cli.options import (
 from riskset.cli.output import Format, Plot, emit, save_plot
 from riskset.curves import Curves, cumulative_incidence, kaplan_meier
 from riskset.data import Lifetimes
+from riskset.data.input_kinds import KINDS
 from riskset.hypotheses.groups import Contrasts, compare_at, compare_means
 from riskset.hypotheses.groups.overview import (
     TESTS,
@@ -84,8 +85,17 @@ class HypothesisOptions:
                 "--seed applies to permutations, which these tests use only with --weight or "
                 "--cluster. Leave it out, or choose --test gehan."
             )
-        each = cause is None and len(lives.causes) > 1 and not lives.uses("last_seen")
-        trials = run_tests(lives, names, [*lives.causes, None] if each else [cause], **options)
+        causes = [cause]
+        if cause is None and len(lives.causes) > 1:
+            inexact, in_doubt = lives.uses("last_seen"), lives.outcomes.in_doubt
+            untested = [own for own in lives.causes if inexact or in_doubt(own)]
+            causes = [*(own for own in lives.causes if own not in untested), None]
+            if untested:
+                reason = KINDS["last_seen" if inexact else "unknown"].description
+                notes.append(f"With {reason}, there is no test for {listing(untested)} alone.")
+                if not (inexact and lives.uses("unknown")):
+                    notes[-1] += " To compare incidence, add --at TIMES."
+        trials = run_tests(lives, names, causes, **options)
         return trials, [*notes, *gathered_notes(trials)]
 
 

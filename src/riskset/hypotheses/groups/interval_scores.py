@@ -12,6 +12,7 @@ from riskset.curves.inspected.fits import certified, split_rows
 from riskset.curves.inspected.likelihood import Innermost
 from riskset.data.input_kinds import Declaration
 from riskset.data.lifetimes import Lifetimes
+from riskset.data.rows import Rows
 from riskset.hypotheses.groups.logrank_scores import Weighting
 from riskset.hypotheses.groups.scores import (
     FEW_EXPECTED,
@@ -33,6 +34,11 @@ _NOTE = (
     "Times are interval-censored, so the scores are Sun's, from Turnbull's estimate for the groups "
     "together. Their permutation variance assumes that the groups were inspected alike."
 )
+UNEQUAL_FOLLOW_UP = (
+    "Many failures came after one group's follow-up had ended, so the groups were not inspected "
+    "alike, and the p-value may be much too large. Compare their curves with compare_at."
+)
+_MANY = 0.1  # of the failures
 
 
 def interval_logrank(
@@ -97,9 +103,21 @@ def interval_logrank(
         statistic, df = chi_square(score, covariance)
     except UndefinedError as reason:
         return undefined_test(name, table, str(reason), notes)
+    notes += [UNEQUAL_FOLLOW_UP] * _unequal_follow_up(rows, count, size)
     notes += lost_freedom(comparison, variance, df)
     notes += [ROUGH] * bool((observed - excess)[variance > 0].min() < FEW_EXPECTED)
     return HypothesisTest(name, statistic, df, chi_square_p(statistic, df), table, tuple(notes))
+
+
+def _unequal_follow_up(rows: Rows, count: Floats, size: int) -> bool:
+    """Such failures say nothing about the ended group, yet add to the permutation variance."""
+    assert rows.last_seen is not None and rows.group is not None
+    failed, ends = rows.outcome > 0, np.zeros(size)
+    np.maximum.at(ends, rows.group, rows.time)
+    # A group that ends because all its units have failed was followed for long enough.
+    end = rows.time[~failed & (rows.time == ends[rows.group])].min(initial=np.inf)
+    later = failed & (rows.last_seen >= end) & (rows.time > end)
+    return bool(count @ later > _MANY * (count @ failed))
 
 
 def _scores(intervals: Innermost, count: Floats, weighting: Weighting) -> list[Floats]:

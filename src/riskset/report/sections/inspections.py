@@ -10,6 +10,7 @@ from riskset.base.text import show_p
 from riskset.curves import Curves, turnbull, turnbull_incidence
 from riskset.data.labels import Labels
 from riskset.hypotheses.groups import logrank_test
+from riskset.hypotheses.groups.interval_scores import UNEQUAL_FOLLOW_UP
 from riskset.hypotheses.groups.scores import ROUGH
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.readings import MOST_NAMED, by_group, group_column, shown
@@ -86,9 +87,9 @@ def survival(study: Study) -> Section:
     source = "a sandwich of the" if study.lives.uses("weight") else "the"
     methods = (
         "Survival was estimated by nonparametric maximum likelihood (Turnbull, 1976). Standard "
-        f"errors came from {source} observed information, widened where inspection times were "
-        f"pooled. Pointwise {study.level} limits were set on the log-log scale, and inverted for "
-        "medians."
+        f"errors came from {source} observed information, widened by riskset's own rule where "
+        f"inspection times were pooled. Pointwise {study.level} limits were set on the log-log "
+        "scale, and inverted for medians."
     )
     return Section("Overall survival", blocks, findings, methods)
 
@@ -139,6 +140,7 @@ def comparison(study: Study) -> Section | None:
         finding = f"The groups cannot be compared. {test.notes[0]}"
     else:
         caution = "; only rough, with so few failures" * (ROUGH in test.notes)
+        caution += "; unreliable, as follow-up differs" * (UNEQUAL_FOLLOW_UP in test.notes)
         clear = test.p_value < 1 - study.conf_level
         opening = "The groups differ" if clear else "The data do not show that the groups differ"
         finding = f"{opening} in overall survival (log-rank test, {show_p(test.p_value)}{caution})."
