@@ -75,7 +75,10 @@ def switching_tests(sampler: Sampler) -> Scores:
 
 
 _SCENARIOS = tuple(s for s in SCENARIOS if s.n == 200 or (s.n, s.name) == (30, "light"))
-STUDIES = tuple(
-    Study(score, 2_000, grouped=False, scenarios=_SCENARIOS)
-    for score in (weighted_tests, propensity_tests, clustered_tests, switching_tests)
+STUDIES = (
+    *(
+        Study(score, 2_000, grouped=False, scenarios=_SCENARIOS)
+        for score in (weighted_tests, propensity_tests, switching_tests)
+    ),
+    Study(clustered_tests, 2_000, grouped=False, scenarios=SCENARIOS[3:4]),
 )
