@@ -124,3 +124,22 @@ def test_summaries_promise_only_what_counts_can_give():
     assert fit.probability_plot().axes[0].get_ylabel() == "Failed (%)"
     rates = rs.intervals(start=[0, 0], end=1, deaths=[5, 9], population=[90, 80], by=["a", "b"])
     assert "no allowance for age" in rs.crowley_hazard_ratio(rates).notes[0]
+
+
+def test_a_law_that_misfits_the_counts_is_noted():
+    def misfit(**counts):
+        table = rs.intervals(start=[0, 1, 2], end=3, **counts)
+        notes = rs.parametric_model(table, family="exponential").notes
+        return "".join(note for note in notes if "does not fit" in note)
+
+    deaths, at_risk = np.array([10, 40, 100]), np.array([1000, 990, 950])
+    poisson = 2 * deaths @ np.log(deaths / 50)
+    assert f"is {poisson:.1f} on 2 degrees" in misfit(deaths=deaths, population=[1000] * 3)
+    cells = np.array([deaths, at_risk - deaths])
+    expected = np.outer(cells.sum(axis=1), at_risk) / at_risk.sum()
+    binomial = 2 * (cells * np.log(cells / expected)).sum()
+    assert f"is {binomial:.1f} on 2 degrees" in misfit(deaths=deaths, at_risk=1000)
+    both = {"a": deaths, "b": deaths[::-1]}
+    assert f"is {2 * poisson:.1f} on 4 degrees" in misfit(deaths=both, population=[1000] * 3)
+    assert not misfit(deaths=[52, 45, 55], population=[1000] * 3)
+    assert not misfit(deaths=[1000, 800, 625], losses=[2000] * 3, entries=[900] * 3, at_risk=10_000)

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 
 from riskset.base.arrays import Bools
 from riskset.base.errors import listing
-from riskset.base.text import show
+from riskset.base.text import counted, show
 from riskset.data.candidates import MISSING_AT_RANDOM
-from riskset.data.intervals.counts import Intervals
+from riskset.data.intervals.counts import Counts, Intervals
 from riskset.inference.small_sample import JACKKNIFE_NOTE
-from riskset.parametric.grouped import grouping_remarks
+from riskset.parametric.grouped import grouping_remarks, saturated
 from riskset.parametric.records import has_likelihood
 from riskset.parametric.solution import Solution
 
@@ -19,6 +20,8 @@ _VAGUE = 0.5
 _FEW_FAILURES = 30
 # A baseline that is e to this power times that of the data's own covariates is no use to read.
 _REMOTE = 20.0
+# Counts misfit at this deviance for each degree of freedom, with a p-value below this.
+_DISPERSED, _UNLIKELY = 2.0, 1e-3
 
 
 def cautions(solution: Solution) -> list[str]:
@@ -143,6 +146,27 @@ def remarks(solution: Solution) -> Iterator[str]:
         yield JACKKNIFE_NOTE
 
 
+def _misfit(solution: Solution, counts: Counts) -> Iterator[str]:
+    """A large table gives narrow limits even to a law that is plainly wrong for it."""
+    model = solution.model
+    by_cause = counts.deaths[None] if len(model.margins) == 1 else counts.by_pattern
+    if not (solution.sampled and model.whole) or len(by_cause) != len(model.margins):
+        return
+    best, cells = saturated(counts, by_cause)
+    deviance, df = 2 * (best - solution.log_likelihood), cells - solution.n_parameters
+    rejected = scipy.special.chdtrc(np.maximum(df, 1), deviance) < _UNLIKELY
+    if (poor := (df > 0) & (deviance > _DISPERSED * df) & rejected).any():
+        first = poor.argmax()
+        yield _sentence(
+            solution,
+            poor,
+            "the law does not fit the counts",
+            f"The deviance{' of the first' * bool(poor.sum() > 1)} is {deviance[first]:,.1f} on "
+            f"{counted(df[first], 'degree')} of freedom, so the limits are too narrow. Look at the "
+            "plot, and try another family or fewer ages.",
+        )
+
+
 def _on_observation(solution: Solution) -> Iterator[str]:
     lives, records = solution.lives, solution.records
     if records.members is not None:
@@ -154,6 +178,7 @@ def _on_observation(solution: Solution) -> Iterator[str]:
         yield from (*lives.notes * (not solution.sampled), *grouping_remarks(lives.counts))
         if not (solution.model.whole or records.poisson):
             yield "A death from another cause counts as a loss in mid-interval."
+        yield from _misfit(solution, lives.counts)
         return
     if lives.uses("last_seen"):
         yield (

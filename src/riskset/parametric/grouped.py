@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from riskset.actuarial.estimates import person_time
 from riskset.base.arrays import Floats, divide, group_sum
@@ -48,6 +49,28 @@ def records_of_intervals(intervals: Intervals) -> Records:
 
 def _mean_age(counts: Counts, flow: Flow) -> Floats:
     return np.where(np.isnan(flow.mean_age), (counts.start + counts.end) / 2, flow.mean_age)
+
+
+@np.errstate(all="ignore")
+def saturated(counts: Counts, by_cause: Floats) -> tuple[Floats, Floats]:
+    """Per group, the log-likelihood with a free rate for each cause and interval, and how many.
+
+    In a cohort the rates are constant within intervals, which matters only to losses and entries.
+    """
+    deaths, xlogy = by_cause.sum(axis=0), scipy.special.xlogy
+    if counts.population is None:
+        lost, entered = (
+            flow.inside * (_mean_age(counts, flow) - counts.start) / counts.width
+            for flow in (counts.losses, counts.entries)
+        )
+        alive = counts.staying + lost - entered
+        exposed = alive + deaths
+        rest = xlogy(alive, alive / exposed)
+    else:
+        exposed, rest = counts.population, -deaths
+    used = ~counts.is_open & (exposed > 0)
+    terms = np.where(used, xlogy(by_cause, by_cause / exposed).sum(axis=0) + rest, 0.0)
+    return group_sum(terms, counts.starts), len(by_cause) * group_sum(1.0 * used, counts.starts)
 
 
 def grouping_remarks(counts: Counts) -> list[str]:
