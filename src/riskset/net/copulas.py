@@ -174,8 +174,8 @@ class Frank(Copula):
     def _log_inverse(self, log_s: Floats) -> Floats:
         s = np.exp(log_s)
         log_rest = np.where(s > 1e-20, _log_abs_expm1(-s), log_s)
-        u = _log_mixture(-self.parameter, -s, log_rest) / -self.parameter
-        short_of_one = _log_mixture(self.parameter, log_rest, -s) / self.parameter
+        u: Floats = _log_mixture(-self.parameter, -s, log_rest) / -self.parameter
+        short_of_one: Floats = _log_mixture(self.parameter, log_rest, -s) / self.parameter
         return np.where(u < 0.5, np.log(u), np.log1p(-short_of_one))
 
     def _log_slope(self, log_u: Floats) -> Floats:
