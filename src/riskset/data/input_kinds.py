@@ -38,7 +38,7 @@ KINDS = {
 }
 
 # Few methods allow for these kinds, so the nearest depends on both the kind and the question.
-_NEAREST = {
+_NEAREST: dict[str, dict[str, tuple[str, ...]]] = {
     "last_seen": {
         "turnbull_incidence": ("cumulative_incidence", "gray_test", "equal_incidence_tests"),
         "parametric_model": (
