@@ -67,7 +67,7 @@ _SCENARIOS = tuple(
     for name in ("one visit", "random visits", "fixed visits")
 )
 STUDIES = (
-    Study(turnbull_curves, 1_000, scenarios=_SCENARIOS),
-    Study(turnbull_designs, 1_000, scenarios=_SCENARIOS[:3]),
+    Study(turnbull_curves, 2_000, scenarios=_SCENARIOS),
+    Study(turnbull_designs, 2_000, scenarios=_SCENARIOS[:3]),
     Study(interval_tests, 1_000, grouped=False, scenarios=_SCENARIOS[:3]),
 )
