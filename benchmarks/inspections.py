@@ -1,6 +1,6 @@
 """Turnbull's estimate beside SurPyval's, from arrays to a table, with distinct visit times.
 
-SurPyval is raced if it is installed: `pip install --no-deps surpyval` beside requirements.txt.
+SurPyval, which is in requirements.txt, is raced if it is installed.
 """
 
 import importlib.util
