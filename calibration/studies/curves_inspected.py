@@ -23,8 +23,10 @@ def visits(sampler: Sampler) -> Floats:
     return _STEP * np.arange(1, 9) * (rng.random((size, 8)) < 0.5)
 
 
-def inspected(sampler: Sampler, draws: Floats) -> Columns:
+def inspected(sampler: Sampler, draws: Floats, pace: Floats | None = None) -> Columns:
+    """`pace` multiplies each unit's times of inspection."""
     life, seen = truth.time_reaching(draws)[:, None], visits(sampler)
+    seen = seen if pace is None else seen * pace[:, None]
     before = np.where(seen < life, seen, 0).max(axis=1)
     after = np.where(seen >= life, seen, np.inf).min(axis=1)
     failed, cause = np.isfinite(after), 1 + (sampler.rng.random(sampler.size) >= truth.SHARE)
@@ -59,6 +61,10 @@ def interval_tests(sampler: Sampler) -> Scores:
     yield rejection("Log-rank, interval-censored", rs.logrank_test(lives).p_value)
     test = rs.logrank_test(lives, strata=site, rho=1)
     yield rejection("Log-rank, interval-censored, strata, rho 1", test.p_value, default=False)
+    # One arm is inspected twice as often as the others, and for half as long.
+    columns = inspected(sampler, sampler.exponentials(), np.where(arm == 0, 0.5, 1.0))
+    test = rs.logrank_test(sampler.lives(columns | {"arm": arm}, by="arm", last_seen="seen"))
+    yield rejection("Log-rank, interval-censored, unequal follow-up", test.p_value)
 
 
 _SCENARIOS = tuple(

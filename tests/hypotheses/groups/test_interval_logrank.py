@@ -1,11 +1,10 @@
-import itertools
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import riskset as rs
 from curves.inspections import covers, lives, sample
+from riskset.hypotheses.groups import interval_information
 
 
 def scores_by_em(data):
@@ -20,16 +19,48 @@ def scores_by_em(data):
     return (shares - at_risk * hazard).sum(axis=1)
 
 
-def test_scores_and_the_variance_of_all_permutations():
+def test_scores_equal_those_of_turnbulls_iteration():
     data, group = sample(10, 4, step=0.5), np.arange(10) % 2
-    scores, test = scores_by_em(data), rs.logrank_test(lives(data, by=group))
-    sums = [scores[list(own)].sum() for own in itertools.combinations(range(10), 5)]
-    assert_allclose(test.table["score"], np.bincount(group, scores), atol=1e-6)
-    assert_allclose(test.statistic, scores[group == 0].sum() ** 2 / np.var(sums), rtol=1e-5)
+    test = rs.logrank_test(lives(data, by=group))
+    assert_allclose(test.table["score"], np.bincount(group, scores_by_em(data)), atol=1e-6)
+
+
+def test_the_variance_is_the_curvature_of_the_profile_likelihood():
+    data, group = sample(40, 2), np.arange(40) % 3 == 0
+    table = rs.turnbull(lives(data)).table
+    points = np.append([t for t in table["time"] if np.isfinite(t)], np.inf)
+    mass = np.array(table["probability"])[: len(points) - 1]
+    mass = np.append(mass, 1 - mass.sum())
+    points, mass = points[mass > 1e-9], mass[mass > 1e-9]
+    allowed, hazard = covers(data, points, 1), mass / mass[::-1].cumsum()[::-1]
+
+    def log_likelihood(change):
+        odds = (hazard[:-1] / (1 - hazard[:-1])) * np.exp(change[1:] + change[0] * group[:, None])
+        left = np.cumprod(np.column_stack([np.ones(40), 1 / (1 + odds)]), axis=1)
+        return np.log((allowed * -np.diff(left, append=0)).sum(axis=1)).sum()
+
+    steps, f = 1e-3 * np.eye(len(mass)), log_likelihood
+    bend = [[f(a - b) + f(b - a) - f(a + b) - f(-a - b) for a in steps] for b in steps]
+    information = 1 / np.linalg.inv(np.array(bend) / 4e-6)[0, 0]
+    # The hypergeometric correction, in which a loss is at risk only until it is lost.
+    later = (allowed * mass / (allowed @ mass)[:, None])[:, ::-1].cumsum(axis=1)[:, ::-1]
+    at_risk = np.where((data["event"] > 0)[:, None], later, ~allowed.astype(bool))
+    own, total = group @ at_risk[:, :-1], at_risk[:, :-1].sum(axis=0)
+    extra = (hazard * (1 - hazard))[:-1] * own * (1 - own / total) / np.maximum(total - 1, 1)
+    variance = rs.logrank_test(lives(data, by=group)).table["variance"]
+    assert_allclose(variance, information + extra.sum(), rtol=1e-4)
+
+
+def test_conjugate_gradients_agree_with_the_dense_solution(monkeypatch):
+    found = lives(sample(300, 3), by=np.arange(300) % 3)
+    dense = rs.logrank_test(found).statistic
+    monkeypatch.setattr(interval_information, "_MOST_DENSE", 0)
+    monkeypatch.setattr(interval_information, "_BAND", 1)
+    assert_allclose(rs.logrank_test(found).statistic, dense, rtol=1e-7)
 
 
 @pytest.mark.parametrize("weights", [{}, {"rho": 1}, {"rho": 0.5, "gamma": 1}])
-def test_whole_steps_give_the_usual_scores(weights):
+def test_whole_steps_give_the_usual_test(weights):
     rng = np.random.default_rng(0)
     data = {"time": rng.integers(1, 9, 90), "event": rng.integers(0, 2, 90)}
     design = {"by": np.arange(90) % 3, "count": rng.integers(1, 4, 90)}
@@ -38,9 +69,10 @@ def test_whole_steps_give_the_usual_scores(weights):
         rs.logrank_test(lives(data, **design, **seen), strata=strata, **weights)
         for seen in ({"last_seen": data["time"] - data["event"]}, {})
     )
-    columns = ["n", "observed", "expected", "score"]
+    columns = ["n", "observed", "expected", "score", "variance"]
     assert_allclose(ours.table[columns], usual.table[columns], atol=1e-8)
     assert ours.df == 2
+    assert_allclose(ours.statistic, usual.statistic)
 
 
 def test_counts_are_repeated_rows_and_strata_add_up():
@@ -67,9 +99,15 @@ def test_refusals():
             rs.logrank_test(found, **options)
 
 
-@pytest.mark.parametrize(("last", "noted"), [(None, True), (2, False)])
-def test_follow_up_that_ends_early_is_noted(last, noted):
-    """The first group ends in a loss at 1, or in a failure."""
-    rows = {"last_seen": [0, 1, 0, 2, 3, 4], "time": [1, last, 1, 3, 4, None]}
-    test = rs.logrank_test(rs.lifetimes(**rows, by=[*"aabbbb"]))
-    assert any("follow-up had ended" in note for note in test.notes) == noted
+def test_failures_after_one_group_has_left_add_no_variance():
+    """In the first year 1 of 2 and 1 of 4 fail: (2 × 4 × 2 × 4)/(6² × 5)."""
+    rows = {"last_seen": [0, 1, 0, 2, 3, 4], "time": [1, None, 1, 3, 4, None]}
+    assert_allclose(
+        rs.logrank_test(rs.lifetimes(**rows, by=[*"aabbbb"])).table["variance"], 16 / 45
+    )
+
+
+def test_a_group_that_tells_nothing_takes_no_degree_of_freedom():
+    rows = {"last_seen": [0, 1, 0, 1, 2, 0], "time": [1, 2, 1, 2, 3, 9]}
+    test = rs.logrank_test(rs.lifetimes(**rows, by=[*"aabbbc"]))
+    assert test.df == 1 and any("says nothing about it" in note for note in test.notes)

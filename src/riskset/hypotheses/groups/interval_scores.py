@@ -1,10 +1,10 @@
-"""The log-rank test for interval-censored times (Sun, 1996), with the permutation variance."""
+"""The log-rank test for interval-censored times (Sun, 1996), with the observed information."""
 
 from typing import Any
 
 import numpy as np
 
-from riskset.base.arrays import Floats
+from riskset.base.arrays import Floats, Ints
 from riskset.base.errors import InputError
 from riskset.base.frames import export
 from riskset.base.text import counted
@@ -12,7 +12,7 @@ from riskset.curves.inspected.fits import certified, split_rows
 from riskset.curves.inspected.likelihood import Innermost
 from riskset.data.input_kinds import Declaration
 from riskset.data.lifetimes import Lifetimes
-from riskset.data.rows import Rows
+from riskset.hypotheses.groups.interval_information import score_covariance
 from riskset.hypotheses.groups.logrank_scores import Weighting
 from riskset.hypotheses.groups.scores import (
     FEW_EXPECTED,
@@ -32,13 +32,8 @@ _DECLARATION = Declaration(
 )
 _NOTE = (
     "Times are interval-censored, so the scores are Sun's, from Turnbull's estimate for the groups "
-    "together. Their permutation variance assumes that the groups were inspected alike."
+    "together. Their variance is from the observed information, so follow-up may differ."
 )
-UNEQUAL_FOLLOW_UP = (
-    "Many failures came after one group's follow-up had ended, so the groups were not inspected "
-    "alike, and the p-value may be much too large. Compare their curves with compare_at."
-)
-_MANY = 0.1  # of the failures
 
 
 def interval_logrank(
@@ -79,14 +74,12 @@ def interval_logrank(
         if (group == group[0]).all() or not failed[own].any():
             continue
         times = rows.last_seen[own], rows.time[own]
-        plain, weighted = _scores(
-            Innermost.of(*times, failed[own], 1, lives.tie_tolerance), units, weighting
-        )
-        excess += np.bincount(group, units * plain, size)
-        score += np.bincount(group, units * weighted, size)
-        sizes = np.bincount(group, units, size)
-        spread = units @ weighted**2 / (sizes.sum() - 1)
-        covariance += spread * (np.diag(sizes) - np.outer(sizes, sizes) / sizes.sum())
+        intervals = Innermost.of(*times, failed[own], 1, lives.tie_tolerance)
+        present, group = np.unique(group, return_inverse=True)
+        plain, weighted, spread = _scores(intervals, group, units, weighting)
+        excess[present] += np.bincount(group, units * plain)
+        score[present] += np.bincount(group, units * weighted)
+        covariance[np.ix_(present, present)] += spread
 
     observed, variance = np.bincount(rows.group, count * failed, size), covariance.diagonal().copy()
     columns = {
@@ -103,25 +96,15 @@ def interval_logrank(
         statistic, df = chi_square(score, covariance)
     except UndefinedError as reason:
         return undefined_test(name, table, str(reason), notes)
-    notes += [UNEQUAL_FOLLOW_UP] * _unequal_follow_up(rows, count, size)
     notes += lost_freedom(comparison, variance, df)
     notes += [ROUGH] * bool((observed - excess)[variance > 0].min() < FEW_EXPECTED)
     return HypothesisTest(name, statistic, df, chi_square_p(statistic, df), table, tuple(notes))
 
 
-def _unequal_follow_up(rows: Rows, count: Floats, size: int) -> bool:
-    """Such failures say nothing about the ended group, yet add to the permutation variance."""
-    assert rows.last_seen is not None and rows.group is not None
-    failed, ends = rows.outcome > 0, np.zeros(size)
-    np.maximum.at(ends, rows.group, rows.time)
-    # A group that ends because all its units have failed was followed for long enough.
-    end = rows.time[~failed & (rows.time == ends[rows.group])].min(initial=np.inf)
-    later = failed & (rows.last_seen >= end) & (rows.time > end)
-    return bool(count @ later > _MANY * (count @ failed))
-
-
-def _scores(intervals: Innermost, count: Floats, weighting: Weighting) -> list[Floats]:
-    """Each row's plain and weighted scores, which sum to zero."""
+def _scores(
+    intervals: Innermost, group: Ints, count: Floats, weighting: Weighting
+) -> tuple[Floats, Floats, Floats]:
+    """Each row's plain and weighted scores, which sum to zero; and the groups' covariance."""
     maximum = certified(intervals.likelihood(count))
     mass = np.zeros(len(intervals.left))
     mass[maximum.support] = maximum.mass
@@ -130,7 +113,8 @@ def _scores(intervals: Innermost, count: Floats, weighting: Weighting) -> list[F
     survival = np.where(left[:-1] > 0, np.minimum(left[:-1] / left[0], 1.0), 1.0)
     failures, losses = intervals.failures, intervals.losses
     first, stop, found = intervals.first, intervals.stop, []
-    for weight in (1.0, survival**weighting.rho * (1 - survival) ** weighting.gamma):
+    weights = survival**weighting.rho * (1 - survival) ** weighting.gamma
+    for weight in (1.0, weights):
         # A failure in interval j scores w(j) − Σ w × hazard up to j, and a loss the sum alone.
         # Averaged over a run of intervals, the first telescopes.
         hazard = np.append(0.0, (weight * mass / survival).cumsum())
@@ -140,4 +124,11 @@ def _scores(intervals: Innermost, count: Floats, weighting: Weighting) -> list[F
         )
         own[losses] = -hazard[intervals.lost]
         found.append(np.where(np.abs(own) < 1e-12, 0.0, own))
-    return found
+
+    support, failed = maximum.support, np.zeros(len(count), dtype=bool)
+    begins, ends = np.full((2, len(count)), len(mass))
+    begins[failures], begins[losses], ends[failures] = first, intervals.lost, stop
+    failed[failures] = True
+    begins, ends = support.searchsorted(begins), support.searchsorted(ends)
+    spread = score_covariance(maximum.mass, weights[support], begins, ends, failed, group, count)
+    return found[0], found[1], spread

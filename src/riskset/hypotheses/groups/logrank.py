@@ -42,8 +42,9 @@ def logrank_test(
     Delayed entry is allowed for, and so are subjects who change group or stratum (Mantel and Byar,
     1974). Under sampling weights or clusters the variance is robust (Lin and Wei, 1989).
 
-    With interval-censored times (`last_seen`) the scores are Sun's (1996), and the variance that
-    of their permutations. That test is of any cause, and takes counts, strata, `rho` and `gamma`.
+    With interval-censored times (`last_seen`) the scores are Sun's (1996), and the variance is from
+    the observed information. That test is of any cause, and takes counts, strata, `rho` and
+    `gamma`.
 
     Args:
         lives: From `lifetimes`, with 2 to 1,000 groups, or up to 20 under weights or clusters.

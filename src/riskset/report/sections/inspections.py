@@ -10,7 +10,6 @@ from riskset.base.text import show_p
 from riskset.curves import Curves, turnbull, turnbull_incidence
 from riskset.data.labels import Labels
 from riskset.hypotheses.groups import logrank_test
-from riskset.hypotheses.groups.interval_scores import UNEQUAL_FOLLOW_UP
 from riskset.hypotheses.groups.scores import ROUGH
 from riskset.report.parts import Block, Grid, Picture, Section, Study, Text
 from riskset.report.readings import MOST_NAMED, by_group, group_column, shown
@@ -140,13 +139,12 @@ def comparison(study: Study) -> Section | None:
         finding = f"The groups cannot be compared. {test.notes[0]}"
     else:
         caution = "; only rough, with so few failures" * (ROUGH in test.notes)
-        caution += "; unreliable, as follow-up differs" * (UNEQUAL_FOLLOW_UP in test.notes)
         clear = test.p_value < 1 - study.conf_level
         opening = "The groups differ" if clear else "The data do not show that the groups differ"
         finding = f"{opening} in overall survival (log-rank test, {show_p(test.p_value)}{caution})."
     headings = {"group": "Group", "observed": "Observed", "expected": "Expected"}
     blocks: list[Block] = [
-        Text(f"{finding} The test assumes that the groups were inspected alike."),
+        Text(finding),
         Grid.of(
             "Failures observed, and expected if the rates were equal",
             shown(study, test.table),
@@ -155,7 +153,7 @@ def comparison(study: Study) -> Section | None:
     ]
     methods = (
         "The groups were compared by the log-rank test for interval-censored times (Sun, 1996), "
-        "with its permutation variance."
+        "with a variance from the observed information."
     )
     return Section("Comparing the groups", blocks, [finding], methods)
 
