@@ -75,5 +75,5 @@ _SCENARIOS = tuple(
 STUDIES = (
     Study(turnbull_curves, 2_000, scenarios=_SCENARIOS),
     Study(turnbull_designs, 2_000, scenarios=_SCENARIOS[:3]),
-    Study(interval_tests, 1_000, grouped=False, scenarios=_SCENARIOS[:3]),
+    Study(interval_tests, 2_000, grouped=False, scenarios=_SCENARIOS[1:2]),
 )
