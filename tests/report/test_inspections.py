@@ -1,5 +1,6 @@
 import numpy as np
 import polars as pl
+import pytest
 
 import riskset as rs
 from curves.inspections import lives, sample
@@ -26,11 +27,37 @@ def test_causes_groups_and_a_formula():
     report = rs.html_report(found, times=1, formula="by")
     page = Page(report.html)
     assert {"Cumulative incidence", "Comparing the groups"} <= set(page.headings)
-    assert "Net survival" not in page.headings and "Give the formula to param" in page.text
-    assert f"{rs.logrank_test(found).p_value:.3f}" in report.findings[-1]
+    assert "Net survival" not in page.headings and "Regression" not in page.headings
+    assert "they are fitted together" in page.text and "Time ratio for by" in page.text
+    assert f"{rs.logrank_test(found).p_value:.3f}" in " ".join(report.findings)
+    with pytest.raises(rs.InputError, match="absent"):
+        rs.html_report(found, formula="absent")
+
+
+def test_the_weibull_fit_of_the_heat_exchanger():
+    """Meeker and Escobar's tubes have a scale of 23.6 years and a shape of 1.35."""
+    tubes = {"last_seen": [0, 1, 2, 1, 2, 3], "time": [1, 2, 3, None, None, None]}
+    report = rs.html_report(rs.lifetimes(**tubes, count=[4, 5, 2, 99, 95, 95]))
+    assert report.findings[-1].startswith("The fitted Weibull shape is 1.35 (")
+    page = Page(report.html)
+    assert any(row[0] == "Scale" and row[1].startswith("24 (") for row in page.rows)
+    assert "stays near Turnbull's estimate" in page.text
+
+
+def test_a_parameter_that_the_data_do_not_determine_has_no_figure():
+    found = rs.lifetimes(last_seen=[0, 1], time=[1, None], count=[1, 99])
+    with pytest.warns(rs.RisksetWarning, match="do not determine"):
+        page = Page(rs.html_report(found).html)
+    assert ["Shape", "not determined"] in page.rows
+
+
+def test_counts_per_interval_are_sent_to_the_life_table():
+    with pytest.raises(rs.InputError, match="life_table or parametric_model"):
+        rs.html_report(rs.lifetimes(time=[1, 2, 3], event=[1, 1, 0]).grouped([0, 2, 4]))
 
 
 def test_delayed_entry_leaves_the_curves_out():
     data = sample(40, 0)
     page = Page(rs.html_report(lives(data, entry=data["last_seen"] / 2)).html)
     assert "turnbull is not valid with delayed entry" in page.text
+    assert "Weibull parameters" in page.text and "stays near" not in page.text

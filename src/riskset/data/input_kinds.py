@@ -112,7 +112,13 @@ def allows(
             for name, value in (*zip(names, args, strict=False), *kwargs.items()):
                 if isinstance(value, Observations):
                     declaration.check(value)
-                elif name == "lives" and not (intervals and isinstance(value, Intervals)):
+                elif name == "lives" and isinstance(value, Intervals):
+                    if not intervals:
+                        raise InputError(
+                            f"{function.__name__} needs each unit's time, and these are counts per "
+                            "interval. Give counts to life_table or parametric_model."
+                        )
+                elif name == "lives":
                     # The commonest slip is to hand a method the raw frame.
                     raise InputError(
                         f"Expected lifetimes, got a {type(value).__name__}. Build them first: "

@@ -32,6 +32,7 @@ from riskset.report.sections import (
     survival,
     time_cause,
     unknown,
+    weibull,
 )
 from riskset.report.study import Study, round_times
 
@@ -45,7 +46,11 @@ _SECTIONS = {
     "Net survival": net.section,
     "Does the cause depend on the time?": time_cause.section,
 }
-_INSPECTED = {"What was read": reading.section, **inspections.SECTIONS}
+_INSPECTED = {
+    "What was read": reading.section,
+    **inspections.SECTIONS,
+    weibull.TITLE: weibull.section,
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,7 +95,8 @@ def html_report(
         path: The file to write. Without it, the page is only returned, as `.html`.
         times: When to report the curves. By default, a few round times. Findings and restricted
             means use the last of them that the groups are followed to.
-        formula: Covariates for Cox and Fine-Gray regression, such as "age + sex".
+        formula: Covariates for Cox and Fine-Gray regression, such as "age + sex". With
+            interval-censored failures, they go to the Weibull fit.
         title: The heading of the page.
         conf_level: The coverage of the limits. Tests are read at one minus this.
         seed: The seed for permutation tests.
@@ -192,13 +198,11 @@ def _sections(study: Study) -> list[Section]:
 def _regression(study: Study) -> Section | None:
     if study.formula is None:
         return None
+    if study.lives.uses("last_seen"):
+        regression.checked_rows(study.lives, study.formula)  # the Weibull fit takes it
+        return None
     try:
         study.lives.need_rows("Regression")
-        if study.lives.uses("last_seen"):
-            raise InputError(
-                "Cox regression is not valid with interval-censored failures (last_seen=). Give "
-                "the formula to parametric_model."
-            )
         for cause in study.causes if len(study.causes) > 1 else ():
             study.lives.outcomes.check_known(cause)
     except InputError as refusal:

@@ -35,7 +35,10 @@ def report(
         str, option("The page to write; - for standard output.", "FILE", "--output", "-o")
     ] = "report.html",
 ) -> None:
-    """The whole analysis as one web page: start here."""
+    """The whole analysis as one web page: start here.
+
+    For a table of counts by age or interval, use riskset life-table and riskset fit.
+    """
     check_destination(output, data.source.file)
     check_output(output, data.source.catalog)
     times = None if wanted.at is None else parse_numbers("--at", wanted.at)

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from riskset.base.errors import InputError
 from riskset.base.text import counted
 from riskset.net import NetSensitivity, life_gained, net_sensitivity, pattern_incidence
 from riskset.net.copula_graphic import CopulaGraphic
@@ -54,6 +55,14 @@ def section(study: Study) -> Section | None:
     if len(study.causes) < 2:
         return None
     lives, causes = study.lives, study.causes[:_MOST_CAUSES]
+    try:
+        for cause in causes:
+            lives.outcomes.check_known(cause)
+    except InputError as doubt:
+        raise InputError(
+            "Its estimates need the cause of every failure. net_bounds and parametric_model allow "
+            "for unknown causes."
+        ) from doubt
     blocks: list[Block] = [Text(paragraph) for paragraph in _INTRODUCTION]
     if len(causes) < len(study.causes):
         every = counted(len(study.causes), "cause")

@@ -10,6 +10,7 @@ import polars as pl
 from riskset.base.errors import InputError, collected_warnings, listing
 from riskset.base.text import counted, show_p
 from riskset.data.input_kinds import KINDS, declaration_of
+from riskset.data.lifetimes import Lifetimes
 from riskset.formulas.design import build_design, complete_rows, formula_columns
 from riskset.regression import RegressionFit, cox, fine_gray
 from riskset.regression.forest import ratio_text
@@ -24,14 +25,19 @@ _MOST_NAMED = 3
 _MODELS = (("rate", "Cox", cox), ("incidence", "Fine-Gray", fine_gray))
 
 
+def checked_rows(lives: Lifetimes, formula: str) -> Lifetimes:
+    """A fault in the formula stops the report; a fault in one cause's model is only described."""
+    columns = formula_columns(lives, formula)
+    lives = complete_rows(lives, columns, "drop")
+    covariates = [lives.column(name, "formula").to_physical().to_numpy() for name in columns]
+    build_design(lives.joined(*covariates), formula)
+    return lives
+
+
 def section(study: Study) -> Section | None:
     if study.formula is None:
         return None
-    columns = formula_columns(study.lives, study.formula)
-    lives = complete_rows(study.lives, columns, "drop")
-    # A fault in the formula stops the report; a fault in one cause's model is only described.
-    covariates = [lives.column(name, "formula").to_physical().to_numpy() for name in columns]
-    build_design(lives.joined(*covariates), study.formula)
+    lives = checked_rows(study.lives, study.formula)
     causes = replace(study, lives=lives).causes
     if not causes:
         return Section("Regression", [Text("No unit failed, so there is nothing to fit.")])
