@@ -31,7 +31,8 @@ def score_covariance(
     link = share**2 / count * survival[first] * survival[stop]
 
     def at(node: Ints, values: Floats) -> Floats:
-        return np.bincount(group * nodes + node, values, size * nodes).reshape(size, nodes)
+        sums = np.bincount(group * nodes + node, values, size * nodes)
+        return sums.astype(float, copy=False).reshape(size, nodes)
 
     def before(values: Floats) -> Floats:
         """For each interval, the sum over the nodes that it is before."""
@@ -61,7 +62,8 @@ def _solve(first: Ints, stop: Ints, link: Floats, nodes: int, pulls: Floats) -> 
     diagonal = np.bincount(first, link, nodes) + np.bincount(stop, link, nodes)
     if nodes <= _MOST_DENSE:
         upper = np.bincount(first * nodes + stop, link, nodes**2).reshape(nodes, nodes)
-        return np.linalg.solve((np.diag(diagonal) - upper - upper.T)[1:-1, 1:-1], pulls)
+        matrix = (np.diag(diagonal) - upper - upper.T)[1:-1, 1:-1]
+        return np.asarray(np.linalg.solve(matrix, pulls), dtype=float)
 
     def information(kept: Bools) -> "scipy.sparse.csc_array":
         upper = scipy.sparse.csc_array((link[kept], (first[kept], stop[kept])), (nodes, nodes))

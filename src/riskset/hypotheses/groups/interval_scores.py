@@ -126,7 +126,7 @@ def _scores(
         found.append(np.where(np.abs(own) < 1e-12, 0.0, own))
 
     support, failed = maximum.support, np.zeros(len(count), dtype=bool)
-    begins, ends = np.full((2, len(count)), len(mass))
+    begins, ends = np.zeros(len(count), dtype=np.int64), np.full(len(count), len(mass))
     begins[failures], begins[losses], ends[failures] = first, intervals.lost, stop
     failed[failures] = True
     begins, ends = support.searchsorted(begins), support.searchsorted(ends)
