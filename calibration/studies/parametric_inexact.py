@@ -60,7 +60,7 @@ def parametric_grouped(sampler: Sampler) -> Scores:
 
 
 STUDIES = (
-    Study(parametric_inspected, 1_500, scenarios=_LIGHT[1:2]),
+    Study(parametric_inspected, 2_000, scenarios=_LIGHT[1:2]),
     Study(parametric_unknown, 2_000, scenarios=SCENARIOS[3:5]),
     Study(parametric_grouped, 2_000, scenarios=_LIGHT),
 )

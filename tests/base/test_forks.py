@@ -38,6 +38,8 @@ print(in_fork(causes))
 
 lives = build()
 curves = rs.cumulative_incidence(lives)
+print(in_fork(causes) in (causes(None), "refused"))
+rs.datasets.gehan()  # reading a file starts the threads, which a small analysis need not
 def inherited(_): return rs.logrank_test(lives)
 def inherited_table(_): return curves.table
 def inherited_method(_): return curves.at(2)
@@ -56,6 +58,7 @@ print(causes(None))
     assert run_python(POOL + script, tmp_path).splitlines() == [
         "('a', 'b')",
         "('a', 'b')",
+        "True",
         "{'refused'} refused",
         "{'refused'}",
         "('a', 'b')",

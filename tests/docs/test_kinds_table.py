@@ -1,6 +1,7 @@
 from tools.reference import on_page_markdown
 
 from docs.pages import ROOT, read
+from riskset.data.input_kinds import KINDS
 
 
 def test_the_guide_tabulates_what_each_method_declares():
@@ -12,7 +13,8 @@ def test_the_guide_tabulates_what_each_method_declares():
         for names, *cells in rows
         for name in names.split(", ")
     }
-    assert set(table["kaplan_meier"].values()) == {"yes"}
+    refused = [kind for kind, cell in table["kaplan_meier"].items() if cell != "yes"]
+    assert refused == [KINDS["last_seen"].description]
     assert table["cox"]["lazy input"] == "refused" and table["cox"]["clusters"] == "yes"
     assert table["Lifetimes.grouped"]["sampling weights"] == "refused"
     assert table["likelihood_ratio_test"]["clusters"] == "refused"

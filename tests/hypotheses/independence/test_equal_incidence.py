@@ -80,7 +80,6 @@ def test_a_group_with_no_failure_is_undefined(event):
 @pytest.mark.parametrize(
     ("sides", "more", "message"),
     [
-        ((None,), {}, "needs a cause"),
         (([1, 2],), {}, "No cause is left"),
         ((1, [1, 2]), {}, "both hold 1"),
         ((1,), {"weight": [1, 2, 3]}, "sampling weights"),
@@ -97,3 +96,8 @@ def test_the_command(run, tmp_path):
     flags = ["--time=t", "--event=e", "--cause=1", "--other=2", "--alternative=greater"]
     ran = run("equal-incidence", file, *flags, "--format=csv")
     assert pl.read_csv(ran.out.encode())["p_value"].to_list() == approx([5 / 16, 2 / 16])
+
+
+def test_a_cause_must_be_named_among_more_than_two():
+    with pytest.raises(rs.InputError, match="needs a cause"):
+        rs.equal_incidence_tests(rs.lifetimes(time=[1, 2, 3], event=[1, 2, 3], censored=None))
