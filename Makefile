@@ -50,7 +50,7 @@ docs: $(VENV)/installed
 	$(BIN)/mkdocs build --strict --quiet
 
 calibrate: $(VENV)/installed
-	$(BIN)/python -m calibration
+	$(BIN)/python -m calibration --write
 
 # The peers pin versions of their own, so they get their own environment.
 .venv-bench/installed: pyproject.toml benchmarks/requirements.txt

@@ -79,7 +79,7 @@ STRATIFIED: dict[str, Callable[[rs.Lifetimes], Any]] = {
     "gray_test": lambda lives: rs.gray_test(lives, 1, strata="many").table,
 }
 FEW_GROUPS_ONLY = ("gehan_test", "system_survival", "crowley_hazard_ratio", "planned_precision")
-GROUP_BY_GROUP = ("turnbull", "logrank_test, with last_seen")  # so their time grows with the groups
+SLOW_IN_GROUPS = ("turnbull", "logrank_test, with last_seen", "parametric_model, with")
 FURTHER_COLUMNS = {
     "reduced_sample": ["limit"],
     "average_survival": ["centre"],
@@ -121,7 +121,8 @@ def sample(n: int) -> dict[str, Any]:
 def designed(n: int, design: str) -> dict[str, Any]:
     event, time = sample(n)["event"], sample(n)["time"]
     if design == "unknown":
-        return sample(n) | {"event": np.where((np.arange(n) % 5 == 0) & (event > 0), 9, event)}
+        masked = (np.random.default_rng(1).random(n) < 0.2) & (event > 0)
+        return sample(n) | {"event": np.where(masked, 9, event)}
     if design == "last_seen":
         first = np.arange(n) % 365 + 1.0
         found = first + 365 * np.maximum(np.ceil((time - first) / 365), 0)
@@ -184,7 +185,7 @@ def measure(title: str) -> list[str]:
         cells += [figure(1e3 * huge), figure(huge / large)]
     else:
         cells += ["", ""]
-    if title in (*FEW_GROUPS_ONLY, *RESHAPING) or title.startswith(GROUP_BY_GROUP):
+    if title in (*FEW_GROUPS_ONLY, *RESHAPING) or title.startswith(SLOW_IN_GROUPS):
         return [*cells, ""]
     prepare(title, WARM_UP_ROWS, many=True)()
     return [*cells, figure(1e3 * best_time(prepare(title, LARGE, many=True), 0.2)[0])]
