@@ -1,5 +1,5 @@
 # The log-rank test with subjects and clusters, as score tests of survival's coxph.
-# Rscript tests/reference/subject_tests.R > tests/reference/subject_tests.json
+# Rscript tests/reference/subject_tests.R
 suppressMessages(library(survival))
 set.seed(4)
 n <- 60
@@ -24,4 +24,5 @@ for (stratified in c(FALSE, TRUE)) {
     both = c(coxph(model, rows, ties = "breslow", cluster = centre, weights = weight)$rscore)
   )
 }
-cat(jsonlite::toJSON(list(rows = as.list(rows), cases = cases), digits = NA, auto_unbox = TRUE))
+cat(jsonlite::toJSON(list(rows = as.list(rows), cases = cases), digits = NA, auto_unbox = TRUE),
+    file = "tests/reference/subject_tests.json")

@@ -1,5 +1,5 @@
 # Turnbull's estimate from R's survfit, whose iteration stops within about 1e-3 of the maximum.
-# Rscript tests/reference/turnbull.R > tests/reference/turnbull.json
+# Rscript tests/reference/turnbull.R
 library(survival)
 library(jsonlite)
 set.seed(17)
@@ -12,4 +12,5 @@ right[is.infinite(right)] <- NA
 fit <- survfit(Surv(left, right, type = "interval2") ~ 1)
 times <- 1:10
 cat(toJSON(list(left = left, right = right, times = times,
-                survival = summary(fit, times, extend = TRUE)$surv), digits = 10, na = "null"), "\n")
+                survival = summary(fit, times, extend = TRUE)$surv), digits = 10, na = "null"), "\n",
+    file = "tests/reference/turnbull.json")
