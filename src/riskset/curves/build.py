@@ -19,7 +19,8 @@ from riskset.inference.limits import check_limits
 from riskset.inference.small_sample import check_small_sample
 
 _FEW_CLUSTERS = 50
-_VALUE_LABELS = {
+WEIGHTED_NOTE = "Counts are weighted and standard errors are robust."
+VALUE_LABELS = {
     "survival": "Survival",
     "incidence": "Cumulative incidence",
     "hazard": "Cumulative hazard",
@@ -89,7 +90,7 @@ def make_curves(
         conf_type=conf_type,
         backend=lives.backend,
         time_label=lives.time_label,
-        value_label=_VALUE_LABELS[kind],
+        value_label=VALUE_LABELS[kind],
         notes=tuple(notes),
         _subjects=_count_subjects(lives, table),
         _small_sample=small_sample,
@@ -100,7 +101,7 @@ def design_notes(lives: Lifetimes, table: RiskTable, corrected: bool = False) ->
     """What weights, clusters and changes of group mean for an estimate."""
     notes = []
     if table.spells is not None and lives.uses("weight"):
-        notes.append("Counts are weighted and standard errors are robust.")
+        notes.append(WEIGHTED_NOTE)
     if (clusters := table.clusters) is not None:
         notes.append("Standard errors are robust to dependence within clusters.")
         if (lone := np.flatnonzero(clusters == 1)).size:

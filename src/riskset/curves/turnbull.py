@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from riskset.base.arrays import Bools, Floats, Ints, starts_of_groups
+from riskset.curves.build import VALUE_LABELS, WEIGHTED_NOTE
 from riskset.curves.inspected.fits import Covariance, Fit, fit_groups
 from riskset.curves.inspected.result import Extremes, TurnbullCurves
 from riskset.curves.steps import Kind, Steps
@@ -133,7 +134,7 @@ def _curves(
             "be anything from estimate_min to estimate_max."
         )
     if lives.uses("weight"):
-        notes.append("Counts are weighted and standard errors are robust.")
+        notes.append(WEIGHTED_NOTE)
     gap = 10 ** np.ceil(np.log10(max(1e-6, *(fit.maximum.gap for fit in fits))))
     notes.append(f"The log-likelihood is within {gap:g} of its maximum.")
     return TurnbullCurves(
@@ -147,7 +148,7 @@ def _curves(
         conf_type=conf_type,
         backend=lives.backend,
         time_label=lives.time_label,
-        value_label="Survival" if kind == "survival" else "Cumulative incidence",
+        value_label=VALUE_LABELS[kind],
         notes=tuple(notes),
         _fits=fits,
         _extremes=extremes,
